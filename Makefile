@@ -1,0 +1,27 @@
+PYTHON ?= python3
+BIN := .venv/bin
+FOLDERS := models ocp formats codegen planning runners cli
+
+.PHONY: demo test lint
+
+demo: .venv/installed
+	$(BIN)/railmpc demo
+
+test: lint
+	$(BIN)/pytest -n 2
+
+# mypy finds the folders under their installed name through a link called railmpc.
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p .venv/typing && ln -sfn ../.. .venv/typing/railmpc
+	cd .venv/typing && MYPYPATH=. ../bin/mypy --config-file ../../pyproject.toml $(FOLDERS:%=-p railmpc.%)
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	touch $@

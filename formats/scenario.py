@@ -1,0 +1,168 @@
+"""Scenarios: a train, a line, a task and a controller, from TOML with overrides."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import BeforeValidator, Field
+
+from ..models.errors import InputError
+from ..models.journey import Journey
+from ..models.line import Line
+from ..models.train import Train
+from ..ocp.eco_drive import EcoDriveSettings
+from ..ocp.heavy_haul import HeavyHaulSettings
+from ..ocp.problem import Section
+from .builtin import EXAMPLES, example_names
+from .files import read_toml
+from .readers import read_line, read_train
+from .task import Task
+from .validation import FormatVersion, NonNegative, suggestion, validate
+
+Controller = TypeVar("Controller", bound=Section)
+_CONTROLLERS: dict[str, type[Section]] = {"heavy-haul": HeavyHaulSettings, "eco-drive": EcoDriveSettings}
+_DEFAULT_SLACK_PERCENT = {"heavy-haul": 5.0, "eco-drive": 10.0}
+_TIMETABLE_KEYS = ("time_s", "arrivals_s", "slack_percent")
+_LINE_KEYS = ("start_m", "end_m", "stops_m", "time_s", "arrivals_s", "reference_kmh", "curve")
+
+
+class PlantSettings(Section):
+    """How the simulated train differs from the one the controller is told of."""
+
+    mass_factor: float = Field(1.0, ge=0.1, le=10)
+    resistance_factor: float = Field(1.0, ge=0, le=10)
+    speed_noise_kmh: NonNegative = 0.0
+    position_noise_m: NonNegative = 0.0
+    command_delay_s: float = Field(0.0, ge=0, le=60)
+    departure_delay_s: float = Field(0.0, ge=0, le=86_400)
+    seed: int = Field(0, ge=0)
+    step_s: float | None = Field(None, ge=1e-5, le=0.1)
+
+
+class Fleet(Section):
+    """Identical trains on one substation, one after another."""
+
+    trains: int = Field(1, ge=1)
+    headway_s: float = Field(60.0, ge=0, le=86_400)
+    collaborate: bool = True
+    boost_gamma: float = Field(0.9, gt=0, lt=1)
+
+
+class PlanSettings(Section):
+    conventions: Literal["railmpc", "trainruns"] = "railmpc"
+
+
+def _path_as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, Path) else value
+
+
+class _ScenarioFile(Section, Generic[Controller]):
+    format_version: FormatVersion = 1
+    name: str | None = None
+    train: Annotated[str, BeforeValidator(_path_as_text)]
+    line: Annotated[str, BeforeValidator(_path_as_text)]
+    smoothing_m: NonNegative | None = None
+    task: Task = Task()
+    controller: Controller
+    plant: PlantSettings = PlantSettings()
+    fleet: Fleet = Fleet()
+    plan: PlanSettings = PlanSettings()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    train: Train
+    line: Line
+    journey: Journey
+    controller: HeavyHaulSettings | EcoDriveSettings
+    plant: PlantSettings
+    fleet: Fleet
+    plan: PlanSettings
+
+    @property
+    def notes(self) -> list[str]:
+        """What the readers changed or assumed."""
+        return [*self.line.notes, *self.train.notes]
+
+    @property
+    def identifier(self) -> str:
+        """The name as a prefix for C symbols and a name for folders."""
+        word = re.sub(r"[^a-z0-9]+", "_", self.name.lower()).strip("_")[:40]
+        return word if word[:1].isalpha() else f"train_{word}".rstrip("_")
+
+
+def _locate(source: str | Path) -> Path:
+    path = Path(source)
+    if str(source) in example_names() and not path.is_file():
+        return EXAMPLES / source / "scenario.toml"
+    if path.is_dir():
+        return path / "scenario.toml"
+    if not path.exists():
+        hint = suggestion(str(source), example_names()) or f"; the examples are {', '.join(example_names())}"
+        raise InputError(f"{source}: no such file or built-in example{hint}")
+    return path
+
+
+def _override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    if isinstance(task := data.get("task"), dict):
+        dropped: list[str] = []
+        if "line" in overrides:
+            dropped += [*_LINE_KEYS, *(["dwell_s"] if isinstance(task.get("dwell_s"), list) else [])]
+        if any(f"task.{key}" in overrides for key in _TIMETABLE_KEYS):
+            dropped += _TIMETABLE_KEYS
+        if "task.curve" in overrides or "task.reference_kmh" in overrides:
+            dropped += ["curve", "reference_kmh"]
+        data["task"] = {key: value for key, value in task.items() if key not in dropped}
+    for dotted, value in overrides.items():
+        *tables, key = dotted.split(".")
+        table = data
+        for name in tables:
+            table = table.setdefault(name, {})
+            if not isinstance(table, dict):
+                raise InputError(f"{dotted}: '{name}' is not a table")
+        table[key] = value
+
+
+def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Load a TOML file or a built-in example.
+
+    `overrides` maps dotted keys to values, such as {"controller.kb": 1, "line": "mine.csv"}. Files named there
+    are found from the working folder, and a new line drops the stops, timetable and reference speeds.
+    """
+    path, overrides = _locate(source), overrides or {}
+    label = source if path.is_relative_to(EXAMPLES) else path
+    data = read_toml(path)
+    _override(data, overrides)
+
+    def origin(place: str) -> object:
+        overridden = any(f"{place}.".startswith((f"{key}.", f"{key}[")) for key in overrides)
+        return "option" if overridden or any(key.startswith(f"{place}.") for key in overrides) else label
+
+    def beside(key: str, name: str) -> Path:
+        name = name.replace("\\", "/")
+        return Path(name) if key in overrides else path.parent / name
+
+    table = data.get("controller")
+    kind = table.get("kind") if isinstance(table, dict) else None
+    if not isinstance(kind, str) or kind not in _CONTROLLERS:
+        hint = suggestion(str(kind), _CONTROLLERS)
+        raise InputError(
+            f"{origin('controller.kind')}: controller.kind: must be {' or '.join(_CONTROLLERS)}{hint}"
+        )
+    model: Any = _ScenarioFile
+    file = validate(model[_CONTROLLERS[kind]], data, origin)
+    if file.fleet.trains > 1 and kind != "eco-drive":
+        raise InputError(f"{origin('fleet.trains')}: fleet.trains: only eco-drive runs several trains")
+
+    train = read_train(beside("train", file.train))
+    line = read_line(beside("line", file.line), file.smoothing_m)
+    curve = beside("task.curve", file.task.curve) if file.task.curve else None
+    journey = file.task.journey(line, curve, _DEFAULT_SLACK_PERCENT[kind], origin)
+    return Scenario(
+        file.name or path.stem, train, line, journey, file.controller, file.plant, file.fleet, file.plan
+    )

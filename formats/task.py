@@ -1,0 +1,101 @@
+"""The `[task]` table of a scenario, and the journey it asks for on a line."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..models.errors import InputError
+from ..models.journey import Journey, SpeedCurve
+from ..models.line import Line
+from ..models.train import KMH
+from ..ocp.problem import Section
+from .curve import read_curve
+from .validation import NonNegative, Pairs, Positive, increasing
+
+_Duration = Annotated[float, Field(ge=0, le=1e6)]
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+class Task(Section):
+    start_m: NonNegative = 0.0
+    end_m: NonNegative | None = None
+    start_speed_kmh: NonNegative = 0.0
+    end_speed_kmh: NonNegative = 0.0
+    stops_m: list[NonNegative] | None = None
+    dwell_s: Annotated[list[_Duration], BeforeValidator(_listed)] = [30.0]
+    time_s: _Duration | None = None
+    arrivals_s: list[_Duration] | None = None
+    slack_percent: float | None = Field(None, ge=0, le=1000)
+    reference_kmh: Pairs | None = None
+    curve: str | None = None
+    stop_tolerance_m: Positive | None = None
+    time_tolerance_s: Positive | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for keys in (("time_s", "arrivals_s", "slack_percent"), ("reference_kmh", "curve")):
+            if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
+                raise ValueError(f"give {' or '.join(given)}, not both")
+        increasing(self.stops_m or [], "stops_m")
+        increasing(self.arrivals_s or [], "arrivals_s")
+        if any(speed == 0 for _, speed in self.reference_kmh or []):
+            raise ValueError("reference_kmh must be above 0; stops go in stops_m")
+        return self
+
+    def journey(
+        self, line: Line, curve: Path | None, default_slack_percent: float, origin: Callable[[str], object]
+    ) -> Journey:
+        def fault(key: str, cause: str) -> InputError:
+            return InputError(f"{origin(f'task.{key}')}: task.{key}: {cause}")
+
+        end_m = line.length_m if self.end_m is None else self.end_m
+        if end_m > line.length_m + 1e-6:
+            raise fault("end_m", f"{end_m:g} m is past the end of {line.name}, at {line.length_m:g} m")
+        if self.start_m >= end_m:
+            raise fault("start_m", f"{self.start_m:g} m is not before the end, at {end_m:g} m")
+        for stop in self.stops_m or []:
+            if not self.start_m <= stop <= end_m:
+                raise fault("stops_m", f"{stop:g} m is outside the run, from {self.start_m:g} to {end_m:g} m")
+        calls = [
+            s for s in (line.stops_m if self.stops_m is None else self.stops_m) if self.start_m < s < end_m
+        ]
+        stops = (*calls, end_m)
+        if len(self.dwell_s) not in (1, len(calls)):
+            raise fault("dwell_s", f"has {len(self.dwell_s)} values for {len(calls)} stops on the way")
+        if self.arrivals_s is not None and len(self.arrivals_s) != len(stops):
+            raise fault(
+                "arrivals_s", f"has {len(self.arrivals_s)} values for {len(stops)} stops, the end included"
+            )
+
+        reference, arrivals = None, self.arrivals_s
+        if self.reference_kmh is not None:  # each speed holds from its position on
+            starts, speeds = np.transpose(self.reference_kmh)
+            ends = np.append(np.nextafter(starts[1:], 0), max(starts[-1] + 1, end_m))
+            reference = SpeedCurve(np.column_stack([starts, ends]).ravel(), KMH * speeds.repeat(2))
+        if curve is not None:
+            reference = read_curve(curve)
+            first, last = reference.position_m[[0, -1]]
+            if first > self.start_m + 1 or last < end_m - 1:
+                raise fault(
+                    "curve", f"covers {first:g} to {last:g} m, but the run is {self.start_m:g} to {end_m:g} m"
+                )
+        slack = default_slack_percent if self.slack_percent is None else self.slack_percent
+        return Journey(
+            self.start_m,
+            stops,
+            tuple(self.dwell_s if len(self.dwell_s) == len(calls) else self.dwell_s * len(calls)),
+            KMH * self.start_speed_kmh,
+            KMH * self.end_speed_kmh,
+            arrivals[-1] if arrivals else self.time_s,
+            tuple(arrivals) if arrivals else None,
+            slack / 100,
+            reference,
+            self.stop_tolerance_m,
+            self.time_tolerance_s,
+        )

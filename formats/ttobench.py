@@ -1,0 +1,223 @@
+"""Tracks and trains in the unit-tagged JSON of TTOBench."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from ..models.errors import InputError
+from ..models.line import Array, Line
+from ..models.train import KMH, EffortCurve, LossTable, Train, Vehicle
+from .line_csv import TIGHTEST_RADIUS_M
+from .validation import increasing, suggestion, validate
+
+_LENGTH = {"m": 1.0, "km": 1e3}
+_SPEED = {"km/h": KMH, "m/s": 1.0}
+_FORCE = {"N": 1.0, "kN": 1e3}
+_POWER = {"W": 1.0, "kW": 1e3, "MW": 1e6}
+_SHARE = {"%": 0.01, "-": 1.0}
+_ACCELERATION = {"m/s^2": 1.0}
+_CLOTHOID_PIECE_M = 10.0
+
+_TRAIN_UNITS = {
+    "mass": {"kg": 1.0, "t": 1e3},
+    "length": _LENGTH,
+    "rho": _SHARE,
+    "max speed": _SPEED,
+    "max traction force": _FORCE,
+    "max traction power": _POWER,
+    "max reg braking force": _FORCE,
+    "max reg braking power": _POWER,
+    "max pn braking force": _FORCE,
+    "max acceleration": _ACCELERATION,
+    "max deceleration": _ACCELERATION,
+    "rolling resistance r0": _FORCE,
+    "rolling resistance r1": {f"{f}/({v})": _FORCE[f] / _SPEED[v] for f in _FORCE for v in _SPEED},
+    "rolling resistance r2": {f"{f}/({v})^2": _FORCE[f] / _SPEED[v] ** 2 for f in _FORCE for v in _SPEED},
+    "efficiency traction": _SHARE,
+    "efficiency reg brake": _SHARE,
+}
+_TRACK_KEYS = ("metadata", "altitude", "stops", "speed limits", "gradients", "curvatures")
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+_Number = Annotated[float, BeforeValidator(_not_boolean)]  # a straight has the radius "infinity"
+
+
+class _Quantity(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+    unit: str
+    value: _Number = Field(ge=0)
+
+
+class _Series(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+    unit: str
+    values: list[_Number] = Field(min_length=2)
+
+
+class _Rows(BaseModel):
+    units: dict[str, str]
+    values: list[list[_Number]] = Field(min_length=1)
+
+
+class _File:
+    def __init__(self, path: Path, document: dict[str, Any], known: list[str]) -> None:
+        self.path, self.document = path, document
+        self.notes: list[str] = []
+        for key in document:
+            if key not in known:
+                if hint := suggestion(str(key), [name for name in known if name not in document]):
+                    raise self.fault(key, f"unknown key{hint}")
+                self.notes.append(f"{path.name}: '{key}' is not used")
+
+    def fault(self, key: str, cause: object) -> InputError:
+        return InputError(f"{self.path}: '{key}': {cause}")
+
+    def entry(self, key: str, model: type[Any]) -> Any:
+        if key not in self.document:
+            raise self.fault(key, "is required but missing")
+        return validate(model, self.document[key], f"{self.path}: '{key}'")
+
+    def factor(self, key: str, unit: str | None, units: dict[str, float]) -> float:
+        if unit not in units:
+            raise self.fault(key, f"the unit is {unit!r}; use {' or '.join(units)}")
+        return units[unit]
+
+    def rows(self, key: str, columns: dict[str, dict[str, float]]) -> Array:
+        entry = self.entry(key, _Rows)
+        for index, row in enumerate(entry.values, 1):
+            if len(row) != len(columns):
+                raise self.fault(key, f"entry {index} needs {len(columns)} values: {', '.join(columns)}")
+            for name, value in zip(columns, row, strict=True):
+                if math.isnan(value) or (math.isinf(value) and not name.startswith("radius")):
+                    raise self.fault(key, f"entry {index}: {name} is not a finite number")
+        factors = [self.factor(f"{key}: {name}", entry.units.get(name), u) for name, u in columns.items()]
+        return np.array(entry.values) * factors
+
+    def from_zero(self, key: str, positions: list[float]) -> None:
+        if positions[0] != 0:
+            raise self.fault(key, f"must begin at position 0, not {positions[0]:g}")
+        try:
+            increasing(positions, "positions")
+        except ValueError as error:
+            raise self.fault(key, error) from None
+
+    def sections(self, key: str, length_m: float, columns: dict[str, dict[str, float]]) -> Array:
+        rows = self.rows(key, {"position": _LENGTH, **columns})
+        self.from_zero(key, rows[:, 0].tolist())
+        if rows[-1, 0] >= length_m:
+            raise self.fault(
+                key, f"position {rows[-1, 0]:g} m is not before the last stop, at {length_m:g} m"
+            )
+        return rows
+
+    def quantity(self, key: str, default: float | None = None, positive: bool = False) -> float:
+        if default is not None and key not in self.document:
+            return default
+        entry = self.entry(key, _Quantity)
+        if positive and entry.value == 0:
+            raise self.fault(key, "must be above 0")
+        return float(entry.value * self.factor(key, entry.unit, _TRAIN_UNITS[key]))
+
+    def efficiency(self, key: str, default: float, positive: bool) -> float | LossTable:
+        entry = self.document.get(key)
+        if isinstance(entry, dict) and "values" in entry:
+            return self.loss_table(key)
+        value = self.quantity(key, default, positive)
+        if entry and entry["unit"] == "%" and 0 < value <= 0.01:
+            self.notes.append(
+                f"{self.path.name}: '{key}' is given as {100 * value:g} %, which no drive has; "
+                f"it was read as a fraction, that is {1e4 * value:g} %"
+            )
+            value *= 100
+        if value > 1:
+            raise self.fault(key, f"{100 * value:g} % is above 100 %")
+        return value
+
+    def loss_table(self, key: str) -> LossTable:
+        rows = self.rows(key, {"load": _SHARE, "velocity": _SPEED, "losses": _POWER})
+        loads, speeds = np.unique(rows[:, 0]).tolist(), np.unique(rows[:, 1]).tolist()
+        losses = {(load, speed): loss for load, speed, loss in rows.tolist()}
+        if min(len(loads), len(speeds)) < 2 or not len(rows) == len(losses) == len(loads) * len(speeds):
+            raise self.fault(key, "the loss table needs each load at each velocity once, and two of each")
+        if rows.min() < 0:
+            raise self.fault(key, "the loss table has a negative value")
+        return LossTable(
+            tuple(loads), tuple(speeds), tuple(tuple(losses[x, v] for v in speeds) for x in loads)
+        )
+
+
+def _curvature_steps(rows: Array, length_m: float) -> tuple[Array, Array]:
+    """A clothoid, whose curvature is linear in distance, becomes short arcs."""
+    starts, values = [], []
+    for (start, first, last), end in zip(rows, [*rows[1:, 0], length_m], strict=True):
+        pieces = 1 if first == last else math.ceil((end - start) / _CLOTHOID_PIECE_M)
+        share = np.arange(pieces) / pieces
+        starts.append(start + share * (end - start))
+        values.append(1 / first + (share + 0.5 / pieces) * (1 / last - 1 / first))
+    return np.concatenate(starts), np.concatenate(values)
+
+
+def line_from(document: dict[str, Any], path: Path) -> Line:
+    file = _File(path, document, list(_TRACK_KEYS))
+    series = file.entry("stops", _Series)
+    stops = [value * file.factor("stops", series.unit, _LENGTH) for value in series.values]
+    file.from_zero("stops", stops)
+    length_m = stops[-1]
+
+    limits = file.sections("speed limits", length_m, {"velocity": _SPEED})
+    for row in np.flatnonzero(limits[:, 1] <= 0):
+        raise file.fault("speed limits", f"entry {row + 1}: the limit must be above 0")
+    gradients = curvatures = (np.zeros(1), np.zeros(1))
+    if "gradients" in document:
+        rows = file.sections("gradients", length_m, {"slope": {"permil": 1e-3, "%": 1e-2}})
+        gradients = rows[:, 0], rows[:, 1]
+    if "curvatures" in document:
+        rows = file.sections("curvatures", length_m, {"radius at start": _LENGTH, "radius at end": _LENGTH})
+        for row in np.flatnonzero(np.abs(rows[:, 1:]).min(axis=1) < TIGHTEST_RADIUS_M):
+            raise file.fault(
+                "curvatures", f'entry {row + 1}: the radius is too tight; a straight is "infinity"'
+            )
+        curvatures = _curvature_steps(rows, length_m)
+    steps = (limits[:, 0], limits[:, 1])
+    return Line.from_steps(
+        path.name, length_m, steps, gradients, curvatures, tuple(stops[1:-1]), tuple(file.notes)
+    )
+
+
+def train_from(document: dict[str, Any], path: Path) -> Train:
+    file = _File(path, document, ["metadata", "num seats", "num coaches", *_TRAIN_UNITS])
+
+    def effort(kind: str, default_n: float | None) -> EffortCurve:
+        force, power = (
+            file.quantity(f"max {kind} force", default_n),
+            file.quantity(f"max {kind} power", math.inf),
+        )
+        return EffortCurve((0.0,), (force,), power) if power > 0 else EffortCurve()
+
+    a, b, c = (file.quantity(f"rolling resistance r{power}") for power in range(3))
+    vehicle = Vehicle(
+        path.stem,
+        file.quantity("mass", positive=True),
+        file.quantity("length", 0.0),
+        1 + file.quantity("rho", 0.0),
+        (a, b, c),
+        effort("traction", None),
+        effort("reg braking", 0.0),
+        file.quantity("max pn braking force", 0.0),
+        traction_efficiency=file.efficiency("efficiency traction", 1.0, positive=True),
+        regeneration_efficiency=file.efficiency("efficiency reg brake", 0.0, positive=False),
+    )
+    speed, acceleration, deceleration = (
+        file.quantity(f"max {name}", math.inf, positive=True)
+        for name in ("speed", "acceleration", "deceleration")
+    )
+    return Train(path.stem, (vehicle,), speed, acceleration, deceleration, notes=tuple(file.notes))

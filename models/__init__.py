@@ -1,0 +1,1 @@
+"""Trains, lines and their symbolic dynamics, in SI units."""

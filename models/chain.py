@@ -1,0 +1,103 @@
+"""The cascade mass-point model: a train lumped into masses joined by springs and dampers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import groupby
+
+import casadi as ca
+import numpy as np
+from scipy.linalg import expm
+
+from .line import Array
+from .train import Train
+
+# Friction draft gear gives back little of what it takes, so the train's slowest mode is well damped.
+DAMPING_RATIO = 0.5
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Each locomotive is a mass; each run of wagons is cut into near-equal groups."""
+
+    train: Train
+    groups: tuple[range, ...]  # the vehicles in each mass
+
+    @classmethod
+    def of(cls, train: Train, wagons_per_mass: int) -> Chain:
+        groups = []
+        for powered, members in groupby(range(len(train.vehicles)), lambda i: train.vehicles[i].powered):
+            run = list(members)
+            count = len(run) if powered else -(-len(run) // wagons_per_mass)
+            groups += [range(part[0], part[-1] + 1) for part in np.array_split(run, count)]
+        return cls(train, tuple(groups))
+
+    def __len__(self) -> int:
+        return len(self.groups)
+
+    @property
+    def parts(self) -> list[Train]:
+        return [Train(self.train.name, self.train.vehicles[g.start : g.stop]) for g in self.groups]
+
+    @property
+    def locomotives(self) -> list[int]:
+        return [i for i, group in enumerate(self.groups) if self.train.vehicles[group.start].powered]
+
+    @property
+    def vehicles_per_mass(self) -> Array:
+        return np.array([len(group) for group in self.groups], dtype=float)
+
+    @property
+    def couplers_per_link(self) -> Array:
+        """How many couplers lie between the centres of neighbouring masses."""
+        return (self.vehicles_per_mass[:-1] + self.vehicles_per_mass[1:]) / 2
+
+    @property
+    def stiffness_n_per_m(self) -> Array:
+        """Of each link: those couplers in series."""
+        give = [1 / vehicle.gear.stiffness_n_per_m for vehicle in self.train.vehicles]
+        from_front = np.concatenate([[0.0], np.cumsum(give)])
+        centres = [(group.start + group.stop - 1) / 2 for group in self.groups]
+        return 1 / np.diff(np.interp(centres, np.arange(len(from_front)), from_front))
+
+    @property
+    def lag_s(self) -> Array:
+        leads = [self.train.vehicles[group.start] for group in self.groups]
+        return np.array([lead.drive_lag_s if lead.powered else lead.air_brake_lag_s for lead in leads])
+
+    def transition(self, step_s: float, ideal: bool) -> Array:
+        """M in [speed, link force, effort]+ = M [speed, link force, effort, command, load].
+
+        `load` is every force against a mass but Davis's linear term. The hold is exact, through the
+        matrix exponential, since couplers ring far faster than a control step. `ideal` leaves out
+        damping and lags, as the heavy-haul paper does.
+        """
+        n = len(self)
+        inertia = np.array([part.inertia_kg for part in self.parts])
+        viscous = np.array([part.davis[1] for part in self.parts])
+        stiffness = self.stiffness_n_per_m
+        slowest_rad_s = np.pi / np.sqrt(inertia.sum() * (1 / stiffness).sum())
+        damping = 0 * stiffness if ideal else 2 * DAMPING_RATIO / slowest_rad_s * stiffness
+
+        speed, force = ca.SX.sym("speed", n), ca.SX.sym("force", n - 1)
+        effort, command, load = (ca.SX.sym(name, n) for name in ("effort", "command", "load"))
+        stretching = speed[:-1] - speed[1:]
+        pull = force + damping * stretching
+        net = (
+            (command if ideal else effort)
+            + ca.vertcat(0, pull)
+            - ca.vertcat(pull, 0)
+            - load
+            - viscous * speed
+        )
+        rates = ca.vertcat(
+            net / inertia, stiffness * stretching, (command - effort) / np.maximum(self.lag_s, 1e-3)
+        )
+        variables = ca.vertcat(speed, force, effort, command, load)
+
+        # Forces in MN keep the matrix balanced for the exponential.
+        unit = np.concatenate([np.ones(n), np.full(4 * n - 1, 1e6)])
+        generator = np.zeros((5 * n - 1, 5 * n - 1))
+        generator[: 3 * n - 1] = ca.evalf(ca.jacobian(rates, variables)).full()
+        held = expm(generator * unit / unit[:, None] * step_s) * unit[:, None] / unit
+        return held[: 3 * n - 1]

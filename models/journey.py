@@ -1,0 +1,35 @@
+"""What a train is asked to do on a line."""
+
+from dataclasses import dataclass
+
+from .line import Array
+
+
+@dataclass(frozen=True, eq=False)
+class SpeedCurve:
+    """Speed by the position of the front, linear between the points."""
+
+    position_m: Array
+    speed_mps: Array
+    time_s: Array | None = None
+
+
+@dataclass(frozen=True)
+class Journey:
+    """Times count from the departure and include the dwells."""
+
+    start_m: float
+    stops_m: tuple[float, ...]  # the last one is the end
+    dwell_s: tuple[float, ...]  # at each stop but the last
+    start_speed_mps: float = 0.0
+    end_speed_mps: float = 0.0
+    time_s: float | None = None
+    arrivals_s: tuple[float, ...] | None = None
+    slack: float = 0.1  # over the fastest running time, where no time is given
+    reference: SpeedCurve | None = None
+    stop_tolerance_m: float | None = None  # a run that misses by more has broken a limit
+    time_tolerance_s: float | None = None
+
+    @property
+    def end_m(self) -> float:
+        return self.stops_m[-1]

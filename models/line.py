@@ -1,0 +1,72 @@
+"""A line: sections of constant gradient, curvature and speed limit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Steps = tuple[ArrayLike, ArrayLike]
+"""Positions, and the value that holds from each of them on."""
+
+
+def step_values(steps: Steps, position_m: ArrayLike) -> Array:
+    starts, values = (np.asarray(column, dtype=float) for column in steps)
+    return values[np.maximum(np.searchsorted(starts, position_m, side="right") - 1, 0)]
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """Section i runs from `edges_m[i]` to `edges_m[i + 1]`, and the first edge is 0.
+
+    Before 0 the track is level and straight under the first limit; past the end the last section goes on.
+    """
+
+    name: str
+    edges_m: Array
+    gradient: Array  # rise per metre
+    curvature: Array  # 1/m, unsigned
+    limit_mps: Array
+    stops_m: tuple[float, ...] = ()  # between the two ends
+    notes: tuple[str, ...] = ()  # what the reader changed or assumed
+
+    @classmethod
+    def from_steps(
+        cls,
+        name: str,
+        length_m: float,
+        limits: Steps,
+        gradients: Steps = ([0.0], [0.0]),
+        curvatures: Steps = ([0.0], [0.0]),
+        stops_m: tuple[float, ...] = (),
+        notes: tuple[str, ...] = (),
+    ) -> Line:
+        tables = (gradients, curvatures, limits)
+        starts = np.unique(np.concatenate([[0.0], *(np.asarray(table[0], dtype=float) for table in tables)]))
+        starts = starts[starts < length_m]
+        gradient, curvature, limit = (step_values(table, starts) for table in tables)
+        return cls(name, np.append(starts, length_m), gradient, np.abs(curvature), limit, stops_m, notes)
+
+    @property
+    def length_m(self) -> float:
+        return float(self.edges_m[-1])
+
+    def rise_m(self, position_m: ArrayLike, curve_resistance_m: float = 0.0) -> Array:
+        """Height above the start, with curves counted as the climb that resists as much."""
+        slope = self.gradient + curve_resistance_m * self.curvature
+        heights = np.concatenate([[0.0], np.cumsum(slope * np.diff(self.edges_m))])
+        position = np.asarray(position_m, dtype=float)
+        beyond = np.maximum(position - self.length_m, 0.0)
+        return np.interp(position, self.edges_m, heights) + slope[-1] * beyond
+
+    def limits_over(self, train_length_m: float) -> tuple[Array, Array]:
+        """The limit by the position of a train's front: each holds until the tail has left it."""
+        changes = np.flatnonzero(np.diff(self.limit_mps, prepend=np.nan) != 0)
+        starts, limits = self.edges_m[changes], self.limit_mps[changes]
+        cleared = starts[1:] + train_length_m
+        fronts = np.unique(np.concatenate([starts, cleared]))
+        first = np.searchsorted(cleared, fronts, side="right")
+        last = np.searchsorted(starts, fronts, side="right")
+        return fronts, np.array([limits[i:j].min() for i, j in zip(first, last, strict=True)])

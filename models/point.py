@@ -1,0 +1,116 @@
+"""A train as one rigid body: its forces as CasADi expressions, and the gradient it feels."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import nnls
+
+from .line import Array, Line
+from .train import GRAVITY, EffortCurve, Train
+
+
+def effort(curve: EffortCurve, speed: Any) -> Any:
+    """The curve as a sum of ramps, one for each bend."""
+    slopes = np.concatenate([[0.0], np.diff(curve.force_n) / np.diff(curve.speed_mps), [0.0]])
+    force = ca.SX(curve.force_n[0])
+    for knot, bend in zip(curve.speed_mps, np.diff(slopes).tolist(), strict=True):
+        if abs(bend) > 1e-9 * curve.peak_n:
+            force += bend * ca.fmax(speed - knot, 0)
+    if math.isfinite(curve.power_w):
+        force = ca.fmin(force, curve.power_w / ca.fmax(speed, 1e-6))
+    return force
+
+
+def traction_n(train: Train, speed: Any) -> Any:
+    return sum(count * effort(kind.traction, speed) for kind, count in train.kinds.items())
+
+
+def dynamic_brake_n(train: Train, speed: Any) -> Any:
+    return sum(count * effort(kind.dynamic_brake, speed) for kind, count in train.kinds.items())
+
+
+def resistance_n(train: Train, speed: Any) -> Any:
+    a, b, c = train.davis
+    return a + speed * (b + speed * c)
+
+
+def centres(train: Train) -> tuple[Array, Array]:
+    """Each vehicle's centre behind the front, and its share of the mass."""
+    length, mass = np.transpose([(vehicle.length_m, vehicle.mass_kg) for vehicle in train.vehicles])
+    return np.cumsum(length) - length / 2, mass / train.mass_kg
+
+
+def felt_slopes(train: Train, line: Line, fronts_m: ArrayLike) -> Array:
+    """The mean slope the whole train feels, curves included, between each pair of front positions."""
+    fronts = np.asarray(fronts_m, dtype=float)
+    rise = np.zeros_like(fronts)
+    for behind_m, share in zip(*centres(train), strict=True):
+        rise += share * line.rise_m(fronts - behind_m, train.curve_resistance_m)
+    return np.diff(rise) / np.diff(fronts)
+
+
+def _loss_terms(force: Any, speed: Any) -> list[Any]:
+    """Loss per metre in step with power, with its square, and with the square of the force."""
+    return [force, force**2 * speed, force**2 / (speed + 1)]
+
+
+def _fitted_losses(train: Train, braking: bool) -> list[float]:
+    """Exact for a constant efficiency; for a loss table, the nearest fit that is convex in the force.
+
+    Idle losses are left out: over a given time they are the same however the train is driven.
+    """
+    top_speed = min(train.max_speed_mps, 50.0)
+    load, speed = (
+        grid.ravel() for grid in np.meshgrid(np.linspace(0, 1, 11), np.linspace(0.05, 1, 20) * top_speed)
+    )
+    force = load * (train.dynamic_brake_n(speed) if braking else train.traction_n(speed))
+    power = train.electric_power_w(force, speed, braking) - train.electric_power_w(0 * force, speed, braking)
+    loss = (power - (-1 if braking else 1) * force * speed) / train.inertia_kg
+    terms = np.transpose(_loss_terms(force / train.inertia_kg, speed)) * speed[:, None]
+    return np.round(nnls(terms, loss)[0], 9).tolist()
+
+
+@dataclass(frozen=True)
+class PointMass:
+    """Forces per kilogram of the train's inertia, in m/s^2, and energies in J/kg.
+
+    Two factors adapt it to the real train: `agility` is the nominal mass over the real one, and `drag`
+    is the real deceleration from resistance over the nominal one.
+    """
+
+    train: Train
+
+    def traction(self, speed: Any) -> Any:
+        return traction_n(self.train, speed) / self.train.inertia_kg
+
+    def electric_brake(self, speed: Any) -> Any:
+        return dynamic_brake_n(self.train, speed) / self.train.inertia_kg
+
+    @property
+    def air_brake(self) -> float:
+        return self.train.air_brake_n / self.train.inertia_kg
+
+    @property
+    def gravity(self) -> float:
+        """The deceleration on a slope of 1."""
+        return GRAVITY * self.train.mass_kg / self.train.inertia_kg
+
+    def resistance(self, speed: Any) -> Any:
+        return resistance_n(self.train, speed) / self.train.inertia_kg
+
+    def against(self, speed: Any, slope: Any, drag: Any) -> Any:
+        return drag * self.resistance(speed) + self.gravity * slope
+
+    def supply(self, traction: Any, electric_brake: Any, speed: Any) -> Any:
+        """Net electric energy per metre."""
+        total = traction - electric_brake
+        for force, braking in ((traction, False), (electric_brake, True)):
+            weights = _fitted_losses(self.train, braking)
+            total += sum(
+                weight * term for weight, term in zip(weights, _loss_terms(force, speed), strict=True)
+            )
+        return total

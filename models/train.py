@@ -1,0 +1,177 @@
+"""A train: its vehicles from front to rear, with their drives, brakes and draft gear."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import RegularGridInterpolator
+
+from .line import Array
+
+GRAVITY = 9.81
+KMH = 1 / 3.6
+KWH = 3.6e6
+
+
+@dataclass(frozen=True)
+class EffortCurve:
+    """The largest force at each speed: linear between the points, level beyond them, capped by a power."""
+
+    speed_mps: tuple[float, ...] = (0.0,)
+    force_n: tuple[float, ...] = (0.0,)
+    power_w: float = math.inf
+
+    def __call__(self, speed_mps: ArrayLike) -> Array:
+        force = np.interp(np.asarray(speed_mps, dtype=float), self.speed_mps, self.force_n)
+        return np.minimum(force, self.power_w / np.maximum(speed_mps, 1e-6))
+
+    @property
+    def peak_n(self) -> float:
+        return max(self.force_n)
+
+
+@dataclass(frozen=True)
+class LossTable:
+    """Drive losses by load (a share of the effort curve) and speed."""
+
+    load: tuple[float, ...]
+    speed_mps: tuple[float, ...]
+    loss_w: tuple[tuple[float, ...], ...]  # [load][speed]
+
+    def __call__(self, load: Array, speed_mps: Array) -> Array:
+        table = RegularGridInterpolator((self.load, self.speed_mps), self.loss_w)
+        load = np.clip(load, self.load[0], self.load[-1])
+        return table((load, np.clip(speed_mps, self.speed_mps[0], self.speed_mps[-1])))
+
+
+@dataclass(frozen=True)
+class DraftGear:
+    """A whole joint between two vehicles. Deflection counts from the end of the slack.
+
+    The loading curve starts at the preload. Past the last deflection the gear is solid.
+    """
+
+    slack_m: float
+    deflection_m: tuple[float, ...]
+    loading_n: tuple[float, ...]
+    unloading_n: tuple[float, ...]
+    solid_n_per_m: float  # also the stiffness below the preload and between the two curves
+
+    @property
+    def stiffness_n_per_m(self) -> float:
+        """The linear spring that matches the gear at half its travel."""
+        half = self.deflection_m[-1] / 2
+        return float(np.interp(half, self.deflection_m, self.loading_n)) / half
+
+
+ASSUMED_GEAR = DraftGear(0.01, (0.0, 0.16), (50e3, 2000e3), (20e3, 600e3), 2e8)
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    name: str
+    mass_kg: float
+    length_m: float
+    rotating_factor: float = 1.0
+    davis: tuple[float, float, float] = (0.0, 0.0, 0.0)  # N, N/(m/s), N/(m/s)^2
+    traction: EffortCurve = EffortCurve()
+    dynamic_brake: EffortCurve = EffortCurve()
+    air_brake_n: float = 0.0
+    drive_lag_s: float = 0.5
+    air_brake_lag_s: float = 0.5
+    traction_efficiency: float | LossTable = 1.0
+    regeneration_efficiency: float | LossTable = 0.0
+    gear: DraftGear = ASSUMED_GEAR  # the joint behind it
+
+    @property
+    def inertia_kg(self) -> float:
+        return self.mass_kg * self.rotating_factor
+
+    @property
+    def powered(self) -> bool:
+        return self.traction.peak_n > 0 or self.dynamic_brake.peak_n > 0
+
+    def electric_power_w(self, load: Array, speed_mps: Array, braking: bool) -> Array:
+        """Power taken from the supply at a share of the effort curve; negative when fed back."""
+        if braking:
+            wheel, efficiency = (
+                -load * self.dynamic_brake(speed_mps) * speed_mps,
+                self.regeneration_efficiency,
+            )
+        else:
+            wheel, efficiency = load * self.traction(speed_mps) * speed_mps, self.traction_efficiency
+        if isinstance(efficiency, LossTable):
+            return wheel + efficiency(load, speed_mps)
+        return wheel * efficiency if braking else wheel / efficiency
+
+
+@dataclass(frozen=True)
+class Train:
+    name: str
+    vehicles: tuple[Vehicle, ...]
+    max_speed_mps: float = math.inf
+    max_acceleration_mps2: float = math.inf
+    max_deceleration_mps2: float = math.inf
+    curve_resistance_m: float = 0.6235  # a curve resists like a gradient of this over its radius
+    notes: tuple[str, ...] = ()  # what the reader changed or assumed
+
+    @cached_property
+    def kinds(self) -> Counter[Vehicle]:
+        return Counter(self.vehicles)
+
+    @cached_property
+    def mass_kg(self) -> float:
+        return sum(vehicle.mass_kg for vehicle in self.vehicles)
+
+    @cached_property
+    def inertia_kg(self) -> float:
+        return sum(vehicle.inertia_kg for vehicle in self.vehicles)
+
+    @cached_property
+    def length_m(self) -> float:
+        return sum(vehicle.length_m for vehicle in self.vehicles)
+
+    @cached_property
+    def air_brake_n(self) -> float:
+        return sum(vehicle.air_brake_n for vehicle in self.vehicles)
+
+    @cached_property
+    def davis(self) -> tuple[float, float, float]:
+        a, b, c = np.sum([vehicle.davis for vehicle in self.vehicles], axis=0).tolist()
+        return a, b, c
+
+    def traction_n(self, speed_mps: ArrayLike) -> Array:
+        return np.sum([count * kind.traction(speed_mps) for kind, count in self.kinds.items()], axis=0)
+
+    def dynamic_brake_n(self, speed_mps: ArrayLike) -> Array:
+        return np.sum([count * kind.dynamic_brake(speed_mps) for kind, count in self.kinds.items()], axis=0)
+
+    def electric_power_w(self, force_n: Array, speed_mps: Array, braking: bool) -> Array:
+        """Power taken from the supply when all drives share a traction or dynamic brake force alike."""
+        available = self.dynamic_brake_n(speed_mps) if braking else self.traction_n(speed_mps)
+        load = force_n / np.maximum(available, 1e-9)
+        powers = [n * kind.electric_power_w(load, speed_mps, braking) for kind, n in self.kinds.items()]
+        return np.sum(powers, axis=0)
+
+    def supply_j(self, traction_j: Array, dynamic_brake_j: Array, distance_m: Array, time_s: Array) -> Array:
+        """Net electric energy over each of some short intervals, from the work done at the wheel."""
+        speed = distance_m / np.maximum(time_s, 1e-12)
+        distance = np.maximum(distance_m, 1e-12)
+        pulling = self.electric_power_w(traction_j / distance, speed, braking=False)
+        braking = self.electric_power_w(dynamic_brake_j / distance, speed, braking=True)
+        idle = self.electric_power_w(np.zeros_like(speed), speed, braking=True)  # counted in both
+        return np.where(distance_m > 0, (pulling + braking - idle) * time_s, 0.0)
+
+    def scaled(self, mass: float, resistance: float) -> Train:
+        """The same train, heavier and more resistant by these factors."""
+
+        def scale(vehicle: Vehicle) -> Vehicle:
+            a, b, c = (resistance * term for term in vehicle.davis)
+            return replace(vehicle, mass_kg=mass * vehicle.mass_kg, davis=(a, b, c))
+
+        return replace(self, vehicles=tuple(map(scale, self.vehicles)))

@@ -1,0 +1,1 @@
+"""The optimal control problems: costs, constraints and settings."""

@@ -1,0 +1,73 @@
+"""Least net energy for a given time, in the space domain.
+
+The planner solves it to convergence; the eco-drive controller takes one iteration of it per step as its
+relaxed problem. A stage is a cell of track. With v^2/2 as the state and the acceleration as an input the
+motion is linear and exact at rest, and a cell's time, 2 ds / (v0 + v1), is convex.
+"""
+
+from typing import Any
+
+import casadi as ca
+
+from ..models.point import PointMass
+from .problem import Penalty, Problem, Vector
+
+SCALE = 100.0
+"""Kinetic energy, time and cost are divided by this, so costates are in J/J and J/kg/s."""
+
+_SLOWNESS = 1e-5  # where going slower saves nothing, this still makes the train use its time
+_RESTING_MPS = 1e-3
+
+
+def problem(model: PointMass, stages: int, functions: list[Any]) -> Problem:
+    x = Vector.symbols("kinetic", "time")
+    u = Vector.symbols("acceleration", "traction", "electric_brake")
+    p = Vector.symbols(
+        *("length_m", "slope", "agility", "drag"),
+        "price",  # of energy in this cell
+        *("from_free", "from_speed", "to_free", "to_speed"),  # a given speed is data: sqrt has no slope at 0
+        *("due", "urgency"),
+    )
+
+    def speed(kinetic: Any, free: Any, given: Any) -> Any:
+        return ca.if_else(free, ca.sqrt(ca.fmax(2 * SCALE * kinetic, _RESTING_MPS**2)), given)
+
+    kinetic = x["kinetic"] + u["acceleration"] * p["length_m"] / SCALE
+    entering = speed(x["kinetic"], p["from_free"], p["from_speed"])
+    leaving = speed(kinetic, p["to_free"], p["to_speed"])
+    middle = ca.sqrt((entering**2 + leaving**2) / 2 + _RESTING_MPS**2)
+    duration = 2 * p["length_m"] / (entering + leaving + 1e-9)
+    force = (u["acceleration"] + model.against(middle, p["slope"], p["drag"])) / p["agility"]
+
+    # Per metre: the C side weighs each stage by its length.
+    cost = p["price"] * model.supply(u["traction"], u["electric_brake"], middle) + _SLOWNESS * x["kinetic"]
+    forces = ca.vertcat(u["traction"], u["electric_brake"])
+    return Problem(
+        stages=stages,
+        state=x,
+        input=u,
+        parameters=p,
+        next_state=ca.vertcat(kinetic, x["time"] + duration / SCALE),
+        stage_cost=cost,
+        cost_hessian=ca.diagcat(0, ca.hessian(cost, forces)[0], ca.SX(2, 2)),
+        terminal_cost=_SLOWNESS * x["kinetic"],
+        bounded_states=("kinetic",),
+        constraints=Vector(
+            air_brake=u["traction"] - u["electric_brake"] - force,
+            acceleration=u["acceleration"],
+            traction_left=model.traction(middle) - u["traction"],
+            electric_brake_left=model.electric_brake(middle) - u["electric_brake"],
+        ),
+        terminal_constraints=Vector(lateness=p["urgency"] * (x["time"] - p["due"])),
+        # Soft forces keep every linearisation feasible; their price is far above any real use.
+        soft={
+            **dict.fromkeys(
+                ("air_brake", "acceleration", "traction_left", "electric_brake_left"), Penalty(1e3, 1e2)
+            ),
+            "lateness": Penalty(0, 1),
+        },
+        curved_dynamics=True,
+        qp_iterations=80,
+        qp_tolerance=1e-7,
+        functions=functions,
+    )

@@ -1,0 +1,76 @@
+"""An optimal control problem in discrete time, stated without reference to a solver."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import casadi as ca
+from pydantic import BaseModel, ConfigDict
+
+from ..models.line import Array
+
+FAR = 1e4
+"""Stands for no bound: acados has no infinite one."""
+
+
+class Section(BaseModel):
+    """A table of a user's file: unknown keys, wrong types and non-finite numbers are refused."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, strict=True)
+
+
+class Vector:
+    """Named expressions stacked in order. The C code sees a struct with the same names.
+
+    An entry that is a list of expressions becomes an array there, even if it has only one.
+    """
+
+    def __init__(self, **entries: Any) -> None:
+        self.counts = {name: len(e) if isinstance(e, list) else None for name, e in entries.items()}
+        self._entries = {name: ca.vertcat(*e) if isinstance(e, list) else e for name, e in entries.items()}
+        self.all = ca.vertcat(*self._entries.values())
+
+    @classmethod
+    def symbols(cls, *scalars: str, **arrays: int) -> Vector:
+        columns = {name: [ca.SX.sym(f"{name}_{i}") for i in range(n)] for name, n in arrays.items()}
+        return cls(**columns, **{name: ca.SX.sym(name) for name in scalars})
+
+    def __getitem__(self, name: str) -> Any:
+        return self._entries[name]
+
+    def rows(self, name: str) -> range:
+        names = list(self._entries)
+        start = sum(self._entries[before].numel() for before in names[: names.index(name)])
+        return range(start, start + self._entries[name].numel())
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """The price of breaking a soft bound by s: linear * s + quadratic * s^2 / 2."""
+
+    linear: float
+    quadratic: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All bounds are set at run time. Every input has them; so have the entries named here."""
+
+    stages: int
+    state: Vector
+    input: Vector
+    parameters: Vector
+    next_state: Any
+    stage_cost: Any
+    terminal_cost: Any
+    bounded_states: tuple[str, ...]
+    constraints: Vector
+    terminal_constraints: Vector
+    soft: dict[str, Penalty]  # by the name of a bounded state or constraint
+    transition: Array | None = None  # if given, the next state is this dense matrix times `next_state`
+    cost_hessian: Any = None  # a convex stand-in for the stage cost's, over (input, state)
+    curved_dynamics: bool = False  # whether the Hessian includes that of the dynamics
+    qp_iterations: int = 50
+    qp_tolerance: float = 1e-8
+    functions: list[Any] = field(default_factory=list)  # CasADi functions the C runtime calls itself
