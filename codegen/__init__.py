@@ -1,0 +1,1 @@
+"""Generation, building and loading of the C code."""

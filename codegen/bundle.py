@@ -1,0 +1,124 @@
+"""A bundle: one folder with a controller's C, acados, an example and a replay test."""
+
+import json
+import math
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ..formats.files import write_files
+from ..models.errors import InputError
+from . import toolchain
+from .cache import digest, read_tree
+from .controller import Controller
+from .sources import Files, render, with_prefix
+from .targets import Target
+
+MANIFEST = "manifest.json"
+Step = tuple[dict[str, Any], int, dict[str, Any]]
+"""An input, and the status and output that it gave."""
+
+
+def _acados(target: Target) -> Files:
+    files = {}
+    for part in ("include", "lib"):
+        tree = read_tree(target.acados_root / part)
+        files |= {f"acados/{part}/{name}": content for name, content in tree.items()}
+    return files
+
+
+def _notice(header: Path) -> str:
+    """The comment a header opens with."""
+    return header.read_text(errors="replace").partition("*/")[0] + "*/"
+
+
+def bundle_files(
+    controller: Controller, recorded: list[Step], settings: dict[str, Any], target: Target
+) -> Files:
+    design = controller.design
+    include = target.acados_root / "include"
+    headers = ("acados_c/ocp_nlp_interface.h", "blasfeo/include/blasfeo.h", "hpipm/include/hpipm_common.h")
+    context = {
+        "design": design,
+        "route": controller.route,
+        "settings": controller.settings,
+        "recorded": recorded,
+        "target": target,
+        "sources": sorted(name for name in design.sources if name.endswith(".c")),
+        "memory_mb": math.ceil(controller.memory_bytes / 1e5) / 10,
+        "notices": [_notice(include / name) for name in (*headers, "qpOASES_e/QProblem.h")],
+    }
+    paths = [
+        "CMakeLists.txt",
+        "README.md",
+        "example/main.c",
+        "example/scenario.h",
+        "test/replay.c",
+        "acados/NOTICES",
+    ]
+    paths += ["aarch64.cmake"] if target.cross else []
+    files = design.sources | with_prefix(
+        {path: render(Path(path).name, **context) for path in paths}, design.name
+    )
+    files = dict(sorted((files | _acados(target)).items()))
+    hashes = {name: digest([content]) for name, content in files.items()}
+    manifest = {
+        "format_version": 1,
+        "name": design.name,
+        "target": target.name,
+        "hash": digest([json.dumps(hashes)]),
+        "versions": {
+            name: metadata.version(name) for name in ("railmpc", "casadi", toolchain.ACADOS_PACKAGE)
+        },
+        "settings": settings,
+        "files": hashes,
+    }
+    return files | {MANIFEST: (json.dumps(manifest, indent=2) + "\n").encode()}
+
+
+def _written_before(folder: Path) -> dict[str, str]:
+    """The files of the bundle that is there, by their hashes."""
+    if not (folder / MANIFEST).exists():
+        return {}
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        if "railmpc" in manifest["versions"]:
+            inside = folder.resolve()
+            return {
+                name: h
+                for name, h in manifest["files"].items()
+                if (inside / name).resolve().is_relative_to(inside)
+            }
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        pass
+    raise InputError(f"{folder / MANIFEST}: was not written by railmpc; move it, or choose another --out")
+
+
+def write_bundle(folder: Path, files: Files) -> None:
+    """Replace only files that railmpc wrote and nobody has changed since."""
+    before = _written_before(folder)
+
+    def ours(name: str) -> bool:
+        path = folder / name
+        if path.is_symlink() or not path.is_file():
+            return False
+        content = path.read_bytes()
+        return content == files.get(name) or digest([content]) == before.get(name)
+
+    present = [
+        name
+        for name in files
+        if name != MANIFEST and ((folder / name).exists() or (folder / name).is_symlink())
+    ]
+    if foreign := [name for name in present if not ours(name)]:
+        listed = ", ".join(foreign[:5]) + (f" and {len(foreign) - 5} more" if len(foreign) > 5 else "")
+        raise InputError(
+            f"{folder}: will not overwrite {listed}: edited, or not written by railmpc. "
+            "Nothing was changed; move them away, or choose another --out"
+        )
+    outdated = [name for name in before if name not in files and ours(name)]
+    write_files(folder, files)
+    for name in outdated:
+        (folder / name).unlink()
+        if not any((parent := (folder / name).parent).iterdir()):
+            parent.rmdir()

@@ -1,0 +1,92 @@
+"""A generated controller: its C interface and sources, and a live instance of it."""
+
+import ctypes
+import time
+import weakref
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from ..models.errors import InputError
+from .sources import Files, bind, load_library, render, with_prefix
+from .structs import Enum, Member, Struct
+
+STATUS = Enum(
+    "status",
+    "What a step did. With every status the command is finite and within the actuators' limits.",
+    {
+        "ok": "driving as optimised",
+        "standing": "holding the train at a stop, on the way to rest or during the dwell",
+        "arrived": "the run is over; at a stop, the train is held",
+        "solver_failed": "fallback: the solver gave no usable result, so the command is the safe one",
+        "bad_input": "fallback: an input was missing, not finite or impossible, so the command brakes",
+    },
+)
+FALLBACKS = (STATUS.number("solver_failed"), STATUS.number("bad_input"))
+MOTION = (
+    Member("time_s", "on the timetable's clock"),
+    Member("position_m", "of the train's front"),
+)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Everything about a controller that is compiled."""
+
+    name: str
+    summary: str  # what it is, for its README and header
+    timing: str  # when to call the step
+    facts: dict[str, str]  # its sizes, for the README
+    constants: dict[str, tuple[Any, str]]  # macros of the public header: value and meaning
+    types: tuple[Struct | Enum, ...]  # those the four below are made of
+    route: Struct
+    settings: Struct
+    input: Struct
+    output: Struct
+    private: Files
+
+    @property
+    def public_types(self) -> list[Struct | Enum]:
+        return [STATUS, *self.types, self.route, self.settings, self.input, self.output]
+
+    @cached_property
+    def sources(self) -> Files:
+        header = {
+            "include/rmpc_controller.h": render("controller.h", design=self),
+            "src/types.h": render("types.h"),
+        }
+        return with_prefix(header | self.private, self.name)
+
+    @cached_property
+    def library(self) -> ctypes.CDLL:
+        return load_library(self.sources)
+
+
+class Controller:
+    """One instance of the C controller, called just as a vehicle's program would call it."""
+
+    def __init__(self, design: Design, route: dict[str, Any], settings: dict[str, Any]) -> None:
+        def function(name: str, result: Any, arguments: int) -> Any:
+            return bind(design.library, f"{design.name}_{name}", result, *[ctypes.c_void_p] * arguments)
+
+        self.design, self.route, self.settings = design, route, settings
+        self._step, self._reset = function("step", ctypes.c_int, 3), function("reset", None, 1)
+        packed = design.route.pack(route), design.settings.pack(settings)
+        self._handle = function("create", ctypes.c_void_p, 2)(*map(ctypes.byref, packed))
+        if not self._handle:
+            raise InputError(f"{design.name}: the controller refused its route or settings")
+        weakref.finalize(self, function("free", None, 1), self._handle)
+        self.memory_bytes: int = function("memory_bytes", ctypes.c_size_t, 1)(self._handle)
+        self.step_time_s = 0.0
+
+    def step(self, measured: dict[str, Any]) -> tuple[int, dict[str, Any]]:
+        """The status and the output. `step_time_s` then holds what the C call took."""
+        packed, output = self.design.input.pack(measured), self.design.output.ctype()
+        arguments = self._handle, ctypes.byref(packed), ctypes.byref(output)
+        started = time.perf_counter()
+        status = self._step(*arguments)
+        self.step_time_s = time.perf_counter() - started
+        return status, self.design.output.unpack(output)
+
+    def reset(self) -> None:
+        self._reset(self._handle)

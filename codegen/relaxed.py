@@ -1,0 +1,88 @@
+"""The least-energy solver: its sources for one train, and a live instance for the planner."""
+
+import ctypes
+import weakref
+from typing import Any
+
+import numpy as np
+
+from ..models.point import PointMass
+from ..models.train import Train
+from ..ocp import least_energy
+from .sources import Files, bind, load_library, render, runtime, solver_sources
+from .structs import Member, Struct
+
+NO_LIMIT_MPS2 = 20.0
+NODE = Struct(
+    "node",
+    "A node of the grid, with the cell that starts there.",
+    (
+        Member("position_m"),
+        Member("slope", "of the cell"),
+        Member("price", "of energy in the cell; 1 is the usual"),
+        Member("ceiling_mps"),
+        Member("given", "1 if the speed is fixed, else 0"),
+        Member("speed_mps", "the guess, then the solution"),
+        Member("time_s", "of the solution, from the first node"),
+        Member("worth", "of the solution: supply energy saved by one more J of kinetic energy here"),
+    ),
+)
+GOAL = Struct(
+    "goal",
+    "Arriving d late costs time_value d + stiffness d^2 / 2, until its slope falls to 0.",
+    (
+        Member("running_time_s"),
+        Member("time_value", "in J/kg/s"),
+        Member("stiffness", "in J/kg/s^2"),
+        Member("trust", "the factor by which a node's kinetic energy may change"),
+        Member("agility", "see PointMass in railmpc's models/point.py"),
+        Member("drag"),
+    ),
+)
+
+
+def sources(
+    train: Train, stages: int, functions: list[Any], constants: dict[str, Any], types: tuple[Struct, ...] = ()
+) -> Files:
+    model, speeds = PointMass(train), np.linspace(0, 100, 1001)
+    constants = constants | {
+        "scale": least_energy.SCALE,
+        "air_brake": model.air_brake,
+        "peak_traction": float(train.traction_n(speeds).max()) / train.inertia_kg,
+        "peak_electric_brake": float(train.dynamic_brake_n(speeds).max()) / train.inertia_kg,
+        "max_acceleration": min(train.max_acceleration_mps2, NO_LIMIT_MPS2),
+        "max_deceleration": min(train.max_deceleration_mps2, NO_LIMIT_MPS2),
+    }
+    return (
+        runtime("relaxed/*")
+        | {"src/grid_types.h": render("header.h", guard="GRID_TYPES", types=[NODE, GOAL, *types])}
+        | solver_sources(least_energy.problem(model, stages, functions), constants)
+    )
+
+
+def planner_sources(train: Train) -> Files:
+    return sources(train, 2, [], {})  # the number of stages is chosen at run time
+
+
+class RelaxedSolver:
+    """`nodes` is a record array of NODE, which each iteration updates."""
+
+    def __init__(self, train: Train, cells: int) -> None:
+        library, pointer = load_library(planner_sources(train)), ctypes.c_void_p
+        self.nodes = np.zeros(cells + 1, np.dtype(NODE.ctype))
+        self._handle = bind(library, "rmpc_relaxed_create", pointer, ctypes.c_int)(cells)
+        if not self._handle:
+            raise MemoryError
+        weakref.finalize(self, bind(library, "rmpc_relaxed_free", None, pointer), self._handle)
+        self._iterate = bind(library, "rmpc_relaxed_iterate", ctypes.c_int, *[pointer] * 4)
+
+    def iterate(
+        self, running_time_s: float, time_value: float, stiffness: float, trust: float
+    ) -> float | None:
+        """One SQP iteration. Returns the new value of time, or None if the QP failed."""
+        goal = GOAL.ctype(running_time_s, time_value, stiffness, trust, 1.0, 1.0)
+        value = ctypes.c_double(time_value)
+        iterations = self._iterate(
+            self._handle, self.nodes.ctypes.data, ctypes.byref(goal), ctypes.byref(value)
+        )
+        return value.value if iterations >= 0 else None

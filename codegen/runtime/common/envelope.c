@@ -1,0 +1,74 @@
+#include "envelope.h"
+
+#include <stdlib.h>
+
+int rmpc_envelope_init(rmpc_envelope *envelope, const rmpc_timetable *timetable, double spacing_m)
+{
+    envelope->legs = calloc((size_t)timetable->count, sizeof *envelope->legs);
+    if (!envelope->legs) return 0;
+    size_t nodes = 0;
+    for (int i = 0; i < timetable->count; i++) {
+        rmpc_envelope_leg *leg = &envelope->legs[i];
+        leg->start_m = i ? timetable->stops[i - 1].position_m : 0;
+        const double length_m = timetable->stops[i].position_m - leg->start_m;
+        leg->cells = (int)ceil(length_m / spacing_m) + 1;
+        leg->spacing_m = length_m / leg->cells;
+        nodes += (size_t)leg->cells + 1;
+    }
+    double *next = envelope->nodes = calloc(nodes, sizeof *envelope->nodes);
+    if (!next) return 0;
+    for (int i = 0; i < timetable->count; i++) {
+        envelope->legs[i].square = next;
+        next += envelope->legs[i].cells + 1;
+    }
+    envelope->bytes = nodes * sizeof *next + (size_t)timetable->count * sizeof *envelope->legs;
+    return 1;
+}
+
+void rmpc_envelope_free(rmpc_envelope *envelope)
+{
+    free(envelope->legs);
+    free(envelope->nodes);
+}
+
+static double square_below(double limit_mps, double margin_mps)
+{
+    const double speed = fmax(limit_mps - margin_mps, limit_mps / 2);
+    return speed * speed;
+}
+
+void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rmpc_timetable *timetable, int index,
+                        const rmpc_envelope_rules *rules)
+{
+    const rmpc_envelope_leg *leg = &envelope->legs[index];
+    double *square = leg->square;
+    for (int node = 0; node <= leg->cells; node++) square[node] = square_below(rules->top_speed_mps, rules->margin_mps);
+    for (int i = 0, next; i < line->count; i = next) {
+        const double limit = line->stretches[i].limit_mps, allowed = square_below(limit, rules->margin_mps);
+        next = i + 1;
+        while (next < line->count && line->stretches[next].limit_mps == limit) next++;
+        const double from_m = line->stretches[i].start_m - rules->lead_s * limit;
+        const double end_m = next < line->count ? line->stretches[next].start_m : HUGE_VAL;
+        const double to_m = end_m + rules->train_length_m + rules->trail_s * limit;
+        const int first = (int)clamp(floor((from_m - leg->start_m) / leg->spacing_m), 0, leg->cells + 1);
+        const int last = (int)clamp(ceil((to_m - leg->start_m) / leg->spacing_m), -1, leg->cells);
+        for (int node = first; node <= last; node++) square[node] = fmin(square[node], allowed);
+    }
+
+    const double end_speed = timetable_end_speed(timetable, index);
+    square[leg->cells] = fmin(square[leg->cells], end_speed * end_speed);
+    double rate = 0;
+    for (int node = leg->cells - 1; node >= 0; node--) {
+        const double middle_m = leg->start_m + (node + 0.5) * leg->spacing_m;
+        rate = rules->deceleration(rules->context, middle_m, sqrt(fmax(square[node + 1] + rate * leg->spacing_m, 0)));
+        square[node] = fmin(square[node], fmax(square[node + 1] + 2 * rate * leg->spacing_m, 0.01));
+    }
+}
+
+double rmpc_envelope_speed(const rmpc_envelope *envelope, int index, double position_m)
+{
+    const rmpc_envelope_leg *leg = &envelope->legs[index];
+    const double place = clamp((position_m - leg->start_m) / leg->spacing_m, 0, leg->cells);
+    const int node = (int)fmin(place, leg->cells - 1);
+    return sqrt(leg->square[node] + (place - node) * (leg->square[node + 1] - leg->square[node]));
+}

@@ -1,0 +1,56 @@
+#include "line.h"
+
+#include <stdlib.h>
+
+int rmpc_line_init(rmpc_line *line, const rmpc_route *route, double curve_resistance_m)
+{
+    if (!route->sections || route->sections_count < 1 || route->sections[0].start_m != 0) return 0;
+    line->count = route->sections_count;
+    line->stretches = calloc((size_t)line->count, sizeof *line->stretches);
+    if (!line->stretches) return 0;
+    for (int i = 0; i < line->count; i++) {
+        const rmpc_section *section = &route->sections[i];
+        rmpc_stretch *here = &line->stretches[i];
+        here->start_m = section->start_m;
+        here->limit_mps = section->limit_mps;
+        here->slope = 1e-3 * section->gradient_permil + curve_resistance_m * fabs(section->curvature_per_m);
+        if (!isfinite(here->start_m + here->limit_mps + here->slope) || here->limit_mps <= 0) return 0;
+        if (i == 0) continue;
+        if (here->start_m <= here[-1].start_m) return 0;
+        here->rise_m = here[-1].rise_m + here[-1].slope * (here->start_m - here[-1].start_m);
+    }
+    return 1;
+}
+
+void rmpc_line_free(rmpc_line *line) { free(line->stretches); }
+
+int rmpc_line_find(const rmpc_line *line, double position_m)
+{
+    int low = 0, high = line->count;
+    while (high - low > 1) {
+        const int middle = (low + high) / 2;
+        if (line->stretches[middle].start_m <= position_m) low = middle;
+        else high = middle;
+    }
+    return low;
+}
+
+static double rise_m(const rmpc_line *line, double position_m)
+{
+    const rmpc_stretch *here = &line->stretches[rmpc_line_find(line, position_m)];
+    return position_m <= 0 ? 0 : here->rise_m + here->slope * (position_m - here->start_m);
+}
+
+double rmpc_line_slope(const rmpc_line *line, double from_m, double to_m)
+{
+    to_m = fmax(to_m, from_m + 1e-4);
+    return (rise_m(line, to_m) - rise_m(line, from_m)) / (to_m - from_m);
+}
+
+double rmpc_line_limit(const rmpc_line *line, double from_m, double to_m)
+{
+    int i = rmpc_line_find(line, from_m);
+    double limit = line->stretches[i].limit_mps;
+    while (++i < line->count && line->stretches[i].start_m <= to_m) limit = fmin(limit, line->stretches[i].limit_mps);
+    return limit;
+}

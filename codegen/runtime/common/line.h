@@ -1,0 +1,31 @@
+/* Look-ups on the line. */
+#ifndef RMPC_LINE_H
+#define RMPC_LINE_H
+
+#include <math.h>
+
+#include "types.h"
+
+typedef struct {
+    double start_m, limit_mps;
+    double slope;  /* rise per metre, with a curve counted as the climb that resists as much */
+    double rise_m; /* the slope's integral up to the start */
+} rmpc_stretch;
+
+typedef struct {
+    rmpc_stretch *stretches;
+    int count;
+} rmpc_line;
+
+static inline double clamp(double value, double low, double high) { return fmin(fmax(value, low), high); }
+
+/* 0 if the sections are invalid or memory is short. */
+int rmpc_line_init(rmpc_line *line, const rmpc_route *route, double curve_resistance_m);
+void rmpc_line_free(rmpc_line *line);
+
+/* The stretch at a position; the first one before the line begins. */
+int rmpc_line_find(const rmpc_line *line, double position_m);
+double rmpc_line_slope(const rmpc_line *line, double from_m, double to_m); /* the mean */
+double rmpc_line_limit(const rmpc_line *line, double from_m, double to_m); /* the lowest */
+
+#endif

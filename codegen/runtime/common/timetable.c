@@ -1,0 +1,64 @@
+#include "timetable.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#define LONGEST_ROUTE_M 1e7
+#define AT_STOP_M 5.0 /* a train that starts this near a stop is leaving it */
+
+int rmpc_timetable_init(rmpc_timetable *timetable, const rmpc_route *route)
+{
+    if (!route->stops || route->stops_count < 1) return 0;
+    if (!isfinite(route->end_speed_mps) || route->end_speed_mps < 0) return 0;
+    timetable->count = route->stops_count;
+    timetable->end_speed_mps = route->end_speed_mps;
+    timetable->stops = calloc((size_t)timetable->count, sizeof *timetable->stops);
+    if (!timetable->stops) return 0;
+    for (int i = 0; i < timetable->count; i++) {
+        const rmpc_stop stop = timetable->stops[i] = route->stops[i];
+        if (!(stop.position_m > (i ? route->stops[i - 1].position_m : 0)) || stop.position_m > LONGEST_ROUTE_M)
+            return 0;
+        if (!isfinite(stop.arrival_s + stop.dwell_s) || stop.arrival_s < 0 || stop.dwell_s < 0) return 0;
+    }
+    rmpc_timetable_reset(timetable);
+    return 1;
+}
+
+void rmpc_timetable_free(rmpc_timetable *timetable) { free(timetable->stops); }
+
+void rmpc_timetable_reset(rmpc_timetable *timetable)
+{
+    timetable->leg = -1;
+    timetable->standing = 0;
+    timetable->departure_s = 0;
+}
+
+static rmpc_status standing_status(const rmpc_timetable *timetable)
+{
+    return timetable->leg == timetable->count - 1 ? RMPC_STATUS_ARRIVED : RMPC_STATUS_STANDING;
+}
+
+rmpc_status rmpc_timetable_update(rmpc_timetable *timetable, double time_s, double position_m)
+{
+    const int last = timetable->count - 1;
+    if (timetable->leg < 0) {
+        timetable->leg = 0;
+        while (timetable->leg < last && timetable->stops[timetable->leg].position_m < position_m + AT_STOP_M)
+            timetable->leg++;
+    }
+    if (timetable->standing && timetable->leg < last && time_s >= timetable->departure_s - 1e-6) {
+        timetable->standing = 0;
+        timetable->leg++;
+    }
+    if (timetable_end_speed(timetable, timetable->leg) > 0 && position_m >= timetable->stops[last].position_m)
+        timetable->standing = 1;
+    return timetable->standing ? standing_status(timetable) : RMPC_STATUS_OK;
+}
+
+rmpc_status rmpc_timetable_arrive(rmpc_timetable *timetable, double time_s)
+{
+    const rmpc_stop *stop = &timetable->stops[timetable->leg];
+    timetable->standing = 1;
+    timetable->departure_s = fmax(time_s, stop->arrival_s) + stop->dwell_s;
+    return standing_status(timetable);
+}

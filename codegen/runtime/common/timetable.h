@@ -1,0 +1,34 @@
+/* The stops, and where the run stands among them. */
+#ifndef RMPC_TIMETABLE_H
+#define RMPC_TIMETABLE_H
+
+#include "types.h"
+
+typedef struct {
+    rmpc_stop *stops;
+    int count;
+    double end_speed_mps;
+    int leg;            /* the stop ahead, or being stood at; -1 before the first step */
+    int standing;       /* at that stop */
+    double departure_s; /* from it */
+} rmpc_timetable;
+
+/* 0 if the stops are invalid or memory is short. */
+int rmpc_timetable_init(rmpc_timetable *timetable, const rmpc_route *route);
+void rmpc_timetable_free(rmpc_timetable *timetable);
+void rmpc_timetable_reset(rmpc_timetable *timetable);
+
+/* Begin a step: find the first leg, end a dwell, or end a run that does not stop.
+ * Returns OK while there is driving to do, else STANDING or ARRIVED. */
+rmpc_status rmpc_timetable_update(rmpc_timetable *timetable, double time_s, double position_m);
+
+/* The train has reached the stop ahead. Returns STANDING or ARRIVED. */
+rmpc_status rmpc_timetable_arrive(rmpc_timetable *timetable, double time_s);
+
+/* The speed due at the end of a leg. */
+static inline double timetable_end_speed(const rmpc_timetable *timetable, int leg)
+{
+    return leg == timetable->count - 1 ? timetable->end_speed_mps : 0;
+}
+
+#endif

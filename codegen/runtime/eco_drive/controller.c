@@ -1,0 +1,329 @@
+/* The eco-drive controller's step: estimate, plan, search among the safe choices, and advise. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "guard.h"
+#include "outlook.h"
+#include "search.h"
+
+#define SHORTEST_STEP 0.8 /* of the usual one */
+#define LONGEST_STEP 2.0
+#define REST_MPS 0.02
+#define HOLD_MPS2 0.05
+#define NEAR_STOP_M 10.0 /* one spell of traction would overshoot from here, so the train stays */
+#define WORTH_RELEASING_M 0.4
+#define SPEED_WEIGHT 0.5 /* J/kg per (m/s)^2 */
+#define LEAST_ARRIVAL_WEIGHT 1.0 /* J/kg per s^2 */
+#define FASTEST_MPS 200.0
+
+struct rmpc_controller {
+    rmpc_world world;
+    rmpc_estimator estimator;
+    rmpc_outlook outlook;
+    rmpc_driving driving;
+    rmpc_command command; /* the last one */
+    int finishing;        /* the final braking has begun, so only its timing is left to decide */
+    double rest_s;        /* when that braking is expected to end */
+};
+
+static int settings_valid(const rmpc_settings *s)
+{
+    for (int i = 0; i < RMPC_MOST_HANDLES; i++) {
+        const int unused = i > 0 && s->handles[i] == 0, rising = i == 0 ? s->handles[i] > 0 : s->handles[i - 1] > 0 && s->handles[i] > s->handles[i - 1];
+        if (!unused && !(rising && s->handles[i] <= 1)) return 0;
+    }
+    return s->min_mode_time_s >= 0 && s->min_mode_time_s <= 30 && s->gamma > 0 && s->gamma < 1 && s->step_s >= 0.1 &&
+           s->step_s <= 2 && s->switch_cost_j_per_kg >= 0 && s->speed_margin_mps >= 0 &&
+           isfinite(s->switch_cost_j_per_kg + s->speed_margin_mps) && s->horizon_cells >= 2 &&
+           s->horizon_cells <= MODEL_MOST_HORIZON_CELLS;
+}
+
+rmpc_controller *rmpc_create(const rmpc_route *route, const rmpc_settings *settings)
+{
+    if (!route || !settings || !settings_valid(settings)) return NULL;
+    rmpc_controller *c = calloc(1, sizeof *c);
+    if (!c) return NULL;
+    if (rmpc_world_init(&c->world, route, settings)) c->outlook.relaxed = rmpc_relaxed_create(MODEL_CELLS);
+    if (!c->outlook.relaxed) {
+        rmpc_free(c);
+        return NULL;
+    }
+    rmpc_reset(c);
+    return c;
+}
+
+void rmpc_reset(rmpc_controller *c)
+{
+    if (!c) return;
+    rmpc_timetable_reset(&c->world.timetable);
+    rmpc_estimator_reset(&c->estimator, &c->world);
+    c->outlook.leg = -1;
+    c->driving = (rmpc_driving){.choice = -1};
+    c->command = (rmpc_command){0, 0, 0};
+    c->finishing = 0;
+}
+
+size_t rmpc_memory_bytes(const rmpc_controller *c)
+{
+    if (!c) return 0;
+    return sizeof *c + (size_t)c->world.line.count * sizeof(rmpc_stretch) + c->world.envelope.bytes +
+           (size_t)c->world.rise_count * sizeof(double) + rmpc_relaxed_bytes(c->outlook.relaxed);
+}
+
+void rmpc_free(rmpc_controller *c)
+{
+    if (!c) return;
+    rmpc_relaxed_free(c->outlook.relaxed);
+    rmpc_world_free(&c->world);
+    free(c);
+}
+
+static int input_valid(const rmpc_input *in)
+{
+    return in && isfinite(in->time_s) && fabs(in->position_m) < 1e8 && fabs(in->speed_mps) < FASTEST_MPS &&
+           fabs(in->drive_n) + fabs(in->air_brake_n) < 100 * MODEL_INERTIA_KG && in->gamma >= 0 && in->gamma < 1;
+}
+
+/* The driving that a choice would continue or begin. Cruise keeps the speed, or the limit if that is near. */
+static rmpc_driving driving_with(const rmpc_controller *c, int choice)
+{
+    if (choice == c->driving.choice) return c->driving;
+    const rmpc_world *world = &c->world;
+    const rmpc_motion ahead = rmpc_motion_ahead(world, &c->estimator.motion);
+    const double ceiling = ceiling_at(world, ahead.position_m);
+    const double near_mps = 0.1 + world->settings.step_s * fabs(c->driving.force);
+    return (rmpc_driving){choice, 0, ceiling - ahead.speed_mps < near_mps ? ceiling : ahead.speed_mps, 0};
+}
+
+/* Whether the driver may be asked for it now: after the least time, and not between traction and braking. */
+static int legal(const rmpc_controller *c, const rmpc_driving *next)
+{
+    if (next->choice == c->driving.choice || c->driving.choice < 0) return 1;
+    if (c->driving.age_s < c->world.settings.min_mode_time_s - 1e-6) return 0;
+    const int from = c->world.choices[c->driving.choice].mode, to = c->world.choices[next->choice].mode;
+    const rmpc_command command =
+        rmpc_motion_command(&c->world, &c->estimator.motion, next->choice, next->cruise_mps, c->world.settings.step_s);
+    const double before = from == RMPC_MODE_TRACTION ? 1 : from >= RMPC_MODE_ELECTRIC_BRAKE ? -1 : c->driving.force;
+    const double after = to == RMPC_MODE_TRACTION ? 1 : to >= RMPC_MODE_ELECTRIC_BRAKE ? -1 : command.force;
+    return before * after >= 0;
+}
+
+static int legal_and_safe(const rmpc_controller *c, int choice)
+{
+    const rmpc_driving next = driving_with(c, choice);
+    return legal(c, &next) && rmpc_guard_safe(&c->world, &c->estimator, &next, SHORTEST_STEP * c->world.settings.step_s);
+}
+
+/* The next move on the quickest legal way into the full brake. */
+static int towards_braking(const rmpc_controller *c)
+{
+    const rmpc_driving brake = driving_with(c, c->world.brake), coast = driving_with(c, c->world.coast);
+    return legal(c, &brake) ? c->world.brake : legal(c, &coast) ? c->world.coast : c->driving.choice;
+}
+
+static rmpc_outcome braking_now(const rmpc_controller *c)
+{
+    const rmpc_driving brake = driving_with(c, c->world.brake);
+    return rmpc_guard_outcome(&c->world, &c->estimator, &brake, c->world.settings.step_s);
+}
+
+/* A bit for each choice that is legal and safe. Near the stop, only the guard begins the full brake. */
+static int allowed_choices(const rmpc_controller *c, int near_stop)
+{
+    int allowed = 0;
+    for (int choice = 0; choice < c->world.choice_count; choice++)
+        if (!(near_stop && choice == c->world.brake) && legal_and_safe(c, choice)) allowed |= 1 << choice;
+    return allowed ? allowed : 1 << towards_braking(c);
+}
+
+/* The first change in the best sequence or, past the horizon, in the relaxed plan. */
+static void advise(const rmpc_controller *c, const rmpc_sequence *best, int choice, rmpc_output *out)
+{
+    const rmpc_node *nodes = c->outlook.nodes;
+    const int mode = c->world.choices[choice].mode;
+    for (int k = 0; k < MODEL_CELLS; k++) {
+        double at_m = nodes[k].position_m;
+        if (k < c->world.settings.horizon_cells) {
+            const int next = k > 0 && best->choice[k] != choice ? best->choice[k] : best->then[k];
+            if (next == choice) continue;
+            if (next != best->choice[k]) at_m += best->until[k] * (nodes[k + 1].position_m - at_m);
+            out->next_mode = (rmpc_mode)c->world.choices[next].mode;
+        } else {
+            out->next_mode = rmpc_outlook_mode(&c->outlook, &c->world, k);
+            if ((int)out->next_mode == mode) continue;
+        }
+        out->change_in_m = at_m - nodes[0].position_m;
+        return;
+    }
+    out->next_mode = RMPC_MODE_HOLD;
+}
+
+/* The best of the allowed choices, or -1 if the relaxed problem could not be solved. */
+static int optimise(rmpc_controller *c, const rmpc_input *in, int allowed, rmpc_output *out)
+{
+    const rmpc_world *world = &c->world;
+    const rmpc_settings *settings = &world->settings;
+    const rmpc_motion ahead = rmpc_motion_ahead(world, &c->estimator.motion);
+    const double gamma = in->gamma > 0 ? in->gamma : settings->gamma;
+    /* A higher gamma weighs energy less against time, as if it had become cheap for a while. */
+    const double price = settings->paper_cost ? 1 : (1 / gamma - 1) / (1 / settings->gamma - 1);
+    const int pulling = ahead.speed_mps < 1 || c->driving.choice >= world->full_traction;
+    double force, rate;
+    model_law(world->choices[world->full_traction].law, ahead.speed_mps, 0, world->agility, world->drag, &force, &rate);
+    const double running_time_s = stop_ahead(world)->arrival_s - in->time_s - MODEL_DRIVE_LAG_S;
+    if (!rmpc_outlook_update(&c->outlook, world, &ahead, pulling ? rate : 0, running_time_s, price)) return -1;
+
+    const rmpc_search search = {
+        .nodes = c->outlook.nodes,
+        .nodes_count = settings->horizon_cells + 1,
+        .choices = world->choices,
+        .choices_count = world->choice_count,
+        .cruise = world->cruise,
+        .brake = world->brake,
+        .current = c->driving.choice,
+        .allowed = allowed,
+        .paper_cost = settings->paper_cost,
+        .last_force = c->driving.force,
+        .age_s = c->driving.age_s,
+        .min_mode_time_s = settings->min_mode_time_s,
+        .switch_cost = settings->switch_cost_j_per_kg,
+        .gamma = gamma,
+        .agility = world->agility,
+        .drag = world->drag,
+        .time_value = c->outlook.time_value,
+        .speed_weight = SPEED_WEIGHT,
+        .arrival_weight = fmax(c->outlook.usual_time_value, LEAST_ARRIVAL_WEIGHT),
+        .arrival_slope = rmpc_outlook_arrival_slope(&c->outlook, world, settings->horizon_cells),
+    };
+    rmpc_sequence best;
+    rmpc_search_solve(&search, &best);
+    if (!isfinite(best.cost)) return -1;
+    const int reaches_limit = best.then[0] == world->cruise && (allowed >> world->cruise & 1);
+    const int choice = reaches_limit ? world->cruise : best.choice[0];
+    advise(c, &best, choice, out);
+    out->arrival_s = in->time_s + MODEL_DRIVE_LAG_S + c->outlook.nodes[MODEL_CELLS].time_s;
+    return choice;
+}
+
+/* In the final braking: release the brake once if it would end clearly short, and let the guard reapply it. */
+static int finish(rmpc_controller *c, const rmpc_outcome *braking, rmpc_output *out)
+{
+    const int short_of_stop = braking->short_m > WORTH_RELEASING_M + 2 * braking->spread_m;
+    const int may_coast = c->driving.choice == c->world.coast || short_of_stop;
+    const int coast = may_coast && legal_and_safe(c, c->world.coast);
+    if (coast) {
+        out->next_mode = RMPC_MODE_BRAKE;
+        out->change_in_m = fmin(braking->short_m, out->change_in_m);
+    }
+    return coast ? c->world.coast : towards_braking(c);
+}
+
+static void emit(rmpc_controller *c, rmpc_command command, rmpc_output *out)
+{
+    c->command = command;
+    c->driving.force = command.force;
+    c->driving.age_s += out->next_step_s;
+    out->drive = command.drive;
+    out->air_brake = command.air_brake;
+    out->mass_factor = 1 / c->world.agility;
+    out->resistance_factor = c->world.drag / c->world.agility;
+}
+
+static void drive(rmpc_controller *c, int choice, rmpc_output *out)
+{
+    const rmpc_world *world = &c->world;
+    const double step_s = world->settings.step_s;
+    c->driving = driving_with(c, choice);
+    const int guarded = choice != world->brake && !rmpc_guard_safe(world, &c->estimator, &c->driving, LONGEST_STEP * step_s);
+    if (guarded)
+        out->next_step_s = rmpc_guard_latest(world, &c->estimator, &c->driving, SHORTEST_STEP * step_s, LONGEST_STEP * step_s);
+    /* Cruise is judged legal by its first command over the usual step. */
+    const double span_s = c->driving.age_s == 0 && choice == world->cruise ? step_s : out->next_step_s;
+    emit(c, rmpc_motion_command(world, &c->estimator.motion, choice, c->driving.cruise_mps, span_s), out);
+    out->mode = (rmpc_mode)world->choices[choice].mode;
+    out->handle = out->mode == RMPC_MODE_CRUISE ? out->drive
+                  : out->mode >= RMPC_MODE_ELECTRIC_BRAKE ? -1
+                                                          : world->choices[choice].law[LAW_TRACTION];
+}
+
+/* Hold the train with little more than the grade needs, so that it starts promptly. */
+static void stand(rmpc_controller *c, double time_s, rmpc_status status, rmpc_output *out)
+{
+    const double step_s = c->world.settings.step_s, position_m = c->estimator.motion.position_m;
+    const double wait_s = c->world.timetable.departure_s - time_s;
+    const double slope = rmpc_world_slope(&c->world, position_m - 1, position_m + 1);
+    const double needed = (HOLD_MPS2 + MODEL_GRAVITY * fabs(slope) + c->estimator.motion.speed_mps) / c->world.agility;
+    rmpc_command command = rmpc_motion_share(-needed, 0);
+    if (needed <= MODEL_AIR_BRAKE) command = (rmpc_command){0, needed / fmax(MODEL_AIR_BRAKE, 1e-12), -needed};
+    if (status == RMPC_STATUS_STANDING && wait_s < LONGEST_STEP * step_s) out->next_step_s = fmax(wait_s, SHORTEST_STEP * step_s);
+    c->driving.choice = -1;
+    c->finishing = 0;
+    emit(c, command, out);
+    out->next_mode = status == RMPC_STATUS_STANDING ? RMPC_MODE_TRACTION : RMPC_MODE_HOLD;
+    out->change_in_m = 0;
+    out->arrival_s = c->rest_s;
+}
+
+/* With no trustworthy input there is only the full brake, whatever the rules of driving say. */
+static rmpc_status brake_blind(rmpc_controller *c, rmpc_output *out)
+{
+    out->mode = out->next_mode = RMPC_MODE_BRAKE;
+    out->handle = -1;
+    out->drive = MODEL_PEAK_ELECTRIC_BRAKE > 0 ? -1 : 0;
+    out->air_brake = MODEL_AIR_BRAKE > 0;
+    if (c) {
+        c->driving = (rmpc_driving){c->world.brake, 0, 0, -1};
+        c->estimator.tracking = c->outlook.warm = 0;
+    }
+    return RMPC_STATUS_BAD_INPUT;
+}
+
+rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out)
+{
+    if (!out) return RMPC_STATUS_BAD_INPUT;
+    *out = (rmpc_output){.next_step_s = c ? c->world.settings.step_s : 1, .mass_factor = 1, .resistance_factor = 1};
+    if (!c || !input_valid(in)) return brake_blind(c, out);
+
+    rmpc_world *world = &c->world;
+    const rmpc_motion *motion = &c->estimator.motion;
+    rmpc_estimator_update(&c->estimator, world, in, &c->command);
+    rmpc_status status = rmpc_timetable_update(&world->timetable, in->time_s, motion->position_m);
+    const int passes = timetable_end_speed(&world->timetable, world->timetable.leg) > 0;
+    const double left_m = stop_ahead(world)->position_m - motion->position_m;
+    if (!c->finishing && status == RMPC_STATUS_OK) c->rest_s = in->time_s;
+    if (status == RMPC_STATUS_OK && motion->speed_mps < REST_MPS) {
+        const int has_driven = c->driving.choice >= 0 && c->driving.choice < world->full_traction;
+        if (!passes && left_m < (has_driven ? NEAR_STOP_M : 1))
+            status = rmpc_timetable_arrive(&world->timetable, fmin(c->rest_s, in->time_s));
+        c->finishing = 0;
+    }
+    if (status != RMPC_STATUS_OK && !passes) {
+        stand(c, in->time_s, status, out);
+        return status;
+    }
+
+    rmpc_outlook_prepare(&c->outlook, world);
+    out->change_in_m = fmax(left_m, 0);
+    out->arrival_s = in->time_s + out->change_in_m / fmax(motion->speed_mps, 1);
+    int choice;
+    if (passes && left_m < 1 + motion->speed_mps * (MODEL_DRIVE_LAG_S + world->settings.step_s)) {
+        choice = legal_and_safe(c, world->cruise) ? world->cruise : c->driving.choice < 0 ? world->coast : c->driving.choice;
+    } else {
+        const rmpc_outcome braking = braking_now(c);
+        const double near_m = NEAR_STOP_M + 0.02 * left_m;
+        if (c->driving.choice == world->brake && braking.short_m < near_m && motion->speed_mps >= REST_MPS) c->finishing = 1;
+        if (c->finishing) {
+            choice = finish(c, &braking, out);
+            if (isfinite(braking.duration_s)) out->arrival_s = c->rest_s = in->time_s + braking.duration_s;
+        } else {
+            const int near_stop = braking.short_m < near_m + 3 * world->settings.step_s * motion->speed_mps;
+            choice = optimise(c, in, allowed_choices(c, near_stop), out);
+        }
+    }
+    if (choice < 0) { /* coast if that is safe; the guard still brakes for limits and the stop */
+        choice = legal_and_safe(c, world->coast) ? world->coast : towards_braking(c);
+        status = RMPC_STATUS_SOLVER_FAILED;
+    }
+    drive(c, choice, out);
+    return status;
+}

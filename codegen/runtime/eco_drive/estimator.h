@@ -1,0 +1,27 @@
+/* A Kalman filter for position, speed, mass and resistance. A full brake cannot be trimmed, so a stop
+ * is only as good as these are. It learns the sensors' noise from their readings. */
+#ifndef RMPC_ESTIMATOR_H
+#define RMPC_ESTIMATOR_H
+
+#include "motion.h"
+
+typedef struct {
+    rmpc_motion motion;
+    double covariance[3][3]; /* of speed, agility and drag */
+    double position_variance;
+    double speed_noise, position_noise; /* variances */
+    double speed_residual, position_residual; /* the last reading less the last estimate */
+    double time_s;
+    int tracking; /* whether `motion` is from the step before */
+} rmpc_estimator;
+
+void rmpc_estimator_reset(rmpc_estimator *estimator, rmpc_world *world);
+
+/* Take in a measurement, given the command since the last one. */
+void rmpc_estimator_update(rmpc_estimator *estimator, rmpc_world *world, const rmpc_input *input,
+                           const rmpc_command *applied);
+
+/* The standard deviation of where a full brake begun now would end. */
+double rmpc_estimator_stop_spread(const rmpc_estimator *estimator, double distance_m, double duration_s);
+
+#endif

@@ -1,0 +1,153 @@
+#include "grid.h"
+
+#include <string.h>
+
+#define SHORTEST_CELL_M 0.01
+#define GROWTH 0.3        /* a horizon cell lasts this share of the time before it, plus a step and a half */
+#define MOST_OF_REST 0.2  /* and covers at most this share of what is left, so the horizon ends before the stop */
+#define SNAP 0.3          /* a node moves by up to this share of its cell to meet a landmark */
+#define NEAR_STOP_M 15.0
+
+static void note(rmpc_grid *grid, double position_m, double weight)
+{
+    if (grid->landmark_count == GRID_LANDMARKS) { /* drop the least one */
+        int least = 0;
+        for (int i = 1; i < GRID_LANDMARKS; i++)
+            if (grid->landmarks[i].weight < grid->landmarks[least].weight) least = i;
+        if (grid->landmarks[least].weight >= weight) return;
+        grid->landmark_count--;
+        memmove(&grid->landmarks[least], &grid->landmarks[least + 1],
+                (size_t)(grid->landmark_count - least) * sizeof *grid->landmarks);
+    }
+    grid->landmarks[grid->landmark_count++] = (rmpc_landmark){position_m, weight};
+}
+
+void rmpc_grid_survey(rmpc_grid *grid, const rmpc_world *world)
+{
+    const rmpc_envelope_leg *leg = &world->envelope.legs[world->timetable.leg];
+    const double ds = leg->spacing_m, *square = leg->square;
+    double noted_slope = rmpc_world_slope(world, leg->start_m, leg->start_m + ds);
+    grid->landmark_count = 0;
+    for (int k = 1; k + 1 < leg->cells; k++) {
+        const double position_m = leg->start_m + k * ds;
+        const int level_before = square[k - 1] == square[k], level_after = square[k + 1] == square[k];
+        const double slope = rmpc_world_slope(world, position_m + ds, position_m + 2 * ds);
+        const double change = fabs(slope - noted_slope);
+        /* Where a limit begins and ends matters most; then where braking for one begins. */
+        if (level_before != level_after && square[k] <= fmin(square[k - 1], square[k + 1])) note(grid, position_m, 1);
+        else if (level_before && square[k + 1] < square[k]) note(grid, position_m, 0.1);
+        else if (change > 2e-3) note(grid, position_m + ds, fmin(change, 0.09));
+        if (change > 2e-3) noted_slope = slope;
+    }
+}
+
+static int first_after(const rmpc_grid *grid, double position_m)
+{
+    int low = 0, high = grid->landmark_count;
+    while (low < high) {
+        const int middle = (low + high) / 2;
+        if (grid->landmarks[middle].position_m <= position_m) low = middle + 1;
+        else high = middle;
+    }
+    return low;
+}
+
+/* The weightiest landmark strictly between two places, the more central the better; else the fallback. */
+static rmpc_landmark best_between(const rmpc_grid *grid, double from_m, double to_m, double fallback_m)
+{
+    rmpc_landmark best = {fallback_m, 0};
+    double best_score = 0;
+    for (int i = first_after(grid, from_m); i < grid->landmark_count && grid->landmarks[i].position_m < to_m; i++) {
+        const rmpc_landmark mark = grid->landmarks[i];
+        const double centrality = fmin(mark.position_m - from_m, to_m - mark.position_m) / (to_m - from_m);
+        const double score = mark.weight * (mark.weight < 1 ? centrality - 0.15 : 1 + centrality);
+        if (score > best_score) {
+            best = mark;
+            best_score = score;
+        }
+    }
+    return best;
+}
+
+static void lay_horizon(const rmpc_grid *grid, const rmpc_world *world, const rmpc_motion *from, double rate_mps2,
+                        rmpc_node *nodes)
+{
+    const double step_s = world->settings.step_s, stop_m = nodes[MODEL_CELLS].position_m;
+    double speed = from->speed_mps, elapsed_s = 0;
+    for (int k = 0; k < world->settings.horizon_cells; k++) {
+        const double here_m = nodes[k].position_m, duration_s = k ? 1.5 * step_s + (GROWTH + 0.02 * k) * elapsed_s : step_s;
+        const double next = fmax(fmin(speed + rate_mps2 * duration_s, ceiling_at(world, here_m + speed * duration_s)), 0.1);
+        double length_m = fmin(fmax((speed + next) / 2 * duration_s, SHORTEST_CELL_M), MOST_OF_REST * (stop_m - here_m));
+        if (k > 2) {
+            const double end_m = here_m + length_m;
+            length_m = best_between(grid, end_m - SNAP * length_m, end_m + SNAP * length_m, end_m).position_m - here_m;
+        }
+        nodes[k + 1].position_m = here_m + length_m;
+        elapsed_s += duration_s;
+        speed = next;
+    }
+}
+
+/* A piece of the leg. Pieces come from halving the whole leg again and again, at landmarks where there
+ * are any, so the nodes stay put as the train moves and the solution does not flicker. */
+typedef struct {
+    double from_m, to_m, cut_m, need;
+} piece;
+
+static piece assess(const rmpc_grid *grid, double from_m, double to_m, double near_m, double train_m, double stop_m)
+{
+    const rmpc_landmark cut = best_between(grid, from_m, to_m, (from_m + to_m) / 2);
+    const double start_m = fmax(from_m, near_m), middle_m = (start_m + to_m) / 2;
+    const double room_m = fmin(middle_m - train_m, 1.5 * (stop_m - middle_m) + NEAR_STOP_M);
+    const double need = (to_m - start_m) / pow(room_m, 0.6) * (cut.weight >= 1 ? 4 : 1);
+    return (piece){from_m, to_m, cut.position_m, need};
+}
+
+static void lay_rest(const rmpc_grid *grid, const rmpc_world *world, rmpc_node *nodes)
+{
+    const int first = world->settings.horizon_cells, wanted = MODEL_CELLS - first;
+    const double train_m = nodes[0].position_m, near_m = nodes[first].position_m, stop_m = nodes[MODEL_CELLS].position_m;
+    const double clear_m = near_m + fmin(1, 0.01 * (stop_m - near_m)); /* no sliver beside the horizon */
+    const double leg_start_m = fmin(world->envelope.legs[world->timetable.leg].start_m, near_m);
+    piece pieces[MODEL_CELLS] = {assess(grid, leg_start_m, stop_m, near_m, train_m, stop_m)};
+    int count = 1;
+    for (int cuts = 0; count < wanted; cuts++) {
+        int most = 0;
+        for (int i = 1; i < count; i++)
+            if (pieces[i].need > pieces[most].need) most = i;
+        piece old = pieces[most];
+        if (cuts > 4 * MODEL_CELLS) old.cut_m = (fmax(old.from_m, clear_m) + old.to_m) / 2; /* bounds the loop */
+        if (old.cut_m > clear_m) {
+            memmove(&pieces[most + 1], &pieces[most], (size_t)(count++ - most) * sizeof *pieces);
+            pieces[most++] = assess(grid, old.from_m, old.cut_m, near_m, train_m, stop_m);
+        }
+        pieces[most] = assess(grid, old.cut_m, old.to_m, near_m, train_m, stop_m);
+    }
+    for (int i = 0; i < count; i++) nodes[first + 1 + i].position_m = pieces[i].to_m;
+}
+
+void rmpc_grid_lay(const rmpc_grid *grid, const rmpc_world *world, const rmpc_motion *from, double rate_mps2,
+                   rmpc_node *nodes)
+{
+    memset(nodes, 0, (MODEL_CELLS + 1) * sizeof *nodes);
+    rmpc_node *last = &nodes[MODEL_CELLS];
+    last->position_m = stop_ahead(world)->position_m;
+    nodes[0].position_m = fmin(from->position_m, last->position_m - 1);
+    lay_horizon(grid, world, from, rate_mps2, nodes);
+    lay_rest(grid, world, nodes);
+
+    double braked_mps = from->speed_mps; /* a ceiling that even the full brake cannot meet is raised to it */
+    for (rmpc_node *node = nodes; node < last; node++) {
+        const double length_m = node[1].position_m - node->position_m;
+        node->slope = rmpc_world_slope(world, node->position_m, node[1].position_m);
+        node->price = 1;
+        node->ceiling_mps = fmax(ceiling_at(world, node->position_m), braked_mps);
+        double end, force;
+        model_cell(world->choices[world->brake].law, braked_mps * braked_mps / 2, length_m, node->slope,
+                   world->agility, world->drag, &end, &force);
+        braked_mps = braked_mps > 0 ? sqrt(2 * fmax(end + 0.005 * length_m * fabs(force), 0)) : 0;
+    }
+    nodes[0].given = last->given = 1;
+    nodes[0].speed_mps = from->speed_mps;
+    last->speed_mps = last->ceiling_mps = ceiling_at(world, last->position_m);
+}

@@ -1,0 +1,98 @@
+#include "guard.h"
+
+#define SUBSTEP_S 0.25
+#define LONGEST_BRAKING_S 900.0
+#define HALVINGS 12
+#define AIM_SHORT_M 0.05
+#define CLEARLY_BELOW 0.9 /* of the envelope: braking from there needs no further look */
+
+typedef struct {
+    const rmpc_world *world;
+    rmpc_motion motion;
+    double cruise_mps, force, time_s, rested_s;
+    int limits_held;
+} trial;
+
+static void check_limit(trial *t, double dt)
+{
+    const rmpc_world *world = t->world;
+    const double front_m = t->motion.position_m, speed = t->motion.speed_mps, reach_m = speed * dt;
+    const double end_speed = timetable_end_speed(&world->timetable, world->timetable.leg);
+    double limit = fmin(rmpc_line_limit(&world->line, front_m - MODEL_TRAIN_LENGTH_M - reach_m, front_m + reach_m),
+                        MODEL_TOP_SPEED_MPS);
+    limit = fmax(limit - world->settings.speed_margin_mps / 2, 0.75 * limit);
+    if (end_speed > 0 && front_m + reach_m / 2 >= stop_ahead(world)->position_m) limit = fmin(limit, end_speed + 0.1);
+    if (speed > limit) t->limits_held = 0;
+}
+
+/* One command, held as the controller would hold it. */
+static void hold(trial *t, int choice, double duration_s)
+{
+    const rmpc_command command = rmpc_motion_command(t->world, &t->motion, choice, t->cruise_mps, duration_s);
+    const int substeps = (int)ceil(duration_s / SUBSTEP_S - 1e-9);
+    t->force = command.force;
+    for (int i = 0; i < substeps; i++) {
+        const double dt = duration_s / substeps, moved_s = rmpc_motion_advance(t->world, &t->motion, &command, dt, NULL);
+        if (moved_s > 0) t->rested_s = t->time_s + moved_s;
+        t->time_s += dt;
+        check_limit(t, dt);
+    }
+}
+
+static void keep(trial *t, int choice, double duration_s)
+{
+    const double step_s = t->world->settings.step_s;
+    for (; duration_s > 1e-6; duration_s -= step_s) hold(t, choice, fmin(duration_s, step_s));
+}
+
+static rmpc_outcome escape(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
+                           double duration_s, double linger_s)
+{
+    const double step_s = world->settings.step_s, least_s = world->settings.min_mode_time_s;
+    const double stop_m = stop_ahead(world)->position_m;
+    const double settled_s = 3 * fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
+    trial t = {world, estimator->motion, driving->cruise_mps, 0, 0, 0, 1};
+    hold(&t, driving->choice, duration_s);
+    if (driving->choice != world->brake) keep(&t, driving->choice, fmax(least_s - driving->age_s - duration_s, linger_s));
+    if (t.force > 0) keep(&t, world->coast, fmax(least_s, step_s));
+
+    const double braking_from_s = t.time_s, braking_from_m = t.motion.position_m;
+    while (t.motion.speed_mps > 0 && t.time_s < LONGEST_BRAKING_S) {
+        hold(&t, world->brake, step_s);
+        const double ceiling = ceiling_at(world, t.motion.position_m);
+        if (t.time_s - braking_from_s > settled_s && t.motion.speed_mps < CLEARLY_BELOW * ceiling - 3)
+            return (rmpc_outcome){t.limits_held, HUGE_VAL, HUGE_VAL, 0};
+    }
+    const double spread_m =
+        rmpc_estimator_stop_spread(estimator, t.motion.position_m - braking_from_m, t.rested_s);
+    const int passes = timetable_end_speed(&world->timetable, world->timetable.leg) > 0;
+    return (rmpc_outcome){t.limits_held, passes ? HUGE_VAL : stop_m - t.motion.position_m, t.rested_s, spread_m};
+}
+
+rmpc_outcome rmpc_guard_outcome(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
+                                double duration_s)
+{
+    return escape(world, estimator, driving, duration_s, 0);
+}
+
+static int acceptable(rmpc_outcome outcome) { return outcome.limits_held && outcome.short_m >= AIM_SHORT_M + outcome.spread_m; }
+
+int rmpc_guard_safe(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
+                    double duration_s)
+{
+    if (acceptable(escape(world, estimator, driving, duration_s, 0))) return 1;
+    /* Before a crest, coasting would gain too much speed, but cruise turns into braking by itself. */
+    const double linger_s = world->settings.min_mode_time_s + 2 * world->settings.step_s;
+    return driving->choice == world->cruise && acceptable(escape(world, estimator, driving, duration_s, linger_s));
+}
+
+double rmpc_guard_latest(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
+                         double safe_s, double unsafe_s)
+{
+    for (int i = 0; i < HALVINGS; i++) {
+        const double middle_s = (safe_s + unsafe_s) / 2;
+        if (rmpc_guard_safe(world, estimator, driving, middle_s)) safe_s = middle_s;
+        else unsafe_s = middle_s;
+    }
+    return safe_s;
+}

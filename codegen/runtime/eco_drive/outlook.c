@@ -1,0 +1,125 @@
+#include "outlook.h"
+
+#include <string.h>
+
+#define COLD_ITERATIONS 6
+#define TRUST 3.0
+#define TOLERANCE_S 0.5      /* each such time late adds the usual value of time to the price of a second */
+#define MEMORY_S 60.0        /* of the usual value of time */
+#define LEAST_TIME_VALUE 0.3 /* J/kg/s */
+#define MOST_TIME_VALUE 300.0
+#define PRICE_WINDOW_S 8.0 /* about how long another train's braking will last */
+
+void rmpc_outlook_prepare(rmpc_outlook *o, rmpc_world *world)
+{
+    const int new_leg = o->leg != world->timetable.leg;
+    if (!new_leg && fabs(o->agility / world->agility - 1) < 0.004 && fabs(o->drag - world->drag) < 0.1) return;
+    if (new_leg) o->warm = 0;
+    o->leg = world->timetable.leg;
+    o->agility = world->agility;
+    o->drag = world->drag;
+    rmpc_world_refresh(world);
+    rmpc_grid_survey(&o->grid, world);
+}
+
+/* Put the quickest run below a top speed into the nodes, and return its time. */
+static double run_below(rmpc_node *nodes, const rmpc_world *world, double top_mps)
+{
+    const double *full = world->choices[world->full_traction].law;
+    double time_s = 0;
+    for (rmpc_node *node = nodes; node < nodes + MODEL_CELLS; node++) {
+        const double length_m = node[1].position_m - node->position_m, start = kinetic(node->speed_mps);
+        double end, force;
+        model_cell(full, start, length_m, node->slope, world->agility, world->drag, &end, &force);
+        const double slowed = sqrt(fmax(2 * start - 0.2 * length_m, 0)); /* towards a top speed below its own */
+        if (!node[1].given)
+            node[1].speed_mps = fmin(fmin(sqrt(2 * fmax(end, 0.01)), node[1].ceiling_mps), fmax(top_mps, slowed));
+        time_s += 2 * length_m / (node->speed_mps + node[1].speed_mps);
+    }
+    return time_s;
+}
+
+static void guess_afresh(rmpc_outlook *o, const rmpc_world *world, double running_time_s)
+{
+    double low = 0.1, high = 150;
+    for (int i = 0; i < 14; i++) {
+        const double middle = (low + high) / 2;
+        if (run_below(o->nodes, world, middle) > running_time_s) low = middle;
+        else high = middle;
+    }
+    run_below(o->nodes, world, high);
+    o->time_value = o->usual_time_value = 3;
+}
+
+static void guess_from_last_plan(rmpc_outlook *o)
+{
+    const rmpc_node *old = o->before;
+    for (rmpc_node *node = o->nodes + 1; node < o->nodes + MODEL_CELLS; node++) {
+        while (old + 1 < o->before + MODEL_CELLS && old[1].position_m < node->position_m) old++;
+        const double share = clamp((node->position_m - old->position_m) / (old[1].position_m - old->position_m), 0, 1);
+        node->speed_mps = sqrt(2 * (kinetic(old->speed_mps) + share * (kinetic(old[1].speed_mps) - kinetic(old->speed_mps))));
+        /* Stay within reach of the node before, in case the train has left the plan. */
+        const double reach = 2 * (node->position_m - node[-1].position_m), square = 2 * kinetic(node[-1].speed_mps);
+        const double lowest = square - reach * (MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE + 0.5);
+        node->speed_mps = clamp(node->speed_mps, sqrt(fmax(lowest, 0)), sqrt(square + reach * (MODEL_PEAK_TRACTION + 0.5)));
+    }
+}
+
+int rmpc_outlook_update(rmpc_outlook *o, const rmpc_world *world, const rmpc_motion *from, double rate_mps2,
+                        double running_time_s, double price)
+{
+    memcpy(o->before, o->nodes, sizeof o->before);
+    rmpc_grid_lay(&o->grid, world, from, rate_mps2, o->nodes);
+    /* What cannot be made up is not asked for. */
+    running_time_s = fmax(running_time_s, run_below(o->nodes, world, HUGE_VAL));
+    if (o->warm) guess_from_last_plan(o);
+    else guess_afresh(o, world, running_time_s);
+
+    double elapsed_s = 0;
+    for (rmpc_node *node = o->nodes; elapsed_s < PRICE_WINDOW_S && node < o->nodes + MODEL_CELLS; node++) {
+        node->price = price;
+        elapsed_s += 2 * (node[1].position_m - node->position_m) / (node->speed_mps + node[1].speed_mps);
+    }
+
+    const double gain = o->warm ? world->settings.step_s / MEMORY_S : 1;
+    for (int i = o->warm ? 1 : COLD_ITERATIONS; i > 0; i--) {
+        const double usual = o->usual_time_value;
+        const rmpc_goal goal = {running_time_s, usual, usual / TOLERANCE_S, TRUST, world->agility, world->drag};
+        if (rmpc_relaxed_iterate(o->relaxed, o->nodes, &goal, &o->time_value) < 0) return o->warm = 0;
+        o->usual_time_value = clamp(usual + gain * (o->time_value - usual), LEAST_TIME_VALUE, MOST_TIME_VALUE);
+    }
+    return o->warm = 1;
+}
+
+rmpc_mode rmpc_outlook_mode(const rmpc_outlook *o, const rmpc_world *world, int cell)
+{
+    const rmpc_node *node = &o->nodes[cell];
+    const double start = kinetic(node->speed_mps), end = kinetic(node[1].speed_mps);
+    const double rate = (end - start) / (node[1].position_m - node->position_m);
+    double traction, electric, resistance;
+    model_forces(sqrt(start + end), &traction, &electric, &resistance);
+    const double force = (rate + world->drag * resistance + MODEL_GRAVITY * node->slope) / world->agility;
+    if (fabs(force) < 2e-3) return RMPC_MODE_COAST;
+    if (force > 0.95 * traction) return RMPC_MODE_TRACTION;
+    if (fabs(rate) < 0.5 * fabs(force)) return RMPC_MODE_CRUISE;
+    if (force > 0) return rate > 0 ? RMPC_MODE_TRACTION : RMPC_MODE_COAST;
+    return world->has_electric_mode && -force < 1.05 * electric ? RMPC_MODE_ELECTRIC_BRAKE : RMPC_MODE_BRAKE;
+}
+
+double rmpc_outlook_arrival_slope(const rmpc_outlook *o, const rmpc_world *world, int first)
+{
+    double slope = 0, left = 1; /* of the difference in kinetic energy */
+    for (int k = first; k < MODEL_CELLS; k++) {
+        const rmpc_node *node = &o->nodes[k];
+        const rmpc_mode mode = rmpc_outlook_mode(o, world, k);
+        if (mode == RMPC_MODE_TRACTION || mode == RMPC_MODE_CRUISE || node->speed_mps > 0.999 * node->ceiling_mps) break;
+        const double length_m = node[1].position_m - node->position_m, speed = (node->speed_mps + node[1].speed_mps) / 2;
+        double traction, electric, slower, faster;
+        model_forces(speed, &traction, &electric, &slower);
+        model_forces(speed + 0.1, &traction, &electric, &faster);
+        const int absorbed = node[1].speed_mps > 0.999 * node[1].ceiling_mps;
+        slope -= left * length_m / (speed * speed * speed) * (absorbed ? 0.5 : 1);
+        left *= exp(-world->drag * (faster - slower) / 0.1 / speed * length_m);
+    }
+    return slope;
+}

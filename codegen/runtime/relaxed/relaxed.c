@@ -1,0 +1,98 @@
+#include "relaxed.h"
+
+#include <stdlib.h>
+
+#include "model.h"
+#include "solver.h"
+
+#define SLOWEST_MPS 0.02
+#define LEAST_TIME_VALUE 1e-3 /* keeps the Hessian positive definite */
+#define WIDE_MPS2 50.0        /* beyond any force; nearer than SOLVER_FAR, so the QP needs fewer iterations */
+
+struct rmpc_relaxed {
+    rmpc_solver *solver;
+    int cells;
+    rmpc_stage stages[];
+};
+
+rmpc_relaxed *rmpc_relaxed_create(int cells)
+{
+    rmpc_relaxed *relaxed = calloc(1, sizeof *relaxed + ((size_t)cells + 1) * sizeof(rmpc_stage));
+    if (!relaxed) return NULL;
+    relaxed->cells = cells;
+    relaxed->solver = rmpc_solver_create(cells);
+    if (relaxed->solver) return relaxed;
+    free(relaxed);
+    return NULL;
+}
+
+void rmpc_relaxed_free(rmpc_relaxed *relaxed)
+{
+    if (relaxed) rmpc_solver_free(relaxed->solver);
+    free(relaxed);
+}
+
+size_t rmpc_relaxed_bytes(const rmpc_relaxed *relaxed)
+{
+    return ((size_t)relaxed->cells + 1) * sizeof(rmpc_stage) + rmpc_solver_bytes(relaxed->solver);
+}
+
+static double guessed_speed(const rmpc_node *node)
+{
+    return node->given ? node->speed_mps : fmax(fmin(node->speed_mps, node->ceiling_mps), SLOWEST_MPS);
+}
+
+static void set_node(rmpc_stage *stage, const rmpc_node *node, double trust)
+{
+    const double guess = stage->state.kinetic = kinetic(guessed_speed(node)) / MODEL_SCALE;
+    stage->state_min.kinetic = stage->state_max.kinetic = guess;
+    if (node->given) return;
+    stage->state_min.kinetic = guess / trust;
+    stage->state_max.kinetic = fmax(fmin(guess * trust, kinetic(node->ceiling_mps) / MODEL_SCALE), guess);
+}
+
+static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *goal, double time_value)
+{
+    const double length_m = node[1].position_m - node->position_m;
+    const double from = guessed_speed(node), to = guessed_speed(node + 1);
+    stage->parameters = (rmpc_ocp_parameters){
+        .length_m = length_m, .slope = node->slope, .agility = goal->agility, .drag = goal->drag, .price = node->price,
+        .from_free = !node->given, .from_speed = from, .to_free = !node[1].given, .to_speed = to};
+    stage->weight = length_m / MODEL_SCALE;
+    stage->input = (rmpc_ocp_input){.acceleration = (kinetic(to) - kinetic(from)) / length_m};
+    stage->costate = (rmpc_ocp_state){.time = fmax(time_value, LEAST_TIME_VALUE)};
+    stage[1].state.time = stage->state.time + 2 * length_m / (from + to) / MODEL_SCALE;
+
+    stage->input_min = (rmpc_ocp_input){.acceleration = -SOLVER_FAR};
+    stage->input_max = (rmpc_ocp_input){SOLVER_FAR, MODEL_PEAK_TRACTION, fmax(MODEL_PEAK_ELECTRIC_BRAKE, 1e-6)};
+    stage->constraint_min = (rmpc_ocp_constraints){.acceleration = -MODEL_MAX_DECELERATION};
+    stage->constraint_max = (rmpc_ocp_constraints){MODEL_AIR_BRAKE, MODEL_MAX_ACCELERATION, WIDE_MPS2, WIDE_MPS2};
+}
+
+int rmpc_relaxed_iterate(rmpc_relaxed *relaxed, rmpc_node *nodes, const rmpc_goal *goal, double *time_value)
+{
+    const int cells = relaxed->cells;
+    rmpc_stage *stages = relaxed->stages;
+    stages[0].state.time = 0;
+    for (int k = 0; k <= cells; k++) set_node(&stages[k], &nodes[k], goal->trust);
+    for (int k = 0; k < cells; k++) set_cell(&stages[k], &nodes[k], goal, *time_value);
+    /* A quadratic penalty from a little before the due time has the goal's slope at that time. */
+    stages[cells].parameters.due = (goal->running_time_s - goal->time_value / goal->stiffness) / MODEL_SCALE;
+    stages[cells].parameters.urgency = sqrt(goal->stiffness * MODEL_SCALE);
+    const rmpc_ocp_terminal earliest = {-stages[cells].parameters.urgency * (fabs(stages[cells].parameters.due) + 1)};
+    const rmpc_ocp_terminal latest = {0};
+
+    const int iterations = rmpc_solver_iterate(relaxed->solver, stages, &earliest, &latest);
+    if (iterations < 0) return -1;
+    *time_value = fmax(stages[0].costate.time, 0);
+    nodes[0].time_s = 0;
+    nodes[0].worth = -stages[0].costate.kinetic;
+    for (int k = 1; k <= cells; k++) {
+        rmpc_node *node = &nodes[k];
+        if (!node->given) node->speed_mps = fmax(sqrt(2 * MODEL_SCALE * fmax(stages[k].state.kinetic, 0)), 1e-3);
+        const double length_m = node->position_m - node[-1].position_m;
+        node->time_s = node[-1].time_s + 2 * length_m / (node[-1].speed_mps + node->speed_mps);
+        node->worth = -stages[k - 1].costate.kinetic;
+    }
+    return iterations;
+}

@@ -1,0 +1,132 @@
+"""Gathers C sources, and builds and loads them as a library."""
+
+import ctypes
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import jinja2
+
+from ..models.errors import ToolchainError
+from ..ocp.problem import Problem, Vector
+from . import toolchain
+from .acados_export import CASADI_OPTIONS, PREFIX, export
+from .cache import cached
+from .structs import Enum, Member, Struct
+
+Files = dict[str, bytes]
+HERE = Path(__file__).parent
+
+
+def _literal(value: Any) -> str:
+    """A number, or nested lists and dicts of numbers, as a C initialiser."""
+    if isinstance(value, dict):
+        return "{" + ", ".join(f".{name} = {_literal(item)}" for name, item in value.items()) + "}"
+    if isinstance(value, int):
+        return str(int(value))
+    if isinstance(value, float):
+        return "HUGE_VAL" if math.isinf(value) else repr(float(value))
+    return "{" + ", ".join(map(_literal, value)) + "}"
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(HERE / "templates"),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+)
+_TEMPLATES.filters["c"] = _literal
+_TEMPLATES.tests["enum"] = lambda value: isinstance(value, Enum)
+
+
+def render(template: str, **context: Any) -> bytes:
+    return _TEMPLATES.get_template(f"{template}.j2").render(**context).encode()
+
+
+def runtime(*patterns: str) -> Files:
+    """Our own C, by patterns such as common/line.*"""
+    paths = sorted(path for pattern in patterns for path in (HERE / "runtime").glob(pattern))
+    return {f"src/{path.name}": path.read_bytes() for path in paths}
+
+
+def types_header(types: Sequence[Struct | Enum]) -> Files:
+    """For a library without a public header."""
+    return {"src/types.h": render("header.h", guard="TYPES", types=types)}
+
+
+def solver_sources(problem: Problem, constants: dict[str, Any]) -> Files:
+    """The acados solver, its wrapper, the problem's vectors as structs, and the model's functions and data."""
+
+    def struct(name: str, vector: Vector, names: Sequence[str] | None = None) -> Struct:
+        return Struct(
+            name, "", tuple(Member(key, count=vector.counts[key]) for key in names or vector.counts)
+        )
+
+    layout = [
+        struct("ocp_state", problem.state),
+        struct("ocp_input", problem.input),
+        struct("ocp_parameters", problem.parameters),
+        struct("ocp_bounded", problem.state, problem.bounded_states),
+        struct("ocp_constraints", problem.constraints),
+        struct("ocp_terminal", problem.terminal_constraints),
+    ]
+    files = {f"solver/{name}": content for name, content in export(problem).items()}
+    files |= runtime("common/solver.*")
+    files["src/layout.h"] = render("header.h", guard="LAYOUT", types=layout)
+    files["src/model.h"] = render("model.h", constants=constants, functions=problem.functions)
+    if problem.functions:
+        generator = ca.CodeGenerator(f"{PREFIX}_functions", CASADI_OPTIONS)
+        for function in problem.functions:
+            generator.add(function)
+        files[f"solver/{PREFIX}_functions.c"] = generator.dump().encode()
+    return files
+
+
+def with_prefix(files: Files, name: str) -> Files:
+    """Give every symbol and file the controller's own name, so that bundles link side by side."""
+    words = {PREFIX.encode(): name.encode(), PREFIX.upper().encode(): name.upper().encode()}
+    pattern = re.compile(b"|".join(words))
+
+    def renamed(text: bytes) -> bytes:
+        return pattern.sub(lambda match: words[match[0]], text)
+
+    return {renamed(path.encode()).decode(): renamed(content) for path, content in files.items()}
+
+
+def load_library(files: Files) -> ctypes.CDLL:
+    """Build these sources, unless the cache has them. A path names its content, so none is ever stale."""
+    cc, name = toolchain.compiler(), f"library{toolchain.SUFFIX}"
+    with_acados = any(path.startswith("solver/") for path in files)
+    if with_acados:
+        toolchain.load_acados()
+
+    def build(scratch: Path, result: Path) -> None:
+        for path, content in files.items():
+            (scratch / path).parent.mkdir(parents=True, exist_ok=True)
+            (scratch / path).write_bytes(content)
+        largest_first = sorted(
+            (path for path in files if path.endswith(".c")), key=lambda path: -len(files[path])
+        )
+        toolchain.compile_library(cc, scratch, largest_first, str(result / name), with_acados)
+
+    tools = [
+        repr(cc),
+        Path(toolchain.__file__).read_bytes(),
+        toolchain.acados_identity(),
+        toolchain.check_processor(),
+    ]
+    path = cached("library", [*tools, *files, *files.values()], build) / name
+    try:
+        return ctypes.CDLL(str(path))
+    except OSError as error:
+        raise ToolchainError(f"the built library does not load: {error}") from None
+
+
+def bind(library: ctypes.CDLL, name: str, result: Any, *arguments: Any) -> Any:
+    function = library[name]
+    function.restype, function.argtypes = result, arguments
+    return function

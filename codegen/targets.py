@@ -1,0 +1,51 @@
+"""The machines a bundle can be made for."""
+
+import platform
+import sys
+import zipfile
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+
+from ..models.errors import InputError
+from . import toolchain
+from .cache import cached
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str
+    acados_root: Path
+    cross: bool = False
+
+
+def _fetch_aarch64(requirement: str, scratch: Path, result: Path) -> None:
+    options = [
+        "--platform",
+        "manylinux_2_28_aarch64",
+        "--only-binary",
+        ":all:",
+        "--no-deps",
+        "--dest",
+        str(scratch),
+    ]
+    toolchain.run(
+        [sys.executable, "-m", "pip", "download", *options, requirement],
+        "fetching acados for aarch64 with pip",
+    )
+    with zipfile.ZipFile(next(scratch.glob("*.whl"))) as wheel:
+        wanted = ("acados/install/include/", "acados/install/lib/")
+        wheel.extractall(result, [name for name in wheel.namelist() if name.startswith(wanted)])
+
+
+def target(name: str) -> Target:
+    host = f"{sys.platform}-{platform.machine()}"
+    if name not in ("host", "aarch64"):
+        raise InputError(f"target: must be host or aarch64, not '{name}'")
+    if name == "host" or host == "linux-aarch64":
+        return Target(host, toolchain.acados_root())
+    requirement = f"{toolchain.ACADOS_PACKAGE}=={metadata.version(toolchain.ACADOS_PACKAGE)}"
+    wheel = cached(
+        "aarch64", [requirement], lambda scratch, result: _fetch_aarch64(requirement, scratch, result)
+    )
+    return Target("linux-aarch64", wheel / "acados" / "install", cross=True)
