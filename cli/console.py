@@ -1,0 +1,58 @@
+"""What the command prints. Results go to standard output, everything else to standard error."""
+
+import ctypes
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.text import Text
+
+
+def _console(stderr: bool) -> Console:
+    return Console(stderr=stderr, soft_wrap=True, highlight=False, markup=False, emoji=False)
+
+
+def say(label: str, style: str, message: object = "", stderr: bool = False) -> None:
+    _console(stderr).print(Text.assemble((label, style), str(message)))
+
+
+def warn(notes: Iterable[str]) -> None:
+    for note in notes:
+        say("warning: ", "yellow", note, stderr=True)
+
+
+def show(summary: dict[str, Any], figures: Iterable[tuple[str, str]]) -> None:
+    say(f"{summary['scenario']}: ", "bold", f"{summary['train']}, on {summary['line']}")
+    for label, value in figures:
+        say(f"  {label:<26}", "dim", value)
+    for violation in summary["violations"]:
+        say("Limit broken: ", "bold red", violation)
+    if summary["limits_held"]:
+        say("Every limit held.", "bold green")
+
+
+@contextmanager
+def working(first: str) -> Iterator[Callable[[float], None]]:
+    """A progress bar. Meanwhile standard output is diverted, since acados prints there when a QP fails."""
+    columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
+            task = bar.add_task(first, total=None)
+            try:
+                yield lambda share: bar.update(task, description="Driving", total=1, completed=share)
+            except BaseException:
+                bar.remove_task(task)
+                raise
+            if bar.tasks[0].total is None or bar.tasks[0].completed > 0.99:
+                bar.update(task, total=1, completed=1)
+    finally:
+        ctypes.CDLL(None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)

@@ -1,0 +1,248 @@
+"""The railmpc command. The numerical parts load late, so that `doctor` works when they do not."""
+
+import json
+import signal
+import sys
+import tomllib
+from enum import StrEnum
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..models.errors import InputError, RailmpcError, ToolchainError
+from . import console
+from .doctor import examine
+
+if TYPE_CHECKING:
+    from ..formats import Scenario
+    from ..runners import Result
+
+app = typer.Typer(
+    help="Turn a train, a line and a task into an embedded C controller, and prove it in closed loop.",
+    epilog="Exit status: 0 every limit held, 1 a limit broken, 2 bad input or impossible task, 3 toolchain fault.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+class Method(StrEnum):
+    fastest = "fastest"
+    optimal = "optimal"
+
+
+class Target(StrEnum):
+    host = "host"
+    aarch64 = "aarch64"
+
+
+Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in example's name.")]
+LineFile = Annotated[
+    str | None,
+    typer.Option("--line", metavar="FILE", help="Another line; drops the scenario's stops and times."),
+]
+TrainFile = Annotated[str | None, typer.Option("--train", metavar="FILE", help="Another train.")]
+Time = Annotated[
+    float | None, typer.Option("--time", metavar="SECONDS", help="Journey time, dwells included.")
+]
+StartSpeed = Annotated[float | None, typer.Option("--start-speed", metavar="KMH", help="Speed at the start.")]
+EndSpeed = Annotated[float | None, typer.Option("--end-speed", metavar="KMH", help="Speed at the end.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Any scenario key, such as controller.kb=1."),
+]
+Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Where the files go.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not key:
+        raise InputError(f"--set {text}: write KEY=VALUE, such as controller.kb=1")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def _load(source: str, settings: list[str] | None, *options: object) -> "Scenario":
+    from ..formats import load_scenario
+
+    keys = ("line", "train", "task.time_s", "task.start_speed_kmh", "task.end_speed_kmh")
+    overrides = dict(map(_setting, settings or []))
+    overrides |= {key: value for key, value in zip(keys, options, strict=False) if value is not None}
+    scenario = load_scenario(source, overrides)
+    console.warn(scenario.notes)
+    return scenario
+
+
+def _folder(out: Path | None, default: str) -> Path:
+    from ..formats.files import check_writable
+
+    check_writable(out or Path(default))
+    return out or Path(default)
+
+
+def _finish(
+    scenario: "Scenario", result: "Result", folder: Path, as_json: bool, bundle: Path | None = None
+) -> None:
+    from ..runners.report import figures
+
+    for note in result.summary["notes"][len(scenario.notes) :]:
+        console.say("note: ", "cyan", note, stderr=True)
+    report = result.write(folder)
+    if as_json:
+        sys.stdout.write(result.summary_json())
+    else:
+        console.show(result.summary, figures(result.summary))
+        curve = folder / "curve.csv" if result.curve else None
+        for label, path in (("Report: ", report), ("Curve: ", curve), ("Bundle: ", bundle)):
+            if path:
+                console.say(label, "bold", path.absolute())
+    raise typer.Exit(0 if result.summary["limits_held"] else 1)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"railmpc {metadata.version('railmpc')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(out: Out = None, as_json: Json = False) -> None:
+    """Generate, compile and run the built-in heavy-haul train."""
+    from .. import runners
+
+    scenario, folder = _load("heavy-haul", None), _folder(out, "results/heavy_haul")
+    with console.working("Generating and compiling") as progress:
+        bundle = runners.generate(scenario, out / "bundle" if out else "generated/heavy_haul")
+        result = runners.run(scenario, progress)
+    _finish(scenario, result, folder, as_json, bundle)
+
+
+@app.command()
+def doctor() -> None:
+    """Check the processor, the compiler, casadi and acados, and say how to mend them."""
+    healthy = True
+    for name, works, finding in examine():
+        console.say("ok    " if works else "FAULT ", "green" if works else "bold red", f"{name}: {finding}")
+        healthy &= works
+    raise typer.Exit(0 if healthy else ToolchainError.exit_status)
+
+
+@app.command()
+def init(
+    example: Annotated[str, typer.Argument(help="heavy-haul, eco-drive or collaborative.")],
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[DIR]", help="By default, the example's name.")
+    ] = None,
+) -> None:
+    """Copy a built-in example's files, to edit as your own."""
+    from ..formats.builtin import copy_example
+
+    scenario = copy_example(example, folder or Path(example))
+    console.say("Scenario: ", "bold", f"{scenario}. Edit the files there, then pass it to 'railmpc run'.")
+
+
+@app.command()
+def generate(
+    source: Source,
+    target: Annotated[Target, typer.Option(help="The machine the bundle is for.")] = Target.host,
+    line: LineFile = None,
+    train: TrainFile = None,
+    time: Time = None,
+    start_speed: StartSpeed = None,
+    end_speed: EndSpeed = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Write the controller as a C bundle that builds without Python."""
+    from .. import runners
+
+    scenario = _load(source, settings, line, train, time, start_speed, end_speed)
+    with console.working("Generating and compiling"):
+        bundle = runners.generate(
+            scenario, out or f"generated/{scenario.identifier}", target.value
+        ).absolute()
+    if as_json:
+        print(json.dumps({"bundle": str(bundle)}))
+    else:
+        console.say("Bundle: ", "bold", bundle)
+
+
+@app.command()
+def run(
+    source: Source,
+    line: LineFile = None,
+    train: TrainFile = None,
+    time: Time = None,
+    start_speed: StartSpeed = None,
+    end_speed: EndSpeed = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Drive the simulated train with the generated C controller, and report."""
+    from .. import runners
+
+    scenario = _load(source, settings, line, train, time, start_speed, end_speed)
+    folder = _folder(out, f"results/{scenario.identifier}")
+    with console.working("Generating and compiling") as progress:
+        result = runners.run(scenario, progress)
+    _finish(scenario, result, folder, as_json)
+
+
+@app.command()
+def plan(
+    source: Source = "eco-drive",
+    method: Annotated[
+        Method, typer.Option(help="The least time, or the least net energy in a time.")
+    ] = Method.optimal,
+    line: LineFile = None,
+    train: TrainFile = None,
+    time: Time = None,
+    start_speed: StartSpeed = None,
+    end_speed: EndSpeed = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Plan a speed curve offline."""
+    from .. import runners
+
+    scenario = _load(source, settings, line, train, time, start_speed, end_speed)
+    folder = _folder(out, f"results/{scenario.identifier}_{method.value}")
+    with console.working("Planning"):
+        result = runners.plan(scenario, method.value)
+    _finish(scenario, result, folder, as_json)
+
+
+def main() -> None:
+    signal.signal(
+        signal.SIGTERM, lambda number, frame: sys.exit(128 + number)
+    )  # so that nothing is left half-written
+    try:
+        app()
+    except RailmpcError as error:
+        console.say("error: ", "bold red", error, stderr=True)
+        sys.exit(error.exit_status)
+    except ImportError as error:
+        console.say(
+            "error: ", "bold red", f"the installation is damaged: {error}. Run 'railmpc doctor'", stderr=True
+        )
+        sys.exit(ToolchainError.exit_status)
+    except OSError as error:
+        console.say("error: ", "bold red", f"{error.filename or 'railmpc'}: {error.strerror}", stderr=True)
+        sys.exit(InputError.exit_status)

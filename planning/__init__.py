@@ -1,0 +1,1 @@
+"""Curves planned offline."""

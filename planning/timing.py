@@ -1,0 +1,108 @@
+"""How long a journey is given, and whether that is enough."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..models.errors import InputError
+from ..models.journey import Journey
+from ..models.line import Array, Line
+from ..models.train import KMH, Train
+from ..ocp.heavy_haul import HeavyHaulSettings
+from .fastest import fastest
+from .plan import Plan
+
+_ROUNDING_S = 0.05
+_PLANNED_BRAKE_SHARE = 0.6  # as in codegen/runtime/heavy_haul/reference.c
+
+
+def leg_times_s(journey: Journey, arrivals_s: Array | tuple[float, ...]) -> Array:
+    """The running time of each leg."""
+    return np.diff(arrivals_s, prepend=0.0) - np.array([0.0, *journey.dwell_s])
+
+
+def running_times_s(quickest: Plan, journey: Journey, within: str = "") -> Array:
+    """The time each leg may take: as the timetable says, or with any total shared out in proportion."""
+    shortest, dwell_s = leg_times_s(journey, quickest.arrivals_s), sum(journey.dwell_s)
+    name = quickest.course.line.name
+    if journey.arrivals_s is not None:
+        given = leg_times_s(journey, journey.arrivals_s)
+        for leg in np.flatnonzero(given < shortest - _ROUNDING_S):
+            raise InputError(
+                f"{name}: the timetable leaves {given[leg]:g} s to run to the stop at {journey.stops_m[leg]:g} m; "
+                f"the shortest possible is {shortest[leg]:.1f} s{within}"
+            )
+        return np.maximum(given, shortest)
+    if journey.time_s is None:
+        return shortest * (1 + journey.slack)
+    if journey.time_s < quickest.time_s[-1] - _ROUNDING_S:
+        dwells = f", with {dwell_s:g} s at stops" if dwell_s else ""
+        raise InputError(
+            f"{name}: {journey.time_s:g} s is too short; the shortest possible is {quickest.time_s[-1]:.1f} s{within}{dwells}"
+        )
+    return shortest * max((journey.time_s - dwell_s) / shortest.sum(), 1)
+
+
+def arrivals_from(journey: Journey, running_s: Array) -> Array:
+    return np.cumsum(running_s + np.array([0.0, *journey.dwell_s]))
+
+
+def _heavy_haul_fastest(train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings) -> Plan:
+    """The fastest run within the controller's speed margin and braking rate."""
+    fastest(train, line, journey)  # refuses in the train's own terms
+
+    def lowered(limit: Array | float) -> Array:
+        return np.maximum(limit - KMH * settings.speed_margin_kmh, np.divide(limit, 2))
+
+    gentle = replace(
+        train,
+        max_speed_mps=float(lowered(train.max_speed_mps)),
+        max_deceleration_mps2=min(train.max_deceleration_mps2, settings.braking_mps2),
+    )
+    line = replace(line, limit_mps=lowered(line.limit_mps))
+    first, last = np.minimum(
+        line.limit_mps[np.searchsorted(line.edges_m[1:-1], [journey.start_m, journey.end_m])],
+        gentle.max_speed_mps,
+    )
+    journey = replace(
+        journey,
+        start_speed_mps=min(journey.start_speed_mps, first),
+        end_speed_mps=min(journey.end_speed_mps, last),
+    )
+    return fastest(gentle, line, journey, _PLANNED_BRAKE_SHARE)
+
+
+def _build_up_s(train: Train, settings: HeavyHaulSettings) -> float:
+    """What a heavy train loses at each start while its locomotives ramp up, and at each stop."""
+    ramp_s = max(vehicle.traction.peak_n for vehicle in train.vehicles) / (
+        1e3 * settings.effort_rate_kn_per_s
+    )
+    return ramp_s / 2 + max(vehicle.drive_lag_s for vehicle in train.vehicles) + settings.step_s
+
+
+def heavy_haul_arrivals(
+    train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings
+) -> Array | None:
+    """None where reference speeds set the pace and no time is given."""
+    quickest = _heavy_haul_fastest(train, line, journey, settings)
+    if journey.time_s is None and journey.reference is not None:
+        return None
+    running_s = running_times_s(quickest, journey, " at the controller's speed margin and braking rate")
+    return arrivals_from(journey, running_s + (_build_up_s(train, settings) if journey.time_s is None else 0))
+
+
+def timed_by_curve(journey: Journey) -> Journey:
+    """The journey with the arrivals of its target curve, unless it has times of its own."""
+    curve = journey.reference
+    if curve is None or journey.time_s is not None:
+        return journey
+    ends = [journey.start_m, *journey.stops_m]
+    if curve.time_s is not None:
+        times = np.interp(ends, curve.position_m, curve.time_s)
+        arrivals = times[1:] - times[0]
+    else:
+        position = np.unique(np.concatenate([curve.position_m, ends]))
+        speed = np.interp(position, curve.position_m, curve.speed_mps)
+        spent = 2 * np.diff(position) / np.maximum(speed[:-1] + speed[1:], 0.1)
+        arrivals = arrivals_from(journey, np.diff(np.interp(ends, position, np.cumsum([0, *spent]))))
+    return replace(journey, time_s=float(arrivals[-1]), arrivals_s=tuple(arrivals.tolist()))

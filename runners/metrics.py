@@ -1,0 +1,123 @@
+"""The figures every run reports, and the verdict on its limits. All are measured on the plant."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..formats.scenario import Scenario
+from ..formats.validation import FORMAT_VERSION
+from ..models.line import Array
+from ..models.train import KMH, KWH
+from .result import Columns
+from .rig import Rig
+
+_OVERSPEED_TOLERANCE_KMH = 0.01  # rounding, for a train that starts exactly at its limit
+_END_SPEED_TOLERANCE_KMH = 2.0
+
+
+def base_trace(rig: Rig, samples: Sequence[tuple[float, ...]]) -> Columns:
+    """The common columns, from the rig's samples."""
+    time, position, speed, limit, traction, dynamic, air, pulled, regenerated, _ = np.transpose(samples)
+    supply = rig.train.supply_j(
+        np.diff(pulled), np.diff(regenerated), np.abs(np.diff(position)), np.diff(time)
+    )
+    return {
+        "time_s": time,
+        "position_m": position,
+        "speed_mps": speed,
+        "limit_mps": limit,
+        "traction_kn": traction / 1e3,
+        "dynamic_brake_kn": dynamic / 1e3,
+        "air_brake_kn": air / 1e3,
+        "net_energy_kwh": np.cumsum([0.0, *supply]) / KWH,
+    }
+
+
+def energies(
+    net_kwh: Array, traction_j: float, dynamic_brake_j: float, air_brake_j: float
+) -> dict[str, float]:
+    """Energy at the supply, from its running total, and work at the wheel."""
+    steps = np.diff(net_kwh)
+    return {
+        "net_energy_kwh": float(net_kwh[-1]),
+        "drawn_energy_kwh": float(steps[steps > 0].sum()),
+        "regenerated_energy_kwh": float(abs(steps[steps < 0].sum())),
+        "traction_energy_kwh": float(traction_j / KWH),
+        "dynamic_brake_energy_kwh": float(dynamic_brake_j / KWH),
+        "air_brake_energy_kwh": float(air_brake_j / KWH),
+    }
+
+
+def step_time_us(times_s: Sequence[float]) -> dict[str, float]:
+    values = np.round(1e6 * np.percentile(times_s, [50, 99, 100]), 1).tolist()
+    return dict(zip(("median", "p99", "max"), values, strict=True))
+
+
+def judge(
+    scenario: Scenario,
+    rig: Rig,
+    trace: Columns,
+    due_s: Array | None,
+    stop_tolerance_m: float,
+    time_tolerance_s: float,
+) -> dict[str, Any]:
+    """One train's figures, with `violations` naming each limit it broke. The tolerances are the defaults."""
+    journey, totals = scenario.journey, rig.totals
+    stop_tolerance_m = journey.stop_tolerance_m or stop_tolerance_m
+    time_tolerance_s = journey.time_tolerance_s or time_tolerance_s
+    violations = []
+    overspeed_kmh = totals.overspeed_mps / KMH
+    if overspeed_kmh > _OVERSPEED_TOLERANCE_KMH:
+        violations.append(f"overspeed of {overspeed_kmh:.2f} km/h at {totals.overspeed_at_m:.0f} m")
+    if rig.stalled:
+        what = "ran away past the end" if totals.position_m > journey.end_m else "stalled"
+        violations.append(f"{what} at {totals.position_m:.0f} m, after {rig.time_s:.0f} s")
+
+    stops = []
+    for index, (time_s, position_m) in enumerate(rig.arrivals):
+        at_m = journey.stops_m[index]
+        stop = {"position_m": at_m, "arrival_s": time_s}
+        if at_m < journey.end_m or journey.end_speed_mps == 0:
+            stop["error_m"] = error_m = position_m - at_m
+            if abs(error_m) > stop_tolerance_m:
+                side = "past" if error_m > 0 else "short of"
+                violations.append(f"stopped {abs(error_m):.1f} m {side} the stop at {at_m:.0f} m")
+        elif totals.speed_mps > journey.end_speed_mps + KMH * _END_SPEED_TOLERANCE_KMH:
+            violations.append(f"passed the end at {totals.speed_mps / KMH:.1f} km/h")
+        if due_s is not None:
+            stop["due_s"], stop["late_s"] = float(due_s[index]), float(time_s - due_s[index])
+            if stop["late_s"] > time_tolerance_s:
+                violations.append(f"arrived {stop['late_s']:.1f} s late at {at_m:.0f} m")
+        stops.append(stop)
+
+    figures: dict[str, Any] = {
+        "violations": violations,
+        "time_s": rig.time_s if rig.stalled else rig.arrivals[-1][0],
+        "distance_m": totals.position_m - journey.start_m,
+        "max_overspeed_kmh": overspeed_kmh,
+    }
+    if due_s is not None:
+        figures["scheduled_time_s"] = float(due_s[-1])
+    for name, key in (("stop_error_m", "error_m"), ("arrival_error_s", "late_s")):
+        if errors := [abs(stop[key]) for stop in stops if key in stop]:
+            figures[name] = max(errors)
+    if journey.end_speed_mps > 0:
+        figures["end_speed_kmh"] = totals.speed_mps / KMH
+    works = totals.traction_j, totals.dynamic_brake_j, totals.air_brake_j
+    return (
+        figures
+        | energies(trace["net_energy_kwh"], *works)
+        | {"fallback_steps": rig.fallback_steps, "stops": stops}
+    )
+
+
+def summary(scenario: Scenario, figures: dict[str, Any], notes: Sequence[str] = ()) -> dict[str, Any]:
+    head = {
+        "format_version": FORMAT_VERSION,
+        "scenario": scenario.name,
+        "train": scenario.train.name,
+        "line": scenario.line.name,
+        "limits_held": not figures["violations"],
+    }
+    return head | figures | {"notes": [*scenario.notes, *notes]}

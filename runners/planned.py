@@ -1,0 +1,93 @@
+"""A plan as a result: its summary, curve, trace and report."""
+
+import numpy as np
+
+from ..formats.scenario import Scenario
+from ..models.errors import InputError
+from ..models.train import KMH, KWH
+from ..planning.fastest import fastest, fastest_speeds
+from ..planning.optimal import optimal
+from ..planning.plan import Course, Plan
+from ..planning.timing import running_times_s
+from . import metrics, plots
+from .report import report
+from .result import Columns, Result
+
+METHODS = ("fastest", "optimal")
+
+
+def _curve(plan: Plan) -> Columns:
+    """A row per node. Its forces hold up to the next row."""
+    course = plan.course
+    forces = zip(("traction_kn", "dynamic_brake_kn", "air_brake_kn"), plan.forces_n, strict=True)
+    return (
+        {
+            "time_s": plan.time_s,
+            "position_m": course.position_m,
+            "speed_mps": plan.speed_mps,
+            "limit_mps": course.limit_mps,
+        }
+        | {name: np.append(force, 0.0) / 1e3 for name, force in forces}
+        | {"net_energy_kwh": np.cumsum([0.0, *plan.supply_j]) / KWH}
+    )
+
+
+def _with_dwells(curve: Columns, plan: Plan) -> Columns:
+    """The curve with a second row at each stop, for the departure."""
+    dwell_s = np.array(plan.course.journey.dwell_s)
+    stops = plan.course.stop_nodes[:-1][dwell_s > 0]
+    trace = {
+        name: np.insert(column, stops, 0.0 if name.endswith("_kn") else column[stops])
+        for name, column in curve.items()
+    }
+    trace["time_s"][stops + np.arange(len(stops)) + 1] += dwell_s[dwell_s > 0]
+    return trace
+
+
+def planned(scenario: Scenario, method: str) -> Result:
+    train, line, journey = scenario.train, scenario.line, scenario.journey
+    if method not in METHODS:
+        raise InputError(f"method: must be {' or '.join(METHODS)}, not '{method}'")
+    notes = []
+    if scenario.plan.conventions == "trainruns":
+        if method != "fastest":
+            raise InputError("plan.conventions: 'trainruns' applies only to the method fastest")
+        course = Course.as_trainruns(train, line, journey)
+        quickest = Plan(course, fastest_speeds(course))
+        notes.append(
+            "computed as TrainRuns.jl does: explicit steps of 20 m, with the gradient under the front"
+        )
+    else:
+        quickest = fastest(train, line, journey)
+    running_times_s(quickest, journey)  # refuses too short a time, whatever the method
+    plan = quickest if method == "fastest" else optimal(train, line, journey)
+    if method == "optimal" and journey.time_s is None:
+        notes.append(
+            f"no time was given, so the plan has {100 * journey.slack:g}% slack over the fastest running time"
+        )
+
+    curve, course = _curve(plan), plan.course
+    trace = _with_dwells(curve, plan)
+    figures = {
+        "violations": [],
+        "method": method,
+        "time_s": float(plan.time_s[-1]),
+        "fastest_time_s": float(quickest.time_s[-1]),
+        "distance_m": journey.end_m - journey.start_m,
+        "max_overspeed_kmh": round(float(max((plan.speed_mps - course.limit_mps).max(), 0)) / KMH, 4),
+        **metrics.energies(
+            curve["net_energy_kwh"], *(float(force @ course.length_m) for force in plan.forces_n)
+        ),
+        "solver_iterations": plan.iterations,
+        "stops": [
+            {"position_m": at, "arrival_s": float(t)}
+            for at, t in zip(journey.stops_m, plan.arrivals_s, strict=True)
+        ],
+    }
+    summary = metrics.summary(scenario, figures, notes)
+
+    def page() -> str:
+        other = ("fastest", quickest.course.position_m, quickest.speed_mps) if method == "optimal" else None
+        return report(f"{method.capitalize()} plan", summary, [plots.journey(scenario, [trace], other)], {})
+
+    return Result(summary, trace, page, curve)

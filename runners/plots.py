@@ -1,0 +1,170 @@
+"""The charts of a report."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..formats.scenario import Scenario
+from ..models.line import Array
+from ..models.train import KMH
+from .result import Columns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FORCES = (("traction_kn", "traction", 1, "#1f77b4"), ("dynamic_brake_kn", "dynamic brake", -1, "#2ca02c"))
+_MODE_ROWS = ("brake", "electric_brake", "hold", "coast", "cruise")
+_MOST_COLUMNS = 1500
+
+
+class Chart(NamedTuple):
+    title: str
+    caption: str
+    figure: "Figure"
+
+
+def _panels(*heights: float) -> tuple["Figure", list[Any]]:
+    from matplotlib.figure import Figure  # slow to import, and only a report needs it
+
+    figure = Figure(figsize=(11, sum(heights)), layout="constrained")
+    axes = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
+    for axis in axes:
+        axis.grid(alpha=0.3)
+        axis.margins(x=0.005)
+    return figure, axes
+
+
+def _legend(axis: Any) -> None:
+    axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=7, frameon=False, borderaxespad=0)
+
+
+def _train_label(traces: Sequence[Columns], unit: int) -> str | None:
+    return "train" if len(traces) == 1 else f"train {unit}" if unit < 4 else None
+
+
+def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Array, Array] | None) -> Chart:
+    figure, (speed, profile, forces) = _panels(3.4, 1.9, 2.5)
+    lead, line = traces[0], scenario.line
+    km = lead["position_m"] / 1e3
+    speed.step(
+        km, lead["limit_mps"] / KMH, where="post", color="#d62728", lw=1.2, label="limit over the train"
+    )
+    if other:
+        speed.plot(other[1] / 1e3, other[2] / KMH, "--", color="0.35", lw=1, label=other[0], zorder=3)
+    for unit, trace in enumerate(traces):
+        colour = f"C{(0, 1, 2, 4, 5, 6)[unit % 6]}"
+        speed.plot(
+            trace["position_m"] / 1e3,
+            trace["speed_mps"] / KMH,
+            color=colour,
+            label=_train_label(traces, unit),
+        )
+    speed.set(ylabel="speed, km/h", ylim=(0, None))
+
+    start, end = scenario.journey.start_m, scenario.journey.end_m
+    edges = np.unique(np.clip(line.edges_m, start, end))
+    gradient = profile.twinx()
+    gradient.stairs(
+        1e3 * np.diff(line.rise_m(edges)) / np.diff(edges),
+        edges / 1e3,
+        color="#8c564b",
+        fill=True,
+        alpha=0.25,
+    )
+    gradient.set_ylabel("gradient, ‰ (shaded)")
+    profile.plot(edges / 1e3, line.rise_m(edges), color="k", lw=1.2)
+    profile.set_ylabel("height, m")
+
+    moving = np.abs(lead["speed_mps"]) > 0  # a holding brake would only draw a spike at each stop
+    moving[:-1] |= moving[1:]
+    for column, label, sign, colour in (*_FORCES, ("air_brake_kn", "air brake", -1, "#ff7f0e")):
+        forces.plot(km[moving], sign * lead[column][moving], color=colour, lw=1, label=label)
+    forces.set(ylabel="effort, kN", xlabel="position of the front, km")
+    _legend(speed)
+    _legend(forces)
+    whose = "the whole train" if len(traces) == 1 else "train 0"
+    return Chart(
+        "Speed, profile and efforts",
+        f"A limit holds until the tail has left it. Efforts are sums over {whose}.",
+        figure,
+    )
+
+
+def couplers(trace: Columns, coupler_kn: Array, limit_kn: float) -> Chart:
+    figure, (along, peaks) = _panels(3.6, 2.2)
+    minutes = trace["time_s"] / 60
+    starts = np.arange(0, len(minutes), -(-len(minutes) // _MOST_COLUMNS))
+    high, low = np.maximum.reduceat(coupler_kn, starts), np.minimum.reduceat(coupler_kn, starts)
+    largest = max(float(np.abs(coupler_kn).max()), 1.0)
+    image = along.imshow(
+        np.where(high >= -low, high, low).T,
+        extent=(minutes[0], minutes[-1], coupler_kn.shape[1] + 0.5, 0.5),
+        aspect="auto",
+        cmap="RdBu_r",
+        vmin=-largest,
+        vmax=largest,
+        interpolation="nearest",
+    )
+    along.set_ylabel("coupler, from the front")
+    along.grid(False)
+    figure.colorbar(image, ax=along, label="kN; tension is positive", pad=0.01)
+    peaks.plot(minutes, trace["max_tension_kn"], color="#b2182b", lw=1, label="largest tension")
+    peaks.plot(minutes, -trace["max_compression_kn"], color="#2166ac", lw=1, label="largest compression")
+    peaks.hlines(
+        [-limit_kn, limit_kn], minutes[0], minutes[-1], colors="k", linestyles="--", lw=1, label="limit"
+    )
+    peaks.set(ylabel="force, kN", xlabel="time, min")
+    _legend(peaks)
+    return Chart(
+        "Coupler forces",
+        "Peaks are taken at every step of the plant, so no shock falls between samples.",
+        figure,
+    )
+
+
+def advice(traces: Sequence[Columns]) -> Chart:
+    figure, (speed, modes) = _panels(2.2, 2.8)
+    handles = sorted({float(h) for trace in traces for h in trace["handle"][trace["mode"] == "traction"]})
+    names = [name.replace("_", " ") for name in _MODE_ROWS] + [f"traction {handle:g}" for handle in handles]
+    for unit, trace in enumerate(traces):
+        colour, time = f"C{(0, 1, 2, 4, 5, 6)[unit % 6]}", trace["time_s"]
+        rows = [
+            len(_MODE_ROWS) + handles.index(handle) if mode == "traction" else _MODE_ROWS.index(mode)
+            for mode, handle in zip(trace["mode"], trace["handle"], strict=True)
+        ]
+        speed.plot(time, trace["speed_mps"] / KMH, color=colour, label=_train_label(traces, unit))
+        boosted = np.where(trace["gamma"] != trace["gamma"][0], trace["speed_mps"] / KMH, np.nan)
+        if np.isfinite(boosted).any():
+            speed.plot(time, boosted, color=colour, lw=6, alpha=0.3, label="γ raised" if unit == 0 else None)
+        modes.step(time, np.add(rows, 0.25 * unit / len(traces)), where="post", color=colour, lw=1.2)
+    speed.set_ylabel("speed, km/h")
+    modes.set(yticks=range(len(names)), yticklabels=names, xlabel="time, s")
+    _legend(speed)
+    return Chart("Driver advice", "The mode asked of the driver over time.", figure)
+
+
+def substation(time_s: Array, flows_kwh: dict[str, Array]) -> Chart:
+    figure, (axis,) = _panels(3)
+    drawn, reused, burnt = (3.6 * flows_kwh[name] / np.diff(time_s) for name in ("drawn", "reused", "burnt"))
+    axis.stairs(
+        drawn + reused, time_s, baseline=reused, fill=True, color="#1f77b4", label="drawn from the substation"
+    )
+    axis.stairs(reused, time_s, fill=True, color="#2ca02c", label="regenerated and reused")
+    axis.stairs(-burnt, time_s, fill=True, color="#d62728", label="regenerated and burnt")
+    axis.set(ylabel="power, MW", xlabel="time, s")
+    _legend(axis)
+    return Chart("Substation", "Regenerated power that no train takes at that moment is burnt.", figure)
+
+
+def step_times(times_s: Sequence[float], period_s: float) -> Chart:
+    figure, (axis,) = _panels(2.2)
+    axis.semilogy(1e3 * np.array(times_s), ".", ms=2, label="step")
+    axis.axhline(10 * period_s, color="k", ls="--", lw=1, label="1% of the shortest time between steps")
+    axis.set(ylabel="time, ms", xlabel="step")
+    _legend(axis)
+    return Chart(
+        "Step time",
+        "Wall time of each call into the C controller, on the machine that made this report.",
+        figure,
+    )

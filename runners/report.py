@@ -1,0 +1,62 @@
+"""The report: one HTML file that needs no other."""
+
+import base64
+import io
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from .plots import Chart
+
+_UNITS = {
+    "_kwh": "kWh", "_kmh": "km/h", "_kn": "kN", "_mps": "m/s", "_mj": "MJ", "_us": "µs", "_m2ps2": "m²/s²",
+    "_s": "s", "_m": "m",
+}  # fmt: skip
+
+
+def _number(value: float) -> str:
+    if isinstance(value, int) or abs(value) >= 1000:
+        return f"{value:.0f}"
+    return f"{value:.2f}" if abs(value) >= 0.1 or abs(value) < 1e-5 else f"{value:.2g}"
+
+
+def _label_and_unit(key: str) -> tuple[str, str]:
+    suffix = next((suffix for suffix in _UNITS if key.endswith(suffix)), "")
+    return key.removesuffix(suffix).replace("_", " "), _UNITS.get(suffix, "")
+
+
+def figures(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """The summary's numbers in words, each with its unit."""
+    for key, value in summary.items():
+        label, unit = _label_and_unit(key)
+        if isinstance(value, dict):
+            yield label, f"{', '.join(f'{name} {_number(item)}' for name, item in value.items())} {unit}"
+        elif type(value) in (int, float) and key != "format_version":
+            yield label, f"{_number(value)} {unit}".strip()
+
+
+def _png(chart: Chart) -> str:
+    image = io.BytesIO()
+    chart.figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
+    return base64.b64encode(image.getvalue()).decode()
+
+
+def report(title: str, summary: dict[str, Any], charts: Sequence[Chart], settings: dict[str, Any]) -> str:
+    stops = summary.get("stops") or [
+        {"train": unit} | stop for unit, one in enumerate(summary.get("units", [])) for stop in one["stops"]
+    ]
+    keys = list(dict.fromkeys(key for stop in stops for key in stop))
+    template = jinja2.Template(
+        Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8"), autoescape=True
+    )
+    return template.render(
+        title=title,
+        summary=summary,
+        figures=list(figures(summary)),
+        stop_headings=[", ".join(filter(None, _label_and_unit(key))) for key in keys],
+        stops=[[_number(stop[key]) if key in stop else "" for key in keys] for stop in stops],
+        charts=[(chart.title, chart.caption, _png(chart)) for chart in charts],
+        settings=settings,
+    )
