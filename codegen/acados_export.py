@@ -66,6 +66,7 @@ def _describe(problem: Problem) -> dict[str, Any]:
         "terminal_penalties": penalties(problem.terminal_constraints, problem.terminal_constraints.counts),
         "curved_dynamics": problem.curved_dynamics,
         "qp_iterations": problem.qp_iterations,
+        "qp_blocks": problem.qp_blocks,
         "qp_tolerance": problem.qp_tolerance,
     }
 
@@ -116,6 +117,8 @@ def _formulate(ocp: Any, description: dict[str, Any]) -> Any:
     options.full_step_dual = 1
     options.qp_solver_iter_max = description["qp_iterations"]
     options.qp_tol = description["qp_tolerance"]
+    if description["qp_blocks"]:
+        options.qp_solver_cond_N = description["qp_blocks"]
     return dynamics
 
 

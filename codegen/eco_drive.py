@@ -119,6 +119,7 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
 
     constants = {
         "cells": settings.relaxed_cells,
+        "most_choices": MOST_HANDLES + 4,
         "most_horizon_cells": MOST_CELLS,
         "inertia_kg": train.inertia_kg,
         "gravity": model.gravity,

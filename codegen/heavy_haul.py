@@ -9,7 +9,7 @@ from ..models.chain import Chain
 from ..models.journey import Journey
 from ..models.line import Line
 from ..models.train import GRAVITY, KMH
-from ..ocp.heavy_haul import HeavyHaulSettings, Units, problem
+from ..ocp.heavy_haul import LEAST_ACCELERATION_MPS2, PLANNED_BRAKE_SHARE, HeavyHaulSettings, Units, problem
 from .controller import MOTION, Controller, Design
 from .route import POINT, ROUTE_DOC, ROUTE_MEMBERS, SECTION, STOP, route_values
 from .sources import runtime, solver_sources
@@ -75,6 +75,9 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings) -> Design:
         "max_acceleration_mps2": train.max_acceleration_mps2,
         "curve_resistance_m": train.curve_resistance_m,
         "brake_lag_s": max(vehicle.air_brake_lag_s for vehicle in train.vehicles),
+        "planned_brake_share": PLANNED_BRAKE_SHARE,
+        "least_acceleration_mps2": LEAST_ACCELERATION_MPS2,
+        "worst_coupler_share": chain.worst_coupler_share,
         "locomotive_mass": chain.locomotives,
         "nose_m": (np.cumsum(lengths) - lengths).tolist(),
         "length_m": lengths.tolist(),

@@ -42,7 +42,7 @@ GOAL = Struct(
 
 
 def sources(
-    train: Train, stages: int, functions: list[Any], constants: dict[str, Any], types: tuple[Struct, ...] = ()
+    train: Train, stages: int | None, functions: list[Any], constants: dict[str, Any], types: tuple[Struct, ...] = ()
 ) -> Files:
     model, speeds = PointMass(train), np.linspace(0, 100, 1001)
     constants = constants | {
@@ -61,7 +61,7 @@ def sources(
 
 
 def planner_sources(train: Train) -> Files:
-    return sources(train, 2, [], {})  # the number of stages is chosen at run time
+    return sources(train, None, [], {})
 
 
 class RelaxedSolver:

@@ -77,6 +77,7 @@ def solver_sources(problem: Problem, constants: dict[str, Any]) -> Files:
     files = {f"solver/{name}": content for name, content in export(problem).items()}
     files |= runtime("common/solver.*")
     files["src/layout.h"] = render("header.h", guard="LAYOUT", types=layout)
+    constants = constants | {"qp_barrier": problem.qp_barrier}
     files["src/model.h"] = render("model.h", constants=constants, functions=problem.functions)
     if problem.functions:
         generator = ca.CodeGenerator(f"{PREFIX}_functions", CASADI_OPTIONS)

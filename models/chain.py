@@ -65,6 +65,14 @@ class Chain:
         leads = [self.train.vehicles[group.start] for group in self.groups]
         return np.array([lead.drive_lag_s if lead.powered else lead.air_brake_lag_s for lead in leads])
 
+    @property
+    def worst_coupler_share(self) -> float:
+        """The largest coupler force per unit of traction, with all locomotives pulling alike."""
+        vehicles = self.train.vehicles
+        pull = np.cumsum([vehicle.traction.peak_n for vehicle in vehicles])
+        inertia = np.cumsum([vehicle.inertia_kg for vehicle in vehicles])
+        return max(float(np.abs(pull / pull[-1] - inertia / inertia[-1]).max()), 1e-3)
+
     def transition(self, step_s: float, ideal: bool) -> Array:
         """M in [speed, link force, effort]+ = M [speed, link force, effort, command, load].
 

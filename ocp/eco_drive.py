@@ -22,7 +22,7 @@ class EcoDriveSettings(Section):
 
     kind: Literal["eco-drive"]
     # Compiled in.
-    relaxed_cells: int = Field(64, ge=24, le=1000)
+    relaxed_cells: int = Field(48, ge=24, le=1000)
     # Passed at run time.
     preset: Literal["default", "paper"] = "default"
     handles: list[Annotated[float, Field(gt=0, le=1)]] = Field(
@@ -31,8 +31,8 @@ class EcoDriveSettings(Section):
     electric_brake: bool = True
     min_mode_time_s: float = Field(3.0, ge=0, le=30)
     gamma: float = Field(0.71, gt=0, lt=1)
-    horizon_cells: int = Field(8, ge=2, le=MOST_CELLS)
-    step_s: float = Field(0.5, ge=0.1, le=2)
+    horizon_cells: int = Field(7, ge=2, le=MOST_CELLS)
+    step_s: float = Field(1.0, ge=0.1, le=2)
     switch_cost_j_per_kg: float = Field(0.5, ge=0)
     speed_margin_kmh: float = Field(0.5, ge=0)
 

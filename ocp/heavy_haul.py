@@ -16,6 +16,8 @@ from ..models.chain import Chain
 from .problem import Penalty, Problem, Section, Vector
 
 STRETCH_UNIT_MPS = 0.01
+PLANNED_BRAKE_SHARE = 0.6  # of the brakes' capacity, before limits and stops
+LEAST_ACCELERATION_MPS2 = 0.02  # the coupler force aimed at gives way to keep this much
 
 
 class HeavyHaulSettings(Section):
@@ -25,10 +27,10 @@ class HeavyHaulSettings(Section):
     # Compiled in.
     preset: Literal["default", "paper"] = "default"
     wagons_per_mass: int = Field(10, ge=1)
-    step_s: float = Field(4.0, ge=0.1, le=60)
-    prediction_steps: int = Field(6, ge=1, le=100)
+    step_s: float = Field(5.0, ge=0.1, le=60)
+    prediction_steps: int = Field(4, ge=1, le=100)
     # Passed at run time.
-    control_steps: int = Field(4, ge=1)
+    control_steps: int = Field(3, ge=1)
     kf: float = Field(10.0, ge=0, le=1e4)
     kv: float = Field(60.0, gt=0, le=1e4)
     ke: float = Field(10.0, gt=0, le=1e4)
@@ -37,7 +39,7 @@ class HeavyHaulSettings(Section):
     dynamic_kv: bool = False
     dynamic_kv_width_mps: float = Field(2.0, gt=0)
     coupler_limit_kn: float = Field(2000.0, ge=1)
-    coupler_aim_kn: float = Field(800.0, gt=0)
+    coupler_aim_kn: float = Field(900.0, gt=0)
     effort_rate_kn_per_s: float = Field(20.0, gt=0)
     braking_mps2: float = Field(0.15, gt=0)
     speed_margin_kmh: float = Field(1.5, ge=0)
@@ -132,7 +134,9 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
             coupler=forces, rate=ca.vertsplit(command[locomotives] - x["last_command"])
         ),  # (4)
         terminal_constraints=Vector(coupler=forces),
-        soft={"speed": Penalty(2e3, 2e3), "force": Penalty(0, 2e3), "coupler": Penalty(1e5, 1e4)},
+        soft={"speed": Penalty(2e3, 2e3), "force": Penalty(0, 5e4), "coupler": Penalty(1e5, 1e4)},
+        qp_barrier=100.0,
+        qp_tolerance=1e-8 if paper else 1e-5,
         functions=_functions(chain),
     )
 

@@ -19,7 +19,8 @@ _SLOWNESS = 1e-5  # where going slower saves nothing, this still makes the train
 _RESTING_MPS = 1e-3
 
 
-def problem(model: PointMass, stages: int, functions: list[Any]) -> Problem:
+def problem(model: PointMass, stages: int | None, functions: list[Any]) -> Problem:
+    """A controller fixes the number of stages and needs speed; the planner picks it at run time and needs accuracy."""
     x = Vector.symbols("kinetic", "time")
     u = Vector.symbols("acceleration", "traction", "electric_brake")
     p = Vector.symbols(
@@ -43,7 +44,7 @@ def problem(model: PointMass, stages: int, functions: list[Any]) -> Problem:
     cost = p["price"] * model.supply(u["traction"], u["electric_brake"], middle) + _SLOWNESS * x["kinetic"]
     forces = ca.vertcat(u["traction"], u["electric_brake"])
     return Problem(
-        stages=stages,
+        stages=stages or 2,
         state=x,
         input=u,
         parameters=p,
@@ -54,20 +55,16 @@ def problem(model: PointMass, stages: int, functions: list[Any]) -> Problem:
         bounded_states=("kinetic",),
         constraints=Vector(
             air_brake=u["traction"] - u["electric_brake"] - force,
-            acceleration=u["acceleration"],
             traction_left=model.traction(middle) - u["traction"],
             electric_brake_left=model.electric_brake(middle) - u["electric_brake"],
         ),
         terminal_constraints=Vector(lateness=p["urgency"] * (x["time"] - p["due"])),
-        # Soft forces keep every linearisation feasible; their price is far above any real use.
-        soft={
-            **dict.fromkeys(
-                ("air_brake", "acceleration", "traction_left", "electric_brake_left"), Penalty(1e3, 1e2)
-            ),
-            "lateness": Penalty(0, 1),
-        },
+        # A soft force balance keeps every linearisation feasible; its price is far above any real use.
+        soft={"air_brake": Penalty(1e3, 1e2), "lateness": Penalty(0, 1)},
         curved_dynamics=True,
         qp_iterations=80,
-        qp_tolerance=1e-7,
+        qp_tolerance=1e-5 if stages else 1e-7,
+        qp_barrier=3.0,
+        qp_blocks=stages and stages // 3,
         functions=functions,
     )

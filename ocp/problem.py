@@ -73,4 +73,6 @@ class Problem:
     curved_dynamics: bool = False  # whether the Hessian includes that of the dynamics
     qp_iterations: int = 50
     qp_tolerance: float = 1e-8
+    qp_barrier: float = 1.0  # to start from; nearer the size of the multipliers takes fewer iterations
+    qp_blocks: int | None = None  # condense the stages into this many; with few states that is faster
     functions: list[Any] = field(default_factory=list)  # CasADi functions the C runtime calls itself

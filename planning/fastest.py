@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -57,7 +58,19 @@ def _rates(course: Course) -> tuple[Callable[[float], float], Callable[[float], 
     )
 
 
-def fastest_speeds(course: Course, brake_share: float = 1.0) -> Array:
+@dataclass(frozen=True)
+class Restraint:
+    """How much of the train's ability is used."""
+
+    brake_share: float = 1.0
+    pull_n: float = math.inf  # the most traction,
+    least_acceleration_mps2: float = 0.0  # unless more is needed to gain speed at this rate
+
+
+UNRESTRAINED = Restraint()
+
+
+def fastest_speeds(course: Course, restraint: Restraint = UNRESTRAINED) -> Array:
     """Work back from every limit and stop at full brake, then forward at full traction."""
     train, journey, name = course.train, course.journey, course.line.name
     pulling, braking, gravity = _rates(course)
@@ -83,7 +96,7 @@ def fastest_speeds(course: Course, brake_share: float = 1.0) -> Array:
         rate = 0.0
         for _ in range(passes):
             rate = min(
-                brake_share * (braking(kinetic[i + 1] + rate * length / 2) + slope),
+                restraint.brake_share * (braking(kinetic[i + 1] + rate * length / 2) + slope),
                 train.max_deceleration_mps2,
             )
         kinetic[i] = min(kinetic[i], kinetic[i + 1] + rate * length)
@@ -96,10 +109,11 @@ def fastest_speeds(course: Course, brake_share: float = 1.0) -> Array:
             f"time for the limit or stop ahead; the most is {math.sqrt(2 * kinetic[0]) / KMH:.1f} km/h"
         )
     kinetic[0] = journey.start_speed_mps**2 / 2
+    spare = (restraint.pull_n - train.davis[0]) / train.inertia_kg
     for i, (length, slope) in enumerate(cells):
-        rate = 0.0
+        rate, gentle = 0.0, max(spare - slope, restraint.least_acceleration_mps2)
         for _ in range(passes):
-            rate = min(pulling(kinetic[i] + rate * length / 2) - slope, train.max_acceleration_mps2)
+            rate = min(pulling(kinetic[i] + rate * length / 2) - slope, train.max_acceleration_mps2, gentle)
         if kinetic[i] + rate * length <= 0:
             foot = i
             while foot > 0 and cells[foot - 1][1] >= pulling(0.0):
@@ -118,7 +132,7 @@ def fastest_speeds(course: Course, brake_share: float = 1.0) -> Array:
     return speeds
 
 
-def fastest(train: Train, line: Line, journey: Journey, brake_share: float = 1.0) -> Plan:
+def fastest(train: Train, line: Line, journey: Journey, restraint: Restraint = UNRESTRAINED) -> Plan:
     """Raises InputError, with the reason and the place, if the journey is impossible."""
     course = Course.of(train, line, journey, max(CELL_M, (journey.end_m - journey.start_m) / _MOST_CELLS))
-    return Plan(course, fastest_speeds(course, brake_share))
+    return Plan(course, fastest_speeds(course, restraint))

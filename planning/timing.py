@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..models.chain import Chain
 from ..models.errors import InputError
 from ..models.journey import Journey
 from ..models.line import Array, Line
 from ..models.train import KMH, Train
-from ..ocp.heavy_haul import HeavyHaulSettings
-from .fastest import fastest
+from ..ocp.heavy_haul import LEAST_ACCELERATION_MPS2, PLANNED_BRAKE_SHARE, HeavyHaulSettings
+from .fastest import Restraint, fastest
 from .plan import Plan
 
 _ROUNDING_S = 0.05
-_PLANNED_BRAKE_SHARE = 0.6  # as in codegen/runtime/heavy_haul/reference.c
 
 
 def leg_times_s(journey: Journey, arrivals_s: Array | tuple[float, ...]) -> Array:
@@ -48,7 +48,7 @@ def arrivals_from(journey: Journey, running_s: Array) -> Array:
 
 
 def _heavy_haul_fastest(train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings) -> Plan:
-    """The fastest run within the controller's speed margin and braking rate."""
+    """The fastest run within the controller's speed margin, braking rate and coupler force aimed at."""
     fastest(train, line, journey)  # refuses in the train's own terms
 
     def lowered(limit: Array | float) -> Array:
@@ -69,7 +69,8 @@ def _heavy_haul_fastest(train: Train, line: Line, journey: Journey, settings: He
         start_speed_mps=min(journey.start_speed_mps, first),
         end_speed_mps=min(journey.end_speed_mps, last),
     )
-    return fastest(gentle, line, journey, _PLANNED_BRAKE_SHARE)
+    pull_n = 1e3 * settings.coupler_aim_kn / Chain.of(train, 1).worst_coupler_share
+    return fastest(gentle, line, journey, Restraint(PLANNED_BRAKE_SHARE, pull_n, LEAST_ACCELERATION_MPS2))
 
 
 def _build_up_s(train: Train, settings: HeavyHaulSettings) -> float:
@@ -87,7 +88,7 @@ def heavy_haul_arrivals(
     quickest = _heavy_haul_fastest(train, line, journey, settings)
     if journey.time_s is None and journey.reference is not None:
         return None
-    running_s = running_times_s(quickest, journey, " at the controller's speed margin and braking rate")
+    running_s = running_times_s(quickest, journey, " at the controller's margins")
     return arrivals_from(journey, running_s + (_build_up_s(train, settings) if journey.time_s is None else 0))
 
 

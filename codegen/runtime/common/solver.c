@@ -5,6 +5,7 @@
 
 #include "acados_c/ocp_nlp_interface.h"
 #include "acados_solver_rmpc.h"
+#include "model.h"
 
 #define DOUBLES(value) ((int)(sizeof(value) / sizeof(double)))
 
@@ -31,6 +32,8 @@ rmpc_solver *rmpc_solver_create(int count)
     for (int k = 0; k < count; k++) steps[k] = 1;
     rmpc_acados_create_with_discretization(capsule, count, steps);
     free(steps);
+    double barrier = MODEL_QP_BARRIER; /* the generator has no option for it */
+    ocp_nlp_solver_opts_set(capsule->nlp_config, capsule->nlp_opts, "qp_mu0", &barrier);
     solver->capsule = capsule;
     solver->count = count;
     solver->result = result;

@@ -6,8 +6,6 @@
 #include "outlook.h"
 #include "search.h"
 
-#define SHORTEST_STEP 0.8 /* of the usual one */
-#define LONGEST_STEP 2.0
 #define REST_MPS 0.02
 #define HOLD_MPS2 0.05
 #define NEAR_STOP_M 10.0 /* one spell of traction would overshoot from here, so the train stays */
@@ -23,6 +21,7 @@ struct rmpc_controller {
     rmpc_driving driving;
     rmpc_command command; /* the last one */
     int finishing;        /* the final braking has begun, so only its timing is left to decide */
+    double change_s;      /* when this step's search wants the next change, if before the step after */
     double rest_s;        /* when that braking is expected to end */
 };
 
@@ -158,12 +157,27 @@ static void advise(const rmpc_controller *c, const rmpc_sequence *best, int choi
     out->next_mode = RMPC_MODE_HOLD;
 }
 
+/* When the best sequence first changes mode, unless that is braking on a curve, which the guard times. */
+static double first_change_s(const rmpc_controller *c, const rmpc_sequence *best)
+{
+    const rmpc_node *nodes = c->outlook.nodes;
+    for (int k = 0; k < c->world.settings.horizon_cells; k++) {
+        if (best->choice[k] != best->choice[0]) return best->choice[k] == c->world.brake ? HUGE_VAL : nodes[k].time_s;
+        if (best->then[k] == best->choice[0]) continue;
+        if (best->then[k] == c->world.brake) break;
+        return nodes[k].time_s + best->until[k] * (nodes[k + 1].time_s - nodes[k].time_s);
+    }
+    return HUGE_VAL;
+}
+
 /* The best of the allowed choices, or -1 if the relaxed problem could not be solved. */
 static int optimise(rmpc_controller *c, const rmpc_input *in, int allowed, rmpc_output *out)
 {
     const rmpc_world *world = &c->world;
     const rmpc_settings *settings = &world->settings;
-    const rmpc_motion ahead = rmpc_motion_ahead(world, &c->estimator.motion);
+    rmpc_motion ahead = rmpc_motion_ahead(world, &c->estimator.motion);
+    const double ceiling = ceiling_at(world, ahead.position_m); /* a little above it is the guard's business */
+    if (ahead.speed_mps < ceiling + 0.1 + settings->speed_margin_mps) ahead.speed_mps = fmin(ahead.speed_mps, ceiling);
     const double gamma = in->gamma > 0 ? in->gamma : settings->gamma;
     /* A higher gamma weighs energy less against time, as if it had become cheap for a while. */
     const double price = settings->paper_cost ? 1 : (1 / gamma - 1) / (1 / settings->gamma - 1);
@@ -198,8 +212,13 @@ static int optimise(rmpc_controller *c, const rmpc_input *in, int allowed, rmpc_
     rmpc_sequence best;
     rmpc_search_solve(&search, &best);
     if (!isfinite(best.cost)) return -1;
-    const int reaches_limit = best.then[0] == world->cruise && (allowed >> world->cruise & 1);
-    const int choice = reaches_limit ? world->cruise : best.choice[0];
+    int choice = best.choice[0];
+    const double change_s = first_change_s(c, &best), step_s = settings->step_s;
+    if (change_s >= SHORTEST_STEP * step_s) {
+        if (change_s <= LONGEST_STEP * step_s) c->change_s = change_s;
+    } else if (best.then[0] == world->cruise && (allowed >> world->cruise & 1)) {
+        choice = world->cruise;
+    }
     advise(c, &best, choice, out);
     out->arrival_s = in->time_s + MODEL_DRIVE_LAG_S + c->outlook.nodes[MODEL_CELLS].time_s;
     return choice;
@@ -235,8 +254,12 @@ static void drive(rmpc_controller *c, int choice, rmpc_output *out)
     const double step_s = world->settings.step_s;
     c->driving = driving_with(c, choice);
     const int guarded = choice != world->brake && !rmpc_guard_safe(world, &c->estimator, &c->driving, LONGEST_STEP * step_s);
-    if (guarded)
-        out->next_step_s = rmpc_guard_latest(world, &c->estimator, &c->driving, SHORTEST_STEP * step_s, LONGEST_STEP * step_s);
+    if (guarded) {
+        const double latest_s =
+            rmpc_guard_latest(world, &c->estimator, &c->driving, SHORTEST_STEP * step_s, LONGEST_STEP * step_s);
+        c->change_s = fmin(c->change_s, latest_s);
+    }
+    if (isfinite(c->change_s)) out->next_step_s = c->change_s;
     /* Cruise is judged legal by its first command over the usual step. */
     const double span_s = c->driving.age_s == 0 && choice == world->cruise ? step_s : out->next_step_s;
     emit(c, rmpc_motion_command(world, &c->estimator.motion, choice, c->driving.cruise_mps, span_s), out);
@@ -305,6 +328,7 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out
     rmpc_outlook_prepare(&c->outlook, world);
     out->change_in_m = fmax(left_m, 0);
     out->arrival_s = in->time_s + out->change_in_m / fmax(motion->speed_mps, 1);
+    c->change_s = HUGE_VAL;
     int choice;
     if (passes && left_m < 1 + motion->speed_mps * (MODEL_DRIVE_LAG_S + world->settings.step_s)) {
         choice = legal_and_safe(c, world->cruise) ? world->cruise : c->driving.choice < 0 ? world->coast : c->driving.choice;

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #define SHORTEST_CELL_M 0.01
-#define GROWTH 0.3        /* a horizon cell lasts this share of the time before it, plus a step and a half */
-#define MOST_OF_REST 0.2  /* and covers at most this share of what is left, so the horizon ends before the stop */
+#define GROWTH 1.42       /* of each horizon cell's duration over the one before */
+#define MOST_OF_REST 0.2  /* a cell covers at most this share of what is left, so the horizon ends before the stop */
 #define SNAP 0.3          /* a node moves by up to this share of its cell to meet a landmark */
 #define NEAR_STOP_M 15.0
 
@@ -69,21 +69,30 @@ static rmpc_landmark best_between(const rmpc_grid *grid, double from_m, double t
     return best;
 }
 
+/* The first switch of the last plan between two places; else the fallback. */
+static double switch_between(const rmpc_grid *grid, double from_m, double to_m, double fallback_m)
+{
+    for (int i = 0; i < grid->switch_count; i++)
+        if (grid->switches_m[i] >= from_m && grid->switches_m[i] <= to_m) return grid->switches_m[i];
+    return fallback_m;
+}
+
+/* A mode changes at a node, so nodes go first where the plan changes mode, then on landmarks. */
 static void lay_horizon(const rmpc_grid *grid, const rmpc_world *world, const rmpc_motion *from, double rate_mps2,
                         rmpc_node *nodes)
 {
-    const double step_s = world->settings.step_s, stop_m = nodes[MODEL_CELLS].position_m;
-    double speed = from->speed_mps, elapsed_s = 0;
-    for (int k = 0; k < world->settings.horizon_cells; k++) {
-        const double here_m = nodes[k].position_m, duration_s = k ? 1.5 * step_s + (GROWTH + 0.02 * k) * elapsed_s : step_s;
-        const double next = fmax(fmin(speed + rate_mps2 * duration_s, ceiling_at(world, here_m + speed * duration_s)), 0.1);
-        double length_m = fmin(fmax((speed + next) / 2 * duration_s, SHORTEST_CELL_M), MOST_OF_REST * (stop_m - here_m));
-        if (k > 2) {
-            const double end_m = here_m + length_m;
-            length_m = best_between(grid, end_m - SNAP * length_m, end_m + SNAP * length_m, end_m).position_m - here_m;
-        }
-        nodes[k + 1].position_m = here_m + length_m;
-        elapsed_s += duration_s;
+    const double stop_m = nodes[MODEL_CELLS].position_m;
+    double speed = from->speed_mps, duration_s = world->settings.step_s;
+    for (int k = 0; k < world->settings.horizon_cells; k++, duration_s *= GROWTH) {
+        const double here_m = nodes[k].position_m, ceiling = ceiling_at(world, here_m + speed * duration_s);
+        const double next = fmax(fmin(speed + rate_mps2 * duration_s, ceiling), 0.1);
+        const double usual_m = fmax((speed + next) / 2 * duration_s, SHORTEST_CELL_M);
+        const double length_m = fmin(usual_m, MOST_OF_REST * (stop_m - here_m));
+        double end_m = here_m + length_m;
+        if (k > 1) end_m = best_between(grid, end_m - SNAP * length_m, end_m + SNAP * length_m, end_m).position_m;
+        nodes[k + 1].position_m = k ? switch_between(grid, here_m + 0.3 * length_m, here_m + 1.5 * length_m, end_m)
+                                    : switch_between(grid, here_m + SHORTEST_STEP * length_m,
+                                                     here_m + LONGEST_STEP * length_m, end_m);
         speed = next;
     }
 }

@@ -10,10 +10,13 @@ typedef struct {
 } rmpc_landmark;
 
 #define GRID_LANDMARKS 512
+#define GRID_SWITCHES 8
 
 typedef struct {
     rmpc_landmark landmarks[GRID_LANDMARKS];
     int landmark_count;
+    double switches_m[GRID_SWITCHES]; /* where the last plan changes mode, in order */
+    int switch_count;
 } rmpc_grid;
 
 /* Find the present leg's landmarks. */

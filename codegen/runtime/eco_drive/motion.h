@@ -7,6 +7,9 @@
 #include "grid_types.h"
 #include "model.h"
 
+#define SHORTEST_STEP 0.8 /* of the usual one */
+#define LONGEST_STEP 2.0
+
 enum { LAW_AIM, LAW_TRACTION, LAW_ELECTRIC, LAW_AIR };
 
 typedef struct {
@@ -17,7 +20,7 @@ typedef struct {
     double *rise_m; /* of the centre of mass, by the front's position */
     int rise_count;
     double agility, drag; /* as estimated; see PointMass in railmpc's models/point.py */
-    rmpc_choice choices[RMPC_MOST_HANDLES + 4];
+    rmpc_choice choices[MODEL_MOST_CHOICES];
     int choice_count, coast, cruise, brake, full_traction, has_electric_mode;
 } rmpc_world;
 

@@ -8,6 +8,7 @@
 #define MEMORY_S 60.0        /* of the usual value of time */
 #define LEAST_TIME_VALUE 0.3 /* J/kg/s */
 #define MOST_TIME_VALUE 300.0
+#define LEAST_SWITCH_MPS2 0.03
 #define PRICE_WINDOW_S 8.0 /* about how long another train's braking will last */
 
 void rmpc_outlook_prepare(rmpc_outlook *o, rmpc_world *world)
@@ -60,14 +61,47 @@ static void guess_from_last_plan(rmpc_outlook *o)
         node->speed_mps = sqrt(2 * (kinetic(old->speed_mps) + share * (kinetic(old[1].speed_mps) - kinetic(old->speed_mps))));
         /* Stay within reach of the node before, in case the train has left the plan. */
         const double reach = 2 * (node->position_m - node[-1].position_m), square = 2 * kinetic(node[-1].speed_mps);
-        const double lowest = square - reach * (MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE + 0.5);
-        node->speed_mps = clamp(node->speed_mps, sqrt(fmax(lowest, 0)), sqrt(square + reach * (MODEL_PEAK_TRACTION + 0.5)));
+        const double down = fmin(MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE + 0.5, MODEL_MAX_DECELERATION);
+        const double up = fmin(MODEL_PEAK_TRACTION + 0.5, MODEL_MAX_ACCELERATION);
+        node->speed_mps = clamp(node->speed_mps, sqrt(fmax(square - reach * down, 0)), sqrt(square + reach * up));
+        node->speed_mps = fmin(node->speed_mps, node->ceiling_mps);
+    }
+}
+
+static double planned_rate(const rmpc_node *node)
+{
+    return (kinetic(node[1].speed_mps) - kinetic(node->speed_mps)) / (node[1].position_m - node->position_m);
+}
+
+static double planned_force(const rmpc_world *world, const rmpc_node *node, double *traction, double *electric)
+{
+    double resistance;
+    model_forces(sqrt(kinetic(node->speed_mps) + kinetic(node[1].speed_mps)), traction, electric, &resistance);
+    return (planned_rate(node) + world->drag * resistance + MODEL_GRAVITY * node->slope) / world->agility;
+}
+
+/* A cell whose force lies between its neighbours' holds a switch, at the share that gives that mean. */
+static void find_switches(rmpc_outlook *o, const rmpc_world *world, double present_force)
+{
+    enum { CELLS = 2 * MODEL_MOST_HORIZON_CELLS };
+    double forces[CELLS + 3] = {present_force, present_force}, *force = forces + 2, traction, electric;
+    for (int k = 0; k <= CELLS; k++) force[k] = planned_force(world, &o->nodes[k], &traction, &electric);
+    for (int k = 0; k + 1 < CELLS && o->grid.switch_count < GRID_SWITCHES; k++) {
+        const double jump = force[k - 1] - force[k + 1];
+        if (fabs(jump) < LEAST_SWITCH_MPS2 || fabs(jump) < fabs(force[k] - force[k + 2]) ||
+            fabs(jump) < fabs(force[k - 2] - force[k]))
+            continue;
+        const double share = clamp((force[k] - force[k + 1]) / jump, 0, 1);
+        const double from_m = o->nodes[k].position_m, to_m = o->nodes[k + 1].position_m;
+        o->grid.switches_m[o->grid.switch_count++] = from_m + share * (to_m - from_m);
     }
 }
 
 int rmpc_outlook_update(rmpc_outlook *o, const rmpc_world *world, const rmpc_motion *from, double rate_mps2,
                         double running_time_s, double price)
 {
+    o->grid.switch_count = 0;
+    if (o->warm) find_switches(o, world, from->drive - from->air_brake);
     memcpy(o->before, o->nodes, sizeof o->before);
     rmpc_grid_lay(&o->grid, world, from, rate_mps2, o->nodes);
     /* What cannot be made up is not asked for. */
@@ -94,11 +128,8 @@ int rmpc_outlook_update(rmpc_outlook *o, const rmpc_world *world, const rmpc_mot
 rmpc_mode rmpc_outlook_mode(const rmpc_outlook *o, const rmpc_world *world, int cell)
 {
     const rmpc_node *node = &o->nodes[cell];
-    const double start = kinetic(node->speed_mps), end = kinetic(node[1].speed_mps);
-    const double rate = (end - start) / (node[1].position_m - node->position_m);
-    double traction, electric, resistance;
-    model_forces(sqrt(start + end), &traction, &electric, &resistance);
-    const double force = (rate + world->drag * resistance + MODEL_GRAVITY * node->slope) / world->agility;
+    double traction, electric;
+    const double rate = planned_rate(node), force = planned_force(world, node, &traction, &electric);
     if (fabs(force) < 2e-3) return RMPC_MODE_COAST;
     if (force > 0.95 * traction) return RMPC_MODE_TRACTION;
     if (fabs(rate) < 0.5 * fabs(force)) return RMPC_MODE_CRUISE;

@@ -16,6 +16,9 @@
 typedef struct {
     double kinetic, time_s, cost, age_s, force;
     int choice;
+    int first;    /* the choice with which the cell before began, */
+    double until; /* and the share of that cell it lasted */
+    double promise;
 } point;
 
 typedef struct {
@@ -53,7 +56,7 @@ static int cross(walk *w, int k, int choice, const point *from, point *to)
     model_cell(s->choices[choice].law, from->kinetic, length_m, node->slope, s->agility, s->drag, &end, &force);
     w->best->visited++;
     if (k > 0 && changed && !may_change(s, from->age_s, from->force, force)) return 0;
-    *to = (point){0, 0, 0, changed ? 0 : from->age_s, force, choice};
+    *to = (point){.age_s = changed ? 0 : from->age_s, .force = force, .choice = choice, .first = choice};
     int switches = changed;
 
     if (choice == s->brake && falling && from->kinetic > ON_CURVE * roof) end = next_roof;
@@ -82,16 +85,14 @@ static int cross(walk *w, int k, int choice, const point *from, point *to)
     const double share = length_m * w->cells / (s->nodes[w->cells].position_m - s->nodes[0].position_m);
     const double stage = s->paper_cost ? (1 - s->gamma) * share * effort : fmax(regret, 0) + switches * s->switch_cost;
     to->cost = from->cost + stage + penalty;
-    w->path.choice[k] = choice;
-    w->path.then[k] = to->choice;
-    w->path.until[k] = until;
+    to->until = until;
     return 1;
 }
 
-static double terminal_cost(const walk *w, const point *end)
+static double terminal_cost(const walk *w, int node, const point *end)
 {
     const rmpc_search *s = w->search;
-    const rmpc_node *planned = &s->nodes[w->cells];
+    const rmpc_node *planned = &s->nodes[node];
     const double late_s = end->time_s - planned->time_s;
     if (s->paper_cost) return w->cells * s->gamma * (late_s / planned->time_s) * (late_s / planned->time_s);
     const double miss_mps = sqrt(2 * end->kinetic) - planned->speed_mps;
@@ -103,15 +104,29 @@ static double terminal_cost(const walk *w, const point *end)
 static void descend(walk *w, int k, const point *from)
 {
     if (k == w->cells) {
-        w->path.cost = from->cost + terminal_cost(w, from);
+        w->path.cost = from->cost + terminal_cost(w, k, from);
         w->path.visited = w->best->visited;
         if (w->path.cost < w->best->cost) *w->best = w->path;
         return;
     }
     const int count = w->search->choices_count, first = from->choice < 0 ? 0 : from->choice;
-    for (int i = 0; i < count; i++) { /* keeping the choice comes first, and wins a tie */
+    point next[MODEL_MOST_CHOICES];
+    int found = 0;
+    /* The most promising goes first, since an early good sequence prunes the most. Keeping the choice wins a tie. */
+    for (int i = 0; i < count; i++) {
         point to;
-        if (cross(w, k, (first + i) % count, from, &to) && to.cost < w->best->cost) descend(w, k + 1, &to);
+        if (!cross(w, k, (first + i) % count, from, &to) || to.cost >= w->best->cost) continue;
+        to.promise = to.cost + terminal_cost(w, k + 1, &to);
+        int place = found++;
+        for (; place > 0 && next[place - 1].promise > to.promise; place--) next[place] = next[place - 1];
+        next[place] = to;
+    }
+    for (const point *to = next; to < next + found; to++) {
+        if (to->cost >= w->best->cost) continue;
+        w->path.choice[k] = to->first;
+        w->path.then[k] = to->choice;
+        w->path.until[k] = to->until;
+        descend(w, k + 1, to);
     }
 }
 
@@ -123,6 +138,7 @@ void rmpc_search_solve(const rmpc_search *s, rmpc_sequence *best)
         w.planned[k] = priced(s, k, kinetic(s->nodes[k].speed_mps), kinetic(s->nodes[k + 1].speed_mps), &time_s, &effort);
     }
     *best = (rmpc_sequence){.cost = HUGE_VAL};
-    const point start = {kinetic(s->nodes[0].speed_mps), 0, 0, s->age_s, s->last_force, s->current};
+    const point start = {
+        .kinetic = kinetic(s->nodes[0].speed_mps), .age_s = s->age_s, .force = s->last_force, .choice = s->current};
     descend(&w, 0, &start);
 }

@@ -49,6 +49,7 @@ void rmpc_reset(rmpc_controller *c)
 {
     if (!c) return;
     rmpc_timetable_reset(&c->reference.timetable);
+    c->reference.paced_leg = -1;
     c->started = c->horizon.predicted = 0;
     c->slope = c->horizon.bias_mps2 = 0;
     memset(c->last_n, 0, sizeof c->last_n);

@@ -94,12 +94,18 @@ static void bound_efforts(rmpc_stage *stage, int k, const rmpc_settings *setting
     }
 }
 
-static void bound_states(rmpc_stage *stage, int k, const rmpc_settings *settings, double ceiling_mps)
+static void bound_states(rmpc_stage *stage, int k, const rmpc_settings *settings,
+                         const rmpc_reference *reference, double position_m)
 {
     /* The paper's (13) bounds the couplers over the control horizon only, and nothing else. */
     const int limited = k > 0 && (!MODEL_PAPER || k <= settings->control_steps);
     const double limit = limited ? settings->coupler_limit_n / MODEL_FORCE_UNIT_N : SOLVER_FAR;
-    const double aim = MODEL_PAPER ? SOLVER_FAR : settings->coupler_aim_n / MODEL_FORCE_UNIT_N;
+    const double ceiling_mps = rmpc_envelope_speed(&reference->ceiling, reference->timetable.leg, position_m);
+    double against_n = 0;
+    for (int i = 0; i < RMPC_MASSES; i++)
+        against_n += (stage->parameters.load[i] + stage->parameters.drag[i]) * MODEL_EFFORT_UNIT_N;
+    const double aim_n = MODEL_WORST_COUPLER_SHARE * rmpc_reference_pull(reference, against_n);
+    const double aim = MODEL_PAPER ? SOLVER_FAR : aim_n / MODEL_FORCE_UNIT_N;
     for (int i = 0; i < RMPC_MASSES; i++) {
         stage->state_min.speed[i] = -SOLVER_FAR;
         stage->state_max.speed[i] = MODEL_PAPER ? SOLVER_FAR : fmax(ceiling_mps, MOVING_MPS);
@@ -148,7 +154,7 @@ int rmpc_horizon_solve(rmpc_horizon *horizon, const rmpc_reference *reference, c
         set_loads(&stage->parameters, &reference->line, front_m + (MODEL_PAPER ? 0 : travel_m / 2), speeds_mps,
                   horizon->bias_mps2);
         bound_efforts(stage, k, settings, speeds_mps, last_n);
-        bound_states(stage, k, settings, rmpc_envelope_speed(&reference->ceiling, reference->timetable.leg, on_curve_m));
+        bound_states(stage, k, settings, reference, on_curve_m);
         front_m += travel_m;
         on_curve_m = along_curve(reference, on_curve_m, speed[k], next_mps);
     }

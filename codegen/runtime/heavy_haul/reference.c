@@ -5,14 +5,14 @@
 #include "model.h"
 
 #define SPACING_M 5.0
-#define PLANNED_BRAKE_SHARE 0.6 /* of the brakes' capacity; planning/driving.py times the run with it too */
-#define CEILING_BRAKE_SHARE 0.8
+#define CEILING_BRAKE_SHARE 0.8 /* of the brakes' capacity */
 #define CEILING_RATE_FACTOR 1.4
 #define CREEP_MPS 1.0       /* a target curve or a generous timetable must not strand the train */
 #define RUN_UP_MPS2 0.03    /* towards an end speed above the cruising speed */
 #define PACE_CELLS 200
 #define PACE_HALVINGS 14
-#define PACE_TRACTION_SHARE 0.8 /* coupler forces and rate limits keep the rest from being used */
+#define PACE_TRACTION_SHARE 0.9 /* rate limits and the cost of effort keep the rest from being used */
+#define PACE_MEMORY_S 60.0      /* the cruising speed is smoothed over this, or a fifth of the time left */
 
 typedef struct {
     const rmpc_reference *reference;
@@ -58,8 +58,10 @@ int rmpc_reference_init(rmpc_reference *reference, const rmpc_route *route, cons
         if (!isfinite(point.position_m + point.speed_mps) || point.speed_mps < 0) return 0;
         if (i && point.position_m < route->target[i - 1].position_m) return 0;
     }
+    reference->aimed_pull_n = settings->coupler_aim_n / MODEL_WORST_COUPLER_SHARE;
+    reference->paced_leg = -1;
     /* Speeds are bounded only at the steps, so a limit must be met a step before it begins. */
-    const braking planned = {reference, settings->braking_mps2, PLANNED_BRAKE_SHARE};
+    const braking planned = {reference, settings->braking_mps2, MODEL_PLANNED_BRAKE_SHARE};
     const braking ceiling = {reference, CEILING_RATE_FACTOR * settings->braking_mps2, CEILING_BRAKE_SHARE};
     return build(reference, &reference->planned, settings->speed_margin_mps, RMPC_STEP_S + MODEL_BRAKE_LAG_S, planned) &&
            build(reference, &reference->ceiling, settings->speed_margin_mps / 2, RMPC_STEP_S, ceiling);
@@ -111,6 +113,11 @@ double rmpc_reference_speed(const rmpc_reference *reference, double position_m)
     return speed_under(reference, reference->cruise_mps, position_m);
 }
 
+double rmpc_reference_pull(const rmpc_reference *reference, double against_n)
+{
+    return fmax(reference->aimed_pull_n, against_n + MODEL_LEAST_ACCELERATION_MPS2 * MODEL_TRAIN_INERTIA_KG);
+}
+
 typedef struct {
     double end_m, length_m, gravity_n;
 } pace_cell;
@@ -121,7 +128,8 @@ static double running_time(const rmpc_reference *reference, const pace_cell *cel
     for (const pace_cell *cell = cells; cell < cells + PACE_CELLS; cell++) {
         double traction_n, dynamic_brake_n, resistance_n;
         model_whole_train(speed, &traction_n, &dynamic_brake_n, &resistance_n);
-        const double spare_n = traction_n - resistance_n - cell->gravity_n;
+        const double against_n = resistance_n + cell->gravity_n;
+        const double spare_n = fmin(traction_n, rmpc_reference_pull(reference, against_n)) - against_n;
         const double rate = fmin((spare_n > 0 ? PACE_TRACTION_SHARE : 1) * spare_n / MODEL_TRAIN_INERTIA_KG,
                                  MODEL_MAX_ACCELERATION_MPS2);
         const double reachable = sqrt(fmax(speed * speed + 2 * rate * cell->length_m, speed * speed / 4));
@@ -135,8 +143,11 @@ static double running_time(const rmpc_reference *reference, const pace_cell *cel
 void rmpc_reference_pace(rmpc_reference *reference, double time_s, double position_m, double speed_mps)
 {
     const rmpc_stop *stop = &reference->timetable.stops[reference->timetable.leg];
-    reference->cruise_mps = HUGE_VAL;
-    if (stop->arrival_s <= time_s || stop->position_m <= position_m) return;
+    if (stop->arrival_s <= time_s || stop->position_m <= position_m) {
+        reference->cruise_mps = HUGE_VAL;
+        reference->paced_leg = -1;
+        return;
+    }
 
     pace_cell cells[PACE_CELLS];
     double from_m = position_m, low = CREEP_MPS, high = CREEP_MPS;
@@ -153,5 +164,8 @@ void rmpc_reference_pace(rmpc_reference *reference, double time_s, double positi
         if (running_time(reference, cells, middle, fmax(speed_mps, 0)) > stop->arrival_s - time_s) low = middle;
         else high = middle;
     }
-    reference->cruise_mps = high;
+    const double gain = RMPC_STEP_S / fmax(fmin(PACE_MEMORY_S, (stop->arrival_s - time_s) / 5), RMPC_STEP_S);
+    const int continued = reference->paced_leg == reference->timetable.leg;
+    reference->cruise_mps = continued ? reference->cruise_mps + gain * (high - reference->cruise_mps) : high;
+    reference->paced_leg = reference->timetable.leg;
 }

@@ -11,7 +11,9 @@ typedef struct {
     rmpc_envelope ceiling; /* at half the margin and a higher rate */
     rmpc_point *target;
     int target_count;
-    double cruise_mps; /* the top speed that keeps the timetable */
+    double aimed_pull_n; /* the traction at which the worst coupler carries the force aimed at */
+    double cruise_mps;   /* the top speed that keeps the timetable */
+    int paced_leg;       /* that it is for; -1 for none */
 } rmpc_reference;
 
 /* 0 if the route is invalid or memory is short. */
@@ -23,6 +25,9 @@ size_t rmpc_reference_bytes(const rmpc_reference *reference);
 void rmpc_reference_pace(rmpc_reference *reference, double time_s, double position_m, double speed_mps);
 
 double rmpc_reference_speed(const rmpc_reference *reference, double position_m);
+
+/* The traction to keep within: the one aimed at, or more if the train would not gain speed with that. */
+double rmpc_reference_pull(const rmpc_reference *reference, double against_n);
 
 /* The mean slope under the whole train. */
 double rmpc_reference_slope(const rmpc_reference *reference, double position_m);

@@ -7,7 +7,7 @@
 
 #define SLOWEST_MPS 0.02
 #define LEAST_TIME_VALUE 1e-3 /* keeps the Hessian positive definite */
-#define WIDE_MPS2 50.0        /* beyond any force; nearer than SOLVER_FAR, so the QP needs fewer iterations */
+#define ROOM 1e-6             /* an interior-point method needs an interior */
 
 struct rmpc_relaxed {
     rmpc_solver *solver;
@@ -63,10 +63,15 @@ static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *
     stage->costate = (rmpc_ocp_state){.time = fmax(time_value, LEAST_TIME_VALUE)};
     stage[1].state.time = stage->state.time + 2 * length_m / (from + to) / MODEL_SCALE;
 
-    stage->input_min = (rmpc_ocp_input){.acceleration = -SOLVER_FAR};
-    stage->input_max = (rmpc_ocp_input){SOLVER_FAR, MODEL_PEAK_TRACTION, fmax(MODEL_PEAK_ELECTRIC_BRAKE, 1e-6)};
-    stage->constraint_min = (rmpc_ocp_constraints){.acceleration = -MODEL_MAX_DECELERATION};
-    stage->constraint_max = (rmpc_ocp_constraints){MODEL_AIR_BRAKE, MODEL_MAX_ACCELERATION, WIDE_MPS2, WIDE_MPS2};
+    /* The guess is always within the hard bounds, so that the QP has a solution. */
+    const double rate = stage->input.acceleration;
+    const double strongest = 1 + goal->agility * (MODEL_PEAK_TRACTION + MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE);
+    stage->input_min = (rmpc_ocp_input){.acceleration = fmin(-fmin(MODEL_MAX_DECELERATION, strongest), rate - ROOM)};
+    stage->input_max = (rmpc_ocp_input){.acceleration = fmax(fmin(MODEL_MAX_ACCELERATION, strongest), rate + ROOM),
+                                        .traction = MODEL_PEAK_TRACTION,
+                                        .electric_brake = MODEL_PEAK_ELECTRIC_BRAKE + ROOM};
+    stage->constraint_min = (rmpc_ocp_constraints){.electric_brake_left = -ROOM};
+    stage->constraint_max = (rmpc_ocp_constraints){MODEL_AIR_BRAKE + ROOM, strongest, strongest};
 }
 
 int rmpc_relaxed_iterate(rmpc_relaxed *relaxed, rmpc_node *nodes, const rmpc_goal *goal, double *time_value)
