@@ -6,7 +6,7 @@ from ..models.journey import Journey
 from ..models.line import Line
 from ..models.point import PointMass, centres
 from ..models.train import KMH, Train
-from ..ocp.eco_drive import MOST_CELLS, MOST_HANDLES, EcoDriveSettings, functions
+from ..ocp.eco_drive import MOST_CELLS, MOST_HANDLES, EcoDriveSettings, problem
 from . import relaxed
 from .controller import MOTION, Controller, Design
 from .route import ROUTE_DOC, ROUTE_MEMBERS, SECTION, STOP, route_values
@@ -34,6 +34,7 @@ SETTINGS = Struct(
         Member("min_mode_time_s", "from 0 to 30"),
         Member("gamma", "the weight on time when no supervisor raises it; between 0 and 1"),
         Member("step_s", "the usual time between steps, from 0.1 to 2"),
+        Member("command_delay_s", "from a step until its command starts to act; at most 0.8 step_s"),
         Member("switch_cost_j_per_kg", "the saving that makes a change of mode worth asking for"),
         Member("speed_margin_mps", "kept below every limit"),
         Member("horizon_cells", f"from 2 to {MOST_CELLS}", "int"),
@@ -87,6 +88,7 @@ SEARCH = Struct(
         Member("last_force", "its sign says what the current choice is doing"),
         Member("age_s", "of the current choice"),
         *map(Member, ("min_mode_time_s", "switch_cost", "gamma", "agility", "drag", "time_value")),
+        Member("grace_mps", "how far above a braking curve a coasting train may be"),
         Member("speed_weight", "on the squared miss of the relaxed speed at the horizon's end"),
         Member("arrival_weight", "on the squared shift of the arrival"),
         Member("arrival_slope", "that shift per J/kg of kinetic energy at the horizon's end"),
@@ -149,17 +151,14 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         INPUT,
         OUTPUT,
         runtime("common/line.*", "common/envelope.*", "common/timetable.*", "eco_drive/*")
-        | relaxed.sources(
-            train, settings.relaxed_cells, functions(model), constants, (CHOICE, SEARCH, SEQUENCE)
-        ),
+        | relaxed.sources(train, problem(model, settings), constants, (CHOICE, SEARCH, SEQUENCE)),
     )
 
 
 def controller(
     built: Design, settings: EcoDriveSettings, line: Line, journey: Journey, arrivals_s: Sequence[float]
 ) -> Controller:
-    same = {"min_mode_time_s", "gamma", "step_s", "switch_cost_j_per_kg", "horizon_cells", "electric_brake"}
-    values = settings.model_dump(include=same) | {
+    values = settings.model_dump(include={member.name for member in SETTINGS.members}) | {
         "handles": settings.handles + [0.0] * (MOST_HANDLES - len(settings.handles)),
         "speed_margin_mps": KMH * settings.speed_margin_kmh,
         "paper_cost": settings.preset == "paper",

@@ -121,7 +121,7 @@ def controller(
         points = zip(curve.position_m.tolist(), curve.speed_mps.tolist(), strict=True)
         target = [{"position_m": position, "speed_mps": speed} for position, speed in points]
     values: dict[str, Any] = settings.model_dump(
-        include={"kf", "kv", "ke", "kb", "kd", "braking_mps2", "control_steps"}
+        include={member.name for member in SETTINGS.members}
     )
     values |= {
         "dynamic_kv_width_mps": settings.dynamic_kv_width_mps if settings.dynamic_kv else 0.0,

@@ -9,6 +9,7 @@ import numpy as np
 from ..models.point import PointMass
 from ..models.train import Train
 from ..ocp import least_energy
+from ..ocp.problem import Problem
 from .sources import Files, bind, load_library, render, runtime, solver_sources
 from .structs import Member, Struct
 
@@ -41,9 +42,7 @@ GOAL = Struct(
 )
 
 
-def sources(
-    train: Train, stages: int | None, functions: list[Any], constants: dict[str, Any], types: tuple[Struct, ...] = ()
-) -> Files:
+def sources(train: Train, problem: Problem, constants: dict[str, Any], types: tuple[Struct, ...] = ()) -> Files:
     model, speeds = PointMass(train), np.linspace(0, 100, 1001)
     constants = constants | {
         "scale": least_energy.SCALE,
@@ -56,12 +55,12 @@ def sources(
     return (
         runtime("relaxed/*")
         | {"src/grid_types.h": render("header.h", guard="GRID_TYPES", types=[NODE, GOAL, *types])}
-        | solver_sources(least_energy.problem(model, stages, functions), constants)
+        | solver_sources(problem, constants)
     )
 
 
 def planner_sources(train: Train) -> Files:
-    return sources(train, None, [], {})
+    return sources(train, least_energy.problem(PointMass(train), None, []), {})
 
 
 class RelaxedSolver:

@@ -4,13 +4,14 @@ Here are its settings and the dynamics of a mode. The search over mode sequences
 codegen/runtime/eco_drive/search.c, and the relaxed problem is least_energy.py.
 """
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import casadi as ca
 from pydantic import Field, field_validator, model_validator
 
 from ..models.point import PointMass
-from .problem import Section
+from . import least_energy
+from .problem import Problem, Section
 
 MOST_HANDLES = 8
 MOST_CELLS = 10
@@ -33,6 +34,7 @@ class EcoDriveSettings(Section):
     gamma: float = Field(0.71, gt=0, lt=1)
     horizon_cells: int = Field(7, ge=2, le=MOST_CELLS)
     step_s: float = Field(1.0, ge=0.1, le=2)
+    command_delay_s: float = Field(0.0, ge=0)
     switch_cost_j_per_kg: float = Field(0.5, ge=0)
     speed_margin_kmh: float = Field(0.5, ge=0)
 
@@ -41,10 +43,29 @@ class EcoDriveSettings(Section):
     def _apply_preset(cls, data: Any) -> Any:
         return _PAPER | data if isinstance(data, dict) and data.get("preset") == "paper" else data
 
+    @model_validator(mode="after")
+    def _delay_fits(self) -> Self:
+        if self.command_delay_s > 0.8 * self.step_s:
+            raise ValueError(f"command_delay_s may be at most 0.8 times step_s, which is {self.step_s:g} s")
+        return self
+
     @field_validator("handles")
     @classmethod
     def _ordered(cls, handles: list[float]) -> list[float]:
         return sorted(set(handles))
+
+
+def _air_price(model: PointMass) -> float:
+    """A surcharge per J on the air brake, where the electric brake is an alternative.
+
+    A relaxed plan likes to end braking for a limit with a second of air brake, which no driver can give.
+    """
+    return 0.15 if any(kind.dynamic_brake.peak_n for kind in model.train.kinds) and model.air_brake else 0.0
+
+
+def problem(model: PointMass, settings: EcoDriveSettings) -> Problem:
+    """The relaxed problem, with the functions that the search and the guard call."""
+    return least_energy.problem(model, settings.relaxed_cells, functions(model), _air_price(model))
 
 
 def functions(model: PointMass) -> list[Any]:
@@ -107,6 +128,7 @@ def functions(model: PointMass) -> list[Any]:
             {
                 "time": 2 * length / (speed_at(start) + speed_at(end) + 1e-9),
                 "energy": length * model.supply(pulling, regenerating, middle),
+                "surcharge": length * _air_price(model) * (pulling - regenerating - mean_force),
                 "effort": (imbalance / ca.fmax(model.traction(0), 1e-9))
                 ** 2,  # (15), over the starting force
             },

@@ -19,7 +19,7 @@ _SLOWNESS = 1e-5  # where going slower saves nothing, this still makes the train
 _RESTING_MPS = 1e-3
 
 
-def problem(model: PointMass, stages: int | None, functions: list[Any]) -> Problem:
+def problem(model: PointMass, stages: int | None, functions: list[Any], air_price: float = 0.0) -> Problem:
     """A controller fixes the number of stages and needs speed; the planner picks it at run time and needs accuracy."""
     x = Vector.symbols("kinetic", "time")
     u = Vector.symbols("acceleration", "traction", "electric_brake")
@@ -33,15 +33,20 @@ def problem(model: PointMass, stages: int | None, functions: list[Any]) -> Probl
     def speed(kinetic: Any, free: Any, given: Any) -> Any:
         return ca.if_else(free, ca.sqrt(ca.fmax(2 * SCALE * kinetic, _RESTING_MPS**2)), given)
 
-    kinetic = x["kinetic"] + u["acceleration"] * p["length_m"] / SCALE
+    # Into a given speed the acceleration is no choice. As an equality it would make the QP ill-conditioned.
+    forced = (p["to_speed"] ** 2 / 2 - SCALE * x["kinetic"]) / p["length_m"]
+    acceleration = ca.if_else(p["to_free"], u["acceleration"], forced)
+    kinetic = x["kinetic"] + acceleration * p["length_m"] / SCALE
     entering = speed(x["kinetic"], p["from_free"], p["from_speed"])
     leaving = speed(kinetic, p["to_free"], p["to_speed"])
     middle = ca.sqrt((entering**2 + leaving**2) / 2 + _RESTING_MPS**2)
     duration = 2 * p["length_m"] / (entering + leaving + 1e-9)
-    force = (u["acceleration"] + model.against(middle, p["slope"], p["drag"])) / p["agility"]
+    force = (acceleration + model.against(middle, p["slope"], p["drag"])) / p["agility"]
 
     # Per metre: the C side weighs each stage by its length.
+    air_brake = u["traction"] - u["electric_brake"] - force
     cost = p["price"] * model.supply(u["traction"], u["electric_brake"], middle) + _SLOWNESS * x["kinetic"]
+    cost += air_price * air_brake
     forces = ca.vertcat(u["traction"], u["electric_brake"])
     return Problem(
         stages=stages or 2,
@@ -54,7 +59,7 @@ def problem(model: PointMass, stages: int | None, functions: list[Any]) -> Probl
         terminal_cost=_SLOWNESS * x["kinetic"],
         bounded_states=("kinetic",),
         constraints=Vector(
-            air_brake=u["traction"] - u["electric_brake"] - force,
+            air_brake=air_brake,
             traction_left=model.traction(middle) - u["traction"],
             electric_brake_left=model.electric_brake(middle) - u["electric_brake"],
         ),
@@ -63,7 +68,7 @@ def problem(model: PointMass, stages: int | None, functions: list[Any]) -> Probl
         soft={"air_brake": Penalty(1e3, 1e2), "lateness": Penalty(0, 1)},
         curved_dynamics=True,
         qp_iterations=80,
-        qp_tolerance=1e-5 if stages else 1e-7,
+        qp_tolerance=1e-4 if stages else 1e-7,
         qp_barrier=3.0,
         qp_blocks=stages and stages // 3,
         functions=functions,

@@ -44,7 +44,7 @@ def _solve(course: Course, running_s: float) -> tuple[Array, int]:
     solver = RelaxedSolver(course.train, len(course.length_m))
     nodes = solver.nodes
     nodes["position_m"], nodes["price"] = course.position_m, 1.0
-    nodes["slope"][:-1], nodes["ceiling_mps"] = course.slope, course.limit_mps
+    nodes["slope"][:-1], nodes["ceiling_mps"] = course.slope, quickest
     nodes["given"][[0, *course.stop_nodes]] = 1
     nodes["speed_mps"] = _first_guess(course, quickest, running_s)
 

@@ -9,7 +9,7 @@
 #define REST_MPS 0.02
 #define HOLD_MPS2 0.05
 #define NEAR_STOP_M 10.0 /* one spell of traction would overshoot from here, so the train stays */
-#define WORTH_RELEASING_M 0.4
+#define WORTH_RELEASING_M 0.7
 #define SPEED_WEIGHT 0.5 /* J/kg per (m/s)^2 */
 #define LEAST_ARRIVAL_WEIGHT 1.0 /* J/kg per s^2 */
 #define FASTEST_MPS 200.0
@@ -19,7 +19,6 @@ struct rmpc_controller {
     rmpc_estimator estimator;
     rmpc_outlook outlook;
     rmpc_driving driving;
-    rmpc_command command; /* the last one */
     int finishing;        /* the final braking has begun, so only its timing is left to decide */
     double change_s;      /* when this step's search wants the next change, if before the step after */
     double rest_s;        /* when that braking is expected to end */
@@ -33,7 +32,8 @@ static int settings_valid(const rmpc_settings *s)
     }
     return s->min_mode_time_s >= 0 && s->min_mode_time_s <= 30 && s->gamma > 0 && s->gamma < 1 && s->step_s >= 0.1 &&
            s->step_s <= 2 && s->switch_cost_j_per_kg >= 0 && s->speed_margin_mps >= 0 &&
-           isfinite(s->switch_cost_j_per_kg + s->speed_margin_mps) && s->horizon_cells >= 2 &&
+           isfinite(s->switch_cost_j_per_kg + s->speed_margin_mps) && s->command_delay_s >= 0 &&
+           s->command_delay_s <= SHORTEST_STEP * s->step_s && s->horizon_cells >= 2 &&
            s->horizon_cells <= MODEL_MOST_HORIZON_CELLS;
 }
 
@@ -58,7 +58,6 @@ void rmpc_reset(rmpc_controller *c)
     rmpc_estimator_reset(&c->estimator, &c->world);
     c->outlook.leg = -1;
     c->driving = (rmpc_driving){.choice = -1};
-    c->command = (rmpc_command){0, 0, 0};
     c->finishing = 0;
 }
 
@@ -157,22 +156,22 @@ static void advise(const rmpc_controller *c, const rmpc_sequence *best, int choi
     out->next_mode = RMPC_MODE_HOLD;
 }
 
-/* When the best sequence first changes mode, unless that is braking on a curve, which the guard times. */
-static double first_change_s(const rmpc_controller *c, const rmpc_sequence *best)
+/* When the best sequence first changes mode, and to what. */
+static double first_change_s(const rmpc_controller *c, const rmpc_sequence *best, int *next)
 {
     const rmpc_node *nodes = c->outlook.nodes;
     for (int k = 0; k < c->world.settings.horizon_cells; k++) {
-        if (best->choice[k] != best->choice[0]) return best->choice[k] == c->world.brake ? HUGE_VAL : nodes[k].time_s;
-        if (best->then[k] == best->choice[0]) continue;
-        if (best->then[k] == c->world.brake) break;
-        return nodes[k].time_s + best->until[k] * (nodes[k + 1].time_s - nodes[k].time_s);
+        if ((*next = best->choice[k]) != best->choice[0]) return nodes[k].time_s;
+        if ((*next = best->then[k]) != best->choice[0])
+            return nodes[k].time_s + best->until[k] * (nodes[k + 1].time_s - nodes[k].time_s);
     }
     return HUGE_VAL;
 }
 
 /* The best of the allowed choices, or -1 if the relaxed problem could not be solved. */
-static int optimise(rmpc_controller *c, const rmpc_input *in, int allowed, rmpc_output *out)
+static int optimise(rmpc_controller *c, const rmpc_input *in, int near_stop, rmpc_output *out)
 {
+    const int allowed = allowed_choices(c, near_stop);
     const rmpc_world *world = &c->world;
     const rmpc_settings *settings = &world->settings;
     rmpc_motion ahead = rmpc_motion_ahead(world, &c->estimator.motion);
@@ -184,7 +183,8 @@ static int optimise(rmpc_controller *c, const rmpc_input *in, int allowed, rmpc_
     const int pulling = ahead.speed_mps < 1 || c->driving.choice >= world->full_traction;
     double force, rate;
     model_law(world->choices[world->full_traction].law, ahead.speed_mps, 0, world->agility, world->drag, &force, &rate);
-    const double running_time_s = stop_ahead(world)->arrival_s - in->time_s - MODEL_DRIVE_LAG_S;
+    const double from_s = in->time_s + settings->command_delay_s + MODEL_DRIVE_LAG_S;
+    const double running_time_s = stop_ahead(world)->arrival_s - from_s;
     if (!rmpc_outlook_update(&c->outlook, world, &ahead, pulling ? rate : 0, running_time_s, price)) return -1;
 
     const rmpc_search search = {
@@ -205,31 +205,39 @@ static int optimise(rmpc_controller *c, const rmpc_input *in, int allowed, rmpc_
         .agility = world->agility,
         .drag = world->drag,
         .time_value = c->outlook.time_value,
+        .grace_mps = 0.7 * settings->speed_margin_mps,
         .speed_weight = SPEED_WEIGHT,
-        .arrival_weight = fmax(c->outlook.usual_time_value, LEAST_ARRIVAL_WEIGHT),
+        .arrival_weight = fmax(c->outlook.usual_time_value / 4, LEAST_ARRIVAL_WEIGHT),
         .arrival_slope = rmpc_outlook_arrival_slope(&c->outlook, world, settings->horizon_cells),
     };
     rmpc_sequence best;
     rmpc_search_solve(&search, &best);
     if (!isfinite(best.cost)) return -1;
     int choice = best.choice[0];
-    const double change_s = first_change_s(c, &best), step_s = settings->step_s;
-    if (change_s >= SHORTEST_STEP * step_s) {
-        if (change_s <= LONGEST_STEP * step_s) c->change_s = change_s;
-    } else if (best.then[0] == world->cruise && (allowed >> world->cruise & 1)) {
-        choice = world->cruise;
+    int next = choice;
+    const double change_s = first_change_s(c, &best, &next), shortest_s = SHORTEST_STEP * settings->step_s;
+    if (change_s <= LONGEST_STEP * settings->step_s && !(near_stop && next == world->brake)) {
+        if (change_s < shortest_s / 2 && (allowed >> next & 1)) choice = next;
+        else c->change_s = fmax(change_s, shortest_s);
     }
     advise(c, &best, choice, out);
-    out->arrival_s = in->time_s + MODEL_DRIVE_LAG_S + c->outlook.nodes[MODEL_CELLS].time_s;
+    out->arrival_s = from_s + c->outlook.nodes[MODEL_CELLS].time_s;
     return choice;
 }
 
 /* In the final braking: release the brake once if it would end clearly short, and let the guard reapply it. */
 static int finish(rmpc_controller *c, const rmpc_outcome *braking, rmpc_output *out)
 {
-    const int short_of_stop = braking->short_m > WORTH_RELEASING_M + 2 * braking->spread_m;
+    const int short_of_stop = braking->short_m > WORTH_RELEASING_M + braking->spread_m;
     const int may_coast = c->driving.choice == c->world.coast || short_of_stop;
     const int coast = may_coast && legal_and_safe(c, c->world.coast);
+    if (short_of_stop && !coast) { /* the release fits once the least time in coast covers no more than the gap */
+        const rmpc_motion ahead = rmpc_motion_ahead(&c->world, &c->estimator.motion);
+        const double step_s = c->world.settings.step_s, coasting_s = fmax(c->world.settings.min_mode_time_s, step_s);
+        const double release_mps = 0.9 * (braking->short_m - 2 * braking->spread_m - 0.1) / coasting_s;
+        const double wait_s = (ahead.speed_mps - release_mps) / fmax(c->world.agility * -c->driving.force, 0.01);
+        if (wait_s < LONGEST_STEP * step_s) c->change_s = fmax(wait_s, SHORTEST_STEP * step_s);
+    }
     if (coast) {
         out->next_mode = RMPC_MODE_BRAKE;
         out->change_in_m = fmin(braking->short_m, out->change_in_m);
@@ -239,7 +247,7 @@ static int finish(rmpc_controller *c, const rmpc_outcome *braking, rmpc_output *
 
 static void emit(rmpc_controller *c, rmpc_command command, rmpc_output *out)
 {
-    c->command = command;
+    rmpc_estimator_expect(&c->estimator, &command);
     c->driving.force = command.force;
     c->driving.age_s += out->next_step_s;
     out->drive = command.drive;
@@ -309,7 +317,7 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out
 
     rmpc_world *world = &c->world;
     const rmpc_motion *motion = &c->estimator.motion;
-    rmpc_estimator_update(&c->estimator, world, in, &c->command);
+    rmpc_estimator_update(&c->estimator, world, in);
     rmpc_status status = rmpc_timetable_update(&world->timetable, in->time_s, motion->position_m);
     const int passes = timetable_end_speed(&world->timetable, world->timetable.leg) > 0;
     const double left_m = stop_ahead(world)->position_m - motion->position_m;
@@ -338,10 +346,10 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out
         if (c->driving.choice == world->brake && braking.short_m < near_m && motion->speed_mps >= REST_MPS) c->finishing = 1;
         if (c->finishing) {
             choice = finish(c, &braking, out);
-            if (isfinite(braking.duration_s)) out->arrival_s = c->rest_s = in->time_s + braking.duration_s;
+            if (isfinite(braking.duration_s)) out->arrival_s = c->rest_s = in->time_s + world->settings.command_delay_s + braking.duration_s;
         } else {
             const int near_stop = braking.short_m < near_m + 3 * world->settings.step_s * motion->speed_mps;
-            choice = optimise(c, in, allowed_choices(c, near_stop), out);
+            choice = optimise(c, in, near_stop, out);
         }
     }
     if (choice < 0) { /* coast if that is safe; the guard still brakes for limits and the stop */

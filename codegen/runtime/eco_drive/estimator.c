@@ -27,7 +27,7 @@ void rmpc_estimator_reset(rmpc_estimator *e, rmpc_world *world)
 /* Start position and speed again from the reading, keeping what is known of the train. */
 static void restart(rmpc_estimator *e, const rmpc_motion *measured)
 {
-    e->motion = *measured;
+    e->present = *measured;
     for (int i = 0; i < 3; i++) e->covariance[SPEED][i] = e->covariance[i][SPEED] = 0;
     e->covariance[SPEED][SPEED] = e->speed_noise;
     e->position_variance = e->position_noise;
@@ -54,7 +54,7 @@ static void correct_speed(rmpc_estimator *e, rmpc_world *world, const rmpc_impul
 
     learn_noise(&e->speed_noise, miss, e->speed_residual, LEAST_SPEED_NOISE);
     const double total = spread[SPEED] + e->speed_noise;
-    e->motion.speed_mps = fmax(e->motion.speed_mps + spread[SPEED] / total * miss, 0);
+    e->present.speed_mps = fmax(e->present.speed_mps + spread[SPEED] / total * miss, 0);
     world->agility = clamp(world->agility + spread[AGILITY] / total * miss, 0.3, 3);
     world->drag = clamp(world->drag + spread[DRAG] / total * miss, 0, 10);
     for (int i = 0; i < 3; i++)
@@ -67,7 +67,7 @@ static void correct_position(rmpc_estimator *e, double miss, double dt)
     learn_noise(&e->position_noise, miss, e->position_residual, LEAST_POSITION_NOISE);
     const double variance = e->position_variance + dt * (POSITION_DRIFT_PER_S + e->covariance[SPEED][SPEED]);
     const double gain = variance / (variance + e->position_noise);
-    e->motion.position_m += gain * miss;
+    e->present.position_m += gain * miss;
     e->position_variance = (1 - gain) * variance;
     e->position_residual = (1 - gain) * miss;
 }
@@ -75,7 +75,14 @@ static void correct_position(rmpc_estimator *e, double miss, double dt)
 /* A jump such as a balise's correction is taken as it is, not as noise. */
 static int jumped(double miss, double variance, double allowance) { return fabs(miss) > 6 * sqrt(variance) + allowance; }
 
-void rmpc_estimator_update(rmpc_estimator *e, rmpc_world *world, const rmpc_input *in, const rmpc_command *applied)
+static void predict(const rmpc_world *world, rmpc_motion *motion, const rmpc_command *command, double duration_s,
+                    rmpc_impulses *impulses)
+{
+    const int substeps = (int)ceil(duration_s / SUBSTEP_S);
+    for (int i = 0; i < substeps; i++) rmpc_motion_advance(world, motion, command, duration_s / substeps, impulses);
+}
+
+static void measure(rmpc_estimator *e, rmpc_world *world, const rmpc_input *in)
 {
     const rmpc_motion measured = {in->position_m, fmax(in->speed_mps, 0), in->drive_n / MODEL_INERTIA_KG,
                                   in->air_brake_n / MODEL_INERTIA_KG};
@@ -88,11 +95,12 @@ void rmpc_estimator_update(rmpc_estimator *e, rmpc_world *world, const rmpc_inpu
         return;
     }
 
-    rmpc_motion *m = &e->motion;
+    rmpc_motion *m = &e->present;
     rmpc_impulses impulses = {0, 0};
     const double before_mps = m->speed_mps;
-    const int substeps = (int)ceil(dt / SUBSTEP_S);
-    for (int i = 0; i < substeps; i++) rmpc_motion_advance(world, m, applied, dt / substeps, &impulses);
+    const double delay_s = fmin(world->settings.command_delay_s, dt);
+    predict(world, m, &e->commands[1], delay_s, &impulses);
+    predict(world, m, &e->commands[0], dt - delay_s, &impulses);
     const double speed_miss = in->speed_mps - m->speed_mps, position_miss = measured.position_m - m->position_m;
     const int obeyed = fabs(measured.drive - measured.air_brake - m->drive + m->air_brake) < OBEYED_MPS2;
     if (!obeyed || jumped(speed_miss, e->speed_noise, 0.5) || jumped(position_miss, e->position_noise, 3)) {
@@ -109,6 +117,19 @@ void rmpc_estimator_update(rmpc_estimator *e, rmpc_world *world, const rmpc_inpu
     }
     correct_speed(e, world, &impulses, speed_miss, dt);
     correct_position(e, position_miss, dt);
+}
+
+void rmpc_estimator_update(rmpc_estimator *e, rmpc_world *world, const rmpc_input *in)
+{
+    measure(e, world, in);
+    e->motion = e->present;
+    predict(world, &e->motion, &e->commands[0], world->settings.command_delay_s, NULL);
+}
+
+void rmpc_estimator_expect(rmpc_estimator *e, const rmpc_command *command)
+{
+    e->commands[1] = e->commands[0];
+    e->commands[0] = *command;
 }
 
 double rmpc_estimator_stop_spread(const rmpc_estimator *e, double distance_m, double duration_s)

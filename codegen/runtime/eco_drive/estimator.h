@@ -6,20 +6,22 @@
 #include "motion.h"
 
 typedef struct {
-    rmpc_motion motion;
+    rmpc_motion present;
+    rmpc_motion motion;       /* when a command given now takes effect */
+    rmpc_command commands[2]; /* the last one, and the one before */
     double covariance[3][3]; /* of speed, agility and drag */
     double position_variance;
     double speed_noise, position_noise; /* variances */
     double speed_residual, position_residual; /* the last reading less the last estimate */
     double time_s;
-    int tracking; /* whether `motion` is from the step before */
+    int tracking; /* whether `present` is from the step before */
 } rmpc_estimator;
 
 void rmpc_estimator_reset(rmpc_estimator *estimator, rmpc_world *world);
 
-/* Take in a measurement, given the command since the last one. */
-void rmpc_estimator_update(rmpc_estimator *estimator, rmpc_world *world, const rmpc_input *input,
-                           const rmpc_command *applied);
+/* Each step takes in a measurement, then tells of the command it gave. */
+void rmpc_estimator_update(rmpc_estimator *estimator, rmpc_world *world, const rmpc_input *input);
+void rmpc_estimator_expect(rmpc_estimator *estimator, const rmpc_command *command);
 
 /* The standard deviation of where a full brake begun now would end. */
 double rmpc_estimator_stop_spread(const rmpc_estimator *estimator, double distance_m, double duration_s);

@@ -7,6 +7,7 @@
 #define MOST_OF_REST 0.2  /* a cell covers at most this share of what is left, so the horizon ends before the stop */
 #define SNAP 0.3          /* a node moves by up to this share of its cell to meet a landmark */
 #define NEAR_STOP_M 15.0
+#define LIMIT_NEED_M 5e4 /* gives every limit within a few kilometres its nodes */
 
 static void note(rmpc_grid *grid, double position_m, double weight)
 {
@@ -77,7 +78,16 @@ static double switch_between(const rmpc_grid *grid, double from_m, double to_m, 
     return fallback_m;
 }
 
-/* A mode changes at a node, so nodes go first where the plan changes mode, then on landmarks. */
+/* The first place between two others where a limit begins or ends; else HUGE_VAL. */
+static double limit_between(const rmpc_grid *grid, double from_m, double to_m)
+{
+    for (int i = first_after(grid, from_m); i < grid->landmark_count && grid->landmarks[i].position_m <= to_m; i++)
+        if (grid->landmarks[i].weight >= 1) return grid->landmarks[i].position_m;
+    return HUGE_VAL;
+}
+
+/* The ceiling holds only at nodes, and modes change only there. So they go first on limits, then where the
+ * plan changes mode, then on other landmarks. */
 static void lay_horizon(const rmpc_grid *grid, const rmpc_world *world, const rmpc_motion *from, double rate_mps2,
                         rmpc_node *nodes)
 {
@@ -89,10 +99,12 @@ static void lay_horizon(const rmpc_grid *grid, const rmpc_world *world, const rm
         const double usual_m = fmax((speed + next) / 2 * duration_s, SHORTEST_CELL_M);
         const double length_m = fmin(usual_m, MOST_OF_REST * (stop_m - here_m));
         double end_m = here_m + length_m;
+        const double from_m = here_m + (k ? 0.1 : SHORTEST_STEP) * length_m;
+        const double to_m = here_m + (k ? 1.5 : LONGEST_STEP) * length_m;
         if (k > 1) end_m = best_between(grid, end_m - SNAP * length_m, end_m + SNAP * length_m, end_m).position_m;
-        nodes[k + 1].position_m = k ? switch_between(grid, here_m + 0.3 * length_m, here_m + 1.5 * length_m, end_m)
-                                    : switch_between(grid, here_m + SHORTEST_STEP * length_m,
-                                                     here_m + LONGEST_STEP * length_m, end_m);
+        end_m = switch_between(grid, fmax(from_m, here_m + 0.3 * length_m), to_m, end_m);
+        const double limit_m = limit_between(grid, from_m, to_m);
+        nodes[k + 1].position_m = limit_m < end_m + 0.5 * length_m ? limit_m : end_m;
         speed = next;
     }
 }
@@ -108,7 +120,8 @@ static piece assess(const rmpc_grid *grid, double from_m, double to_m, double ne
     const rmpc_landmark cut = best_between(grid, from_m, to_m, (from_m + to_m) / 2);
     const double start_m = fmax(from_m, near_m), middle_m = (start_m + to_m) / 2;
     const double room_m = fmin(middle_m - train_m, 1.5 * (stop_m - middle_m) + NEAR_STOP_M);
-    const double need = (to_m - start_m) / pow(room_m, 0.6) * (cut.weight >= 1 ? 4 : 1);
+    double need = (to_m - start_m) / pow(room_m, 0.6);
+    if (cut.weight >= 1) need = fmax(4 * need, LIMIT_NEED_M / fmax(cut.position_m - train_m, 1));
     return (piece){from_m, to_m, cut.position_m, need};
 }
 

@@ -20,7 +20,7 @@ static void check_limit(trial *t, double dt)
     const double end_speed = timetable_end_speed(&world->timetable, world->timetable.leg);
     double limit = fmin(rmpc_line_limit(&world->line, front_m - MODEL_TRAIN_LENGTH_M - reach_m, front_m + reach_m),
                         MODEL_TOP_SPEED_MPS);
-    limit = fmax(limit - world->settings.speed_margin_mps / 2, 0.75 * limit);
+    limit = fmax(limit - GUARD_MARGIN_SHARE * world->settings.speed_margin_mps, 0.75 * limit);
     if (end_speed > 0 && front_m + reach_m / 2 >= stop_ahead(world)->position_m) limit = fmin(limit, end_speed + 0.1);
     if (speed > limit) t->limits_held = 0;
 }
@@ -46,7 +46,7 @@ static void keep(trial *t, int choice, double duration_s)
 }
 
 static rmpc_outcome escape(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
-                           double duration_s, double linger_s)
+                           double duration_s, double linger_s, int to_rest)
 {
     const double step_s = world->settings.step_s, least_s = world->settings.min_mode_time_s;
     const double stop_m = stop_ahead(world)->position_m;
@@ -60,7 +60,7 @@ static rmpc_outcome escape(const rmpc_world *world, const rmpc_estimator *estima
     while (t.motion.speed_mps > 0 && t.time_s < LONGEST_BRAKING_S) {
         hold(&t, world->brake, step_s);
         const double ceiling = ceiling_at(world, t.motion.position_m);
-        if (t.time_s - braking_from_s > settled_s && t.motion.speed_mps < CLEARLY_BELOW * ceiling - 3)
+        if (!to_rest && t.time_s - braking_from_s > settled_s && t.motion.speed_mps < CLEARLY_BELOW * ceiling - 3)
             return (rmpc_outcome){t.limits_held, HUGE_VAL, HUGE_VAL, 0};
     }
     const double spread_m =
@@ -72,7 +72,7 @@ static rmpc_outcome escape(const rmpc_world *world, const rmpc_estimator *estima
 rmpc_outcome rmpc_guard_outcome(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
                                 double duration_s)
 {
-    return escape(world, estimator, driving, duration_s, 0);
+    return escape(world, estimator, driving, duration_s, 0, 1);
 }
 
 static int acceptable(rmpc_outcome outcome) { return outcome.limits_held && outcome.short_m >= AIM_SHORT_M + outcome.spread_m; }
@@ -80,10 +80,10 @@ static int acceptable(rmpc_outcome outcome) { return outcome.limits_held && outc
 int rmpc_guard_safe(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
                     double duration_s)
 {
-    if (acceptable(escape(world, estimator, driving, duration_s, 0))) return 1;
+    if (acceptable(escape(world, estimator, driving, duration_s, 0, 0))) return 1;
     /* Before a crest, coasting would gain too much speed, but cruise turns into braking by itself. */
     const double linger_s = world->settings.min_mode_time_s + 2 * world->settings.step_s;
-    return driving->choice == world->cruise && acceptable(escape(world, estimator, driving, duration_s, linger_s));
+    return driving->choice == world->cruise && acceptable(escape(world, estimator, driving, duration_s, linger_s, 0));
 }
 
 double rmpc_guard_latest(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,

@@ -5,6 +5,8 @@
 
 #include "estimator.h"
 
+#define GUARD_MARGIN_SHARE 0.2 /* of the speed margin; the rest lies between the plan and the guard */
+
 typedef struct {
     int choice;        /* -1 while the train is held at rest */
     double age_s;      /* of the choice */
@@ -14,7 +16,7 @@ typedef struct {
 
 typedef struct {
     int limits_held;
-    double short_m;    /* how far before the stop the train rests; HUGE_VAL if that is surely far */
+    double short_m;    /* how far before the stop the train rests; HUGE_VAL if it does not stop */
     double duration_s; /* until then */
     double spread_m;   /* the standard deviation of short_m */
 } rmpc_outcome;

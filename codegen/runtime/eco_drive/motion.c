@@ -78,7 +78,7 @@ void rmpc_world_refresh(rmpc_world *world)
 {
     const double lag_s = fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
     const rmpc_envelope_rules rules = {
-        MODEL_TRAIN_LENGTH_M, MODEL_TOP_SPEED_MPS, world->settings.speed_margin_mps, lag_s, 0, deceleration, world};
+        MODEL_TRAIN_LENGTH_M, MODEL_TOP_SPEED_MPS, world->settings.speed_margin_mps, 1.5 * lag_s, 0, deceleration, world};
     rmpc_envelope_fill(&world->envelope, &world->line, &world->timetable, world->timetable.leg, &rules);
 }
 

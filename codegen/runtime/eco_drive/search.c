@@ -7,6 +7,7 @@
 
 #include "model.h"
 #include "relaxed.h"
+#include "types.h"
 
 #define BROKEN_RULE 1e4 /* the ceiling forcing a change that the rules forbid; only ever a last resort */
 #define CRAWLING 1e-6   /* J/kg left to a train that stalls, so that it costs a long time and no division by 0 */
@@ -31,10 +32,10 @@ typedef struct {
 static double priced(const rmpc_search *s, int k, double start, double end, double *time_s, double *effort)
 {
     const rmpc_node *node = &s->nodes[k];
-    double energy;
+    double energy, surcharge;
     model_cell_cost(start, end, node[1].position_m - node->position_m, node->slope, s->agility, s->drag, time_s,
-                    &energy, effort);
-    return node->price * energy + s->time_value * *time_s + node->worth * start - node[1].worth * end;
+                    &energy, &surcharge, effort);
+    return node->price * energy + surcharge + s->time_value * *time_s + node->worth * start - node[1].worth * end;
 }
 
 static int may_change(const rmpc_search *s, double age_s, double from_force, double to_force)
@@ -60,7 +61,10 @@ static int cross(walk *w, int k, int choice, const point *from, point *to)
     int switches = changed;
 
     if (choice == s->brake && falling && from->kinetic > ON_CURVE * roof) end = next_roof;
-    if (end > next_roof) { /* the ceiling takes over inside the cell: a braking curve, or cruise at a limit */
+    /* Just above a braking curve is left to the guard: a whole spell of braking would be out of proportion. */
+    const double grace_mps = s->choices[choice].mode == RMPC_MODE_ELECTRIC_BRAKE ? 2 * s->grace_mps : s->grace_mps;
+    const int spared = falling && force <= 0 && end < kinetic(node[1].ceiling_mps + grace_mps);
+    if (end > next_roof && !spared) { /* the ceiling takes over inside the cell: a braking curve, or cruise at a limit */
         const double room = fmax(roof - from->kinetic, 0);
         const int forced = falling || choice == s->brake ? s->brake : s->cruise;
         if (forced != choice) {
@@ -70,9 +74,8 @@ static int cross(walk *w, int k, int choice, const point *from, point *to)
             to->choice = forced;
             switches++;
         }
-        end = next_roof;
     }
-    to->kinetic = fmax(end, CRAWLING);
+    to->kinetic = fmax(fmin(end, next_roof), CRAWLING);
     const double regret = priced(s, k, from->kinetic, to->kinetic, &time_s, &effort) - w->planned[k];
     to->time_s = from->time_s + time_s;
     to->age_s += until * time_s;

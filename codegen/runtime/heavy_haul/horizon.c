@@ -4,6 +4,7 @@
 
 #define STEPS RMPC_PREDICTION_STEPS
 #define SUBSTEPS 8
+#define LEAD_MPS 1.0
 #define BIAS_TIME_S 15.0
 #define LARGEST_BIAS_MPS2 0.15
 #define MOVING_MPS 0.5 /* below this, friction makes the linear model wrong */
@@ -138,6 +139,11 @@ int rmpc_horizon_solve(rmpc_horizon *horizon, const rmpc_reference *reference, c
     shift(horizon, rmpc_train_speed(input->speed_mps));
     const double error_mps = speed[0] - rmpc_reference_speed(reference, input->position_m);
 
+    /* A reference far out of reach would outweigh every other cost, and make the locomotives pull against the
+     * brakes ahead of a rising limit. So it rises no faster than the train can. */
+    double within_reach_mps = speed[0] + LEAD_MPS, traction_n, dynamic_brake_n, resistance_n;
+    model_whole_train(speed[0], &traction_n, &dynamic_brake_n, &resistance_n);
+
     double front_m = input->position_m, on_curve_m = front_m;
     memset(horizon->stages, 0, sizeof horizon->stages);
     for (int k = 0; k <= STEPS; k++) {
@@ -148,7 +154,9 @@ int rmpc_horizon_solve(rmpc_horizon *horizon, const rmpc_reference *reference, c
 
         stage->state = now; /* the problem is a QP, so any point serves */
         stage->weight = 1;
-        stage->parameters.reference = rmpc_reference_speed(reference, MODEL_PAPER ? front_m : on_curve_m);
+        const double wanted_mps = rmpc_reference_speed(reference, MODEL_PAPER ? front_m : on_curve_m);
+        stage->parameters.reference = MODEL_PAPER ? wanted_mps : fmin(wanted_mps, within_reach_mps);
+        within_reach_mps = stage->parameters.reference + RMPC_STEP_S * traction_n / MODEL_TRAIN_INERTIA_KG;
         set_weights(&stage->parameters, settings, error_mps);
         const double travel_m = RMPC_STEP_S * mean_mps;
         set_loads(&stage->parameters, &reference->line, front_m + (MODEL_PAPER ? 0 : travel_m / 2), speeds_mps,

@@ -7,6 +7,7 @@
 
 #define SLOWEST_MPS 0.02
 #define LEAST_TIME_VALUE 1e-3 /* keeps the Hessian positive definite */
+#define NO_BRAKE 1e-3         /* stands for a brake the train lacks, for the same reason as ROOM */
 #define ROOM 1e-6             /* an interior-point method needs an interior */
 
 struct rmpc_relaxed {
@@ -45,7 +46,8 @@ static double guessed_speed(const rmpc_node *node)
 static void set_node(rmpc_stage *stage, const rmpc_node *node, double trust)
 {
     const double guess = stage->state.kinetic = kinetic(guessed_speed(node)) / MODEL_SCALE;
-    stage->state_min.kinetic = stage->state_max.kinetic = guess;
+    stage->state_min.kinetic = guess - 1;
+    stage->state_max.kinetic = guess + 1;
     if (node->given) return;
     stage->state_min.kinetic = guess / trust;
     stage->state_max.kinetic = fmax(fmin(guess * trust, kinetic(node->ceiling_mps) / MODEL_SCALE), guess);
@@ -69,9 +71,9 @@ static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *
     stage->input_min = (rmpc_ocp_input){.acceleration = fmin(-fmin(MODEL_MAX_DECELERATION, strongest), rate - ROOM)};
     stage->input_max = (rmpc_ocp_input){.acceleration = fmax(fmin(MODEL_MAX_ACCELERATION, strongest), rate + ROOM),
                                         .traction = MODEL_PEAK_TRACTION,
-                                        .electric_brake = MODEL_PEAK_ELECTRIC_BRAKE + ROOM};
-    stage->constraint_min = (rmpc_ocp_constraints){.electric_brake_left = -ROOM};
-    stage->constraint_max = (rmpc_ocp_constraints){MODEL_AIR_BRAKE + ROOM, strongest, strongest};
+                                        .electric_brake = fmax(MODEL_PEAK_ELECTRIC_BRAKE, NO_BRAKE)};
+    stage->constraint_min = (rmpc_ocp_constraints){.electric_brake_left = MODEL_PEAK_ELECTRIC_BRAKE > 0 ? 0 : -NO_BRAKE};
+    stage->constraint_max = (rmpc_ocp_constraints){fmax(MODEL_AIR_BRAKE, NO_BRAKE), strongest, strongest};
 }
 
 int rmpc_relaxed_iterate(rmpc_relaxed *relaxed, rmpc_node *nodes, const rmpc_goal *goal, double *time_value)
