@@ -124,6 +124,7 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         "most_choices": MOST_HANDLES + 4,
         "most_horizon_cells": MOST_CELLS,
         "inertia_kg": train.inertia_kg,
+        "round_trip": model.round_trip,
         "gravity": model.gravity,
         "train_length_m": train.length_m,
         "top_speed_mps": train.max_speed_mps,

@@ -105,6 +105,11 @@ class PointMass:
     def against(self, speed: Any, slope: Any, drag: Any) -> Any:
         return drag * self.resistance(speed) + self.gravity * slope
 
+    @property
+    def round_trip(self) -> float:
+        """The share of the energy drawn for traction that braking gives back, at a typical force and speed."""
+        return float(-self.supply(0, 0.3, 15.0) / self.supply(0.3, 0, 15.0))
+
     def supply(self, traction: Any, electric_brake: Any, speed: Any) -> Any:
         """Net electric energy per metre."""
         total = traction - electric_brake

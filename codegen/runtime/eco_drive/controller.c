@@ -10,8 +10,10 @@
 #define HOLD_MPS2 0.05
 #define NEAR_STOP_M 10.0 /* one spell of traction would overshoot from here, so the train stays */
 #define WORTH_RELEASING_M 0.7
+#define ELECTRIC_OVERRUN 0.004 /* of the distance left */
+#define SPELL_J_PER_KG 15.0    /* about the least traction a driver can give at speed */
 #define SPEED_WEIGHT 0.5 /* J/kg per (m/s)^2 */
-#define LEAST_ARRIVAL_WEIGHT 1.0 /* J/kg per s^2 */
+#define LEAST_ARRIVAL_WEIGHT 1.5 /* J/kg per s^2 */
 #define FASTEST_MPS 200.0
 
 struct rmpc_controller {
@@ -21,6 +23,8 @@ struct rmpc_controller {
     rmpc_driving driving;
     int finishing;        /* the final braking has begun, so only its timing is left to decide */
     double change_s;      /* when this step's search wants the next change, if before the step after */
+    int braking_due;      /* that change begins the final braking */
+    double spare_work;    /* the traction, in J/kg, that may still be brought forward */
     double rest_s;        /* when that braking is expected to end */
 };
 
@@ -119,18 +123,31 @@ static int towards_braking(const rmpc_controller *c)
     return legal(c, &brake) ? c->world.brake : legal(c, &coast) ? c->world.coast : c->driving.choice;
 }
 
-static rmpc_outcome braking_now(const rmpc_controller *c)
+/* Braking that ends within this of the stop is the final braking. */
+static double near_m(double left_m) { return NEAR_STOP_M + 0.02 * left_m; }
+
+/* Braking begun a little early ends short of the stop, which only a slow creep can mend. So near the stop a
+ * brake is withheld until it is due: the full brake until the guard asks for it, and the electric brake until
+ * it would just overrun, which leaves the full brake to finish. Returns the time to wait; 0 for none. */
+static double withheld_s(const rmpc_controller *c, int choice)
 {
-    const rmpc_driving brake = driving_with(c, c->world.brake);
-    return rmpc_guard_outcome(&c->world, &c->estimator, &brake, c->world.settings.step_s);
+    const rmpc_world *world = &c->world;
+    const rmpc_motion *motion = &c->estimator.motion;
+    if (choice == c->driving.choice || (choice != world->brake && choice != world->electric_brake)) return 0;
+    const double left_m = stop_ahead(world)->position_m - motion->position_m;
+    const double short_m = rmpc_guard_braking(world, &c->estimator, choice).short_m;
+    if (short_m > near_m(left_m) + 3 * world->settings.step_s * motion->speed_mps) return 0;
+    if (choice == world->brake) return HUGE_VAL;
+    const double early_m = short_m + ELECTRIC_OVERRUN * left_m;
+    return early_m > 0 ? (early_m + ELECTRIC_OVERRUN * left_m) / fmax(motion->speed_mps, 0.1) : 0;
 }
 
-/* A bit for each choice that is legal and safe. Near the stop, only the guard begins the full brake. */
-static int allowed_choices(const rmpc_controller *c, int near_stop)
+/* A bit for each choice that may be taken now. */
+static int allowed_choices(const rmpc_controller *c)
 {
     int allowed = 0;
     for (int choice = 0; choice < c->world.choice_count; choice++)
-        if (!(near_stop && choice == c->world.brake) && legal_and_safe(c, choice)) allowed |= 1 << choice;
+        if (legal_and_safe(c, choice) && withheld_s(c, choice) == 0) allowed |= 1 << choice;
     return allowed ? allowed : 1 << towards_braking(c);
 }
 
@@ -168,18 +185,38 @@ static double first_change_s(const rmpc_controller *c, const rmpc_sequence *best
     return HUGE_VAL;
 }
 
-/* The best of the allowed choices, or -1 if the relaxed problem could not be solved. */
-static int optimise(rmpc_controller *c, const rmpc_input *in, int near_stop, rmpc_output *out)
+/* Under the default cost, a raised gamma makes energy cheaper for a few seconds, so that traction is brought
+ * forward to now. A punctual train would only brake away anything beyond the traction it had planned, so the
+ * discount ends there, and is never so deep that pulling in order to regenerate would pay. */
+static double energy_price(rmpc_controller *c, double gamma)
 {
-    const int allowed = allowed_choices(c, near_stop);
+    const rmpc_settings *settings = &c->world.settings;
+    const double price = (1 / gamma - 1) / (1 / settings->gamma - 1);
+    if (settings->paper_cost || price >= 1 || !c->outlook.warm) {
+        c->spare_work = HUGE_VAL;
+        return settings->paper_cost ? 1 : fmax(price, 1);
+    }
+    if (isinf(c->spare_work)) {
+        int later = 0;
+        while (later < MODEL_CELLS && rmpc_outlook_mode(&c->outlook, &c->world, later) == RMPC_MODE_TRACTION) later++;
+        const int worthwhile = rmpc_outlook_traction(&c->outlook, &c->world, later) > 2 * SPELL_J_PER_KG;
+        c->spare_work = worthwhile ? rmpc_outlook_traction(&c->outlook, &c->world, 0) - SPELL_J_PER_KG : 0;
+    }
+    c->spare_work -= fmax(c->driving.force, 0) * c->estimator.motion.speed_mps * settings->step_s;
+    return c->spare_work > 0 ? fmax(price, fmin(MODEL_ROUND_TRIP + 0.05, 1)) : 1;
+}
+
+/* The best of the allowed choices, or -1 if the relaxed problem could not be solved. */
+static int optimise(rmpc_controller *c, const rmpc_input *in, rmpc_output *out)
+{
+    const int allowed = allowed_choices(c);
     const rmpc_world *world = &c->world;
     const rmpc_settings *settings = &world->settings;
     rmpc_motion ahead = rmpc_motion_ahead(world, &c->estimator.motion);
     const double ceiling = ceiling_at(world, ahead.position_m); /* a little above it is the guard's business */
     if (ahead.speed_mps < ceiling + 0.1 + settings->speed_margin_mps) ahead.speed_mps = fmin(ahead.speed_mps, ceiling);
     const double gamma = in->gamma > 0 ? in->gamma : settings->gamma;
-    /* A higher gamma weighs energy less against time, as if it had become cheap for a while. */
-    const double price = settings->paper_cost ? 1 : (1 / gamma - 1) / (1 / settings->gamma - 1);
+    const double price = energy_price(c, gamma);
     const int pulling = ahead.speed_mps < 1 || c->driving.choice >= world->full_traction;
     double force, rate;
     model_law(world->choices[world->full_traction].law, ahead.speed_mps, 0, world->agility, world->drag, &force, &rate);
@@ -215,8 +252,12 @@ static int optimise(rmpc_controller *c, const rmpc_input *in, int near_stop, rmp
     if (!isfinite(best.cost)) return -1;
     int choice = best.choice[0];
     int next = choice;
-    const double change_s = first_change_s(c, &best, &next), shortest_s = SHORTEST_STEP * settings->step_s;
-    if (change_s <= LONGEST_STEP * settings->step_s && !(near_stop && next == world->brake)) {
+    double change_s = first_change_s(c, &best, &next);
+    const double shortest_s = SHORTEST_STEP * settings->step_s, longest_s = LONGEST_STEP * settings->step_s;
+    const double wait_s = change_s <= longest_s + settings->step_s ? withheld_s(c, next) : 0;
+    if (wait_s > 0) change_s = wait_s;
+    c->braking_due = wait_s > 0 && wait_s <= longest_s;
+    if (change_s <= longest_s) {
         if (change_s < shortest_s / 2 && (allowed >> next & 1)) choice = next;
         else c->change_s = fmax(change_s, shortest_s);
     }
@@ -256,17 +297,25 @@ static void emit(rmpc_controller *c, rmpc_command command, rmpc_output *out)
     out->resistance_factor = c->world.drag / c->world.agility;
 }
 
+/* The time to the search's change, or to the guard's if that is due first. No step can be very short, so near
+ * the stop none may end just before the brake is due. */
+static double step_length_s(const rmpc_controller *c)
+{
+    const rmpc_world *world = &c->world;
+    const double step_s = world->settings.step_s, shortest_s = SHORTEST_STEP * step_s, longest_s = LONGEST_STEP * step_s;
+    const double wanted_s = isfinite(c->change_s) ? c->change_s : step_s;
+    if (rmpc_guard_safe(world, &c->estimator, &c->driving, wanted_s + step_s)) return wanted_s;
+    const double latest_s = rmpc_guard_latest(world, &c->estimator, &c->driving, shortest_s, wanted_s + step_s);
+    if (isfinite(c->change_s) && (c->braking_due || withheld_s(c, world->brake) == 0)) return fmin(wanted_s, latest_s);
+    return latest_s <= longest_s ? latest_s : latest_s - step_s;
+}
+
 static void drive(rmpc_controller *c, int choice, rmpc_output *out)
 {
     const rmpc_world *world = &c->world;
     const double step_s = world->settings.step_s;
     c->driving = driving_with(c, choice);
-    const int guarded = choice != world->brake && !rmpc_guard_safe(world, &c->estimator, &c->driving, LONGEST_STEP * step_s);
-    if (guarded) {
-        const double latest_s =
-            rmpc_guard_latest(world, &c->estimator, &c->driving, SHORTEST_STEP * step_s, LONGEST_STEP * step_s);
-        c->change_s = fmin(c->change_s, latest_s);
-    }
+    if (choice != world->brake) c->change_s = step_length_s(c);
     if (isfinite(c->change_s)) out->next_step_s = c->change_s;
     /* Cruise is judged legal by its first command over the usual step. */
     const double span_s = c->driving.age_s == 0 && choice == world->cruise ? step_s : out->next_step_s;
@@ -337,19 +386,18 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out
     out->change_in_m = fmax(left_m, 0);
     out->arrival_s = in->time_s + out->change_in_m / fmax(motion->speed_mps, 1);
     c->change_s = HUGE_VAL;
+    c->braking_due = 0;
     int choice;
     if (passes && left_m < 1 + motion->speed_mps * (MODEL_DRIVE_LAG_S + world->settings.step_s)) {
         choice = legal_and_safe(c, world->cruise) ? world->cruise : c->driving.choice < 0 ? world->coast : c->driving.choice;
     } else {
-        const rmpc_outcome braking = braking_now(c);
-        const double near_m = NEAR_STOP_M + 0.02 * left_m;
-        if (c->driving.choice == world->brake && braking.short_m < near_m && motion->speed_mps >= REST_MPS) c->finishing = 1;
+        const rmpc_outcome braking = rmpc_guard_braking(world, &c->estimator, world->brake);
+        if (c->driving.choice == world->brake && braking.short_m < near_m(left_m) && motion->speed_mps >= REST_MPS) c->finishing = 1;
         if (c->finishing) {
             choice = finish(c, &braking, out);
             if (isfinite(braking.duration_s)) out->arrival_s = c->rest_s = in->time_s + world->settings.command_delay_s + braking.duration_s;
         } else {
-            const int near_stop = braking.short_m < near_m + 3 * world->settings.step_s * motion->speed_mps;
-            choice = optimise(c, in, near_stop, out);
+            choice = optimise(c, in, out);
         }
     }
     if (choice < 0) { /* coast if that is safe; the guard still brakes for limits and the stop */

@@ -45,34 +45,41 @@ static void keep(trial *t, int choice, double duration_s)
     for (; duration_s > 1e-6; duration_s -= step_s) hold(t, choice, fmin(duration_s, step_s));
 }
 
-static rmpc_outcome escape(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
-                           double duration_s, double linger_s, int to_rest)
+/* Brake to rest. With `until_clear`, stop looking once the speed is well below the envelope. */
+static rmpc_outcome brake(trial *t, const rmpc_estimator *estimator, int choice, int until_clear)
 {
-    const double step_s = world->settings.step_s, least_s = world->settings.min_mode_time_s;
-    const double stop_m = stop_ahead(world)->position_m;
-    const double settled_s = 3 * fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
-    trial t = {world, estimator->motion, driving->cruise_mps, 0, 0, 0, 1};
-    hold(&t, driving->choice, duration_s);
-    if (driving->choice != world->brake) keep(&t, driving->choice, fmax(least_s - driving->age_s - duration_s, linger_s));
-    if (t.force > 0) keep(&t, world->coast, fmax(least_s, step_s));
-
-    const double braking_from_s = t.time_s, braking_from_m = t.motion.position_m;
-    while (t.motion.speed_mps > 0 && t.time_s < LONGEST_BRAKING_S) {
-        hold(&t, world->brake, step_s);
-        const double ceiling = ceiling_at(world, t.motion.position_m);
-        if (!to_rest && t.time_s - braking_from_s > settled_s && t.motion.speed_mps < CLEARLY_BELOW * ceiling - 3)
-            return (rmpc_outcome){t.limits_held, HUGE_VAL, HUGE_VAL, 0};
+    const rmpc_world *world = t->world;
+    const double settled_s = t->time_s + 3 * fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
+    const double from_m = t->motion.position_m;
+    while (t->motion.speed_mps > 0 && t->time_s < LONGEST_BRAKING_S) {
+        hold(t, choice, world->settings.step_s);
+        const double clear_mps = CLEARLY_BELOW * ceiling_at(world, t->motion.position_m) - 3;
+        if (until_clear && t->time_s > settled_s && t->motion.speed_mps < clear_mps)
+            return (rmpc_outcome){t->limits_held, HUGE_VAL, HUGE_VAL, 0};
     }
-    const double spread_m =
-        rmpc_estimator_stop_spread(estimator, t.motion.position_m - braking_from_m, t.rested_s);
     const int passes = timetable_end_speed(&world->timetable, world->timetable.leg) > 0;
-    return (rmpc_outcome){t.limits_held, passes ? HUGE_VAL : stop_m - t.motion.position_m, t.rested_s, spread_m};
+    return (rmpc_outcome){t->limits_held, passes ? HUGE_VAL : stop_ahead(world)->position_m - t->motion.position_m,
+                          t->rested_s, rmpc_estimator_stop_spread(estimator, t->motion.position_m - from_m, t->rested_s)};
 }
 
-rmpc_outcome rmpc_guard_outcome(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
-                                double duration_s)
+rmpc_outcome rmpc_guard_braking(const rmpc_world *world, const rmpc_estimator *estimator, int choice)
 {
-    return escape(world, estimator, driving, duration_s, 0, 1);
+    trial t = {world, estimator->motion, 0, 0, 0, 0, 1};
+    return brake(&t, estimator, choice, 0);
+}
+
+/* Keep to `driving` for a time, then apply the full brake as soon as the rules allow, or linger
+ * up to a time for its force to fall to zero. */
+static rmpc_outcome escape(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
+                           double duration_s, double linger_s)
+{
+    const double least_s = world->settings.min_mode_time_s;
+    trial t = {world, estimator->motion, driving->cruise_mps, 0, 0, 0, 1};
+    hold(&t, driving->choice, duration_s);
+    if (driving->choice != world->brake) keep(&t, driving->choice, least_s - driving->age_s - duration_s);
+    for (; linger_s > 0 && t.force > 0; linger_s -= world->settings.step_s) hold(&t, driving->choice, world->settings.step_s);
+    if (t.force > 0) keep(&t, world->coast, fmax(least_s, world->settings.step_s));
+    return brake(&t, estimator, world->brake, 1);
 }
 
 static int acceptable(rmpc_outcome outcome) { return outcome.limits_held && outcome.short_m >= AIM_SHORT_M + outcome.spread_m; }
@@ -80,10 +87,12 @@ static int acceptable(rmpc_outcome outcome) { return outcome.limits_held && outc
 int rmpc_guard_safe(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
                     double duration_s)
 {
-    if (acceptable(escape(world, estimator, driving, duration_s, 0, 0))) return 1;
+    if (acceptable(escape(world, estimator, driving, duration_s, 0))) return 1;
     /* Before a crest, coasting would gain too much speed, but cruise turns into braking by itself. */
     const double linger_s = world->settings.min_mode_time_s + 2 * world->settings.step_s;
-    return driving->choice == world->cruise && acceptable(escape(world, estimator, driving, duration_s, linger_s, 0));
+    if (driving->choice != world->cruise) return 0;
+    const rmpc_outcome lingering = escape(world, estimator, driving, duration_s, linger_s);
+    return lingering.limits_held && lingering.short_m > 2 * linger_s * estimator->motion.speed_mps;
 }
 
 double rmpc_guard_latest(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,

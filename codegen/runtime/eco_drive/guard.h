@@ -21,9 +21,8 @@ typedef struct {
     double spread_m;   /* the standard deviation of short_m */
 } rmpc_outcome;
 
-/* Keep to `driving` for a time, then brake as soon as the rules allow. */
-rmpc_outcome rmpc_guard_outcome(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
-                                double duration_s);
+/* What would come of braking to rest from now on, with this choice. */
+rmpc_outcome rmpc_guard_braking(const rmpc_world *world, const rmpc_estimator *estimator, int choice);
 
 int rmpc_guard_safe(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
                     double duration_s);

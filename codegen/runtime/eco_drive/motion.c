@@ -21,8 +21,9 @@ int rmpc_world_init(rmpc_world *world, const rmpc_route *route, const rmpc_setti
     world->cruise = add_choice(world, RMPC_MODE_CRUISE, 0, 1, 1, 1);
     world->brake = add_choice(world, RMPC_MODE_BRAKE, -MODEL_MAX_DECELERATION, 0, 1, 1);
     /* With only one kind of brake, the electric brake alone is either nothing or the full brake. */
-    world->has_electric_mode = settings->electric_brake && MODEL_PEAK_ELECTRIC_BRAKE > 0 && MODEL_AIR_BRAKE > 0;
-    if (world->has_electric_mode) add_choice(world, RMPC_MODE_ELECTRIC_BRAKE, -MODEL_MAX_DECELERATION, 0, 1, 0);
+    world->electric_brake = -1;
+    if (settings->electric_brake && MODEL_PEAK_ELECTRIC_BRAKE > 0 && MODEL_AIR_BRAKE > 0)
+        world->electric_brake = add_choice(world, RMPC_MODE_ELECTRIC_BRAKE, -MODEL_MAX_DECELERATION, 0, 1, 0);
     world->full_traction = world->choice_count;
     for (int i = RMPC_MOST_HANDLES - 1; i >= 0; i--)
         if (settings->handles[i] > 0) add_choice(world, RMPC_MODE_TRACTION, MODEL_MAX_ACCELERATION, settings->handles[i], 0, 0);

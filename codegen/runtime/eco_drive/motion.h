@@ -21,7 +21,7 @@ typedef struct {
     int rise_count;
     double agility, drag; /* as estimated; see PointMass in railmpc's models/point.py */
     rmpc_choice choices[MODEL_MOST_CHOICES];
-    int choice_count, coast, cruise, brake, full_traction, has_electric_mode;
+    int choice_count, coast, cruise, brake, full_traction, electric_brake; /* the last is -1 if there is none */
 } rmpc_world;
 
 typedef struct {

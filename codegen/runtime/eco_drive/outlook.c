@@ -5,9 +5,10 @@
 #define COLD_ITERATIONS 6
 #define TRUST 3.0
 #define TOLERANCE_S 1.0      /* each such time late adds the usual value of time to the price of a second */
-#define LEAST_STIFFNESS 2.0  /* J/kg/s^2: where time is nearly free, being late still is not */
+#define LEAST_STIFFNESS 6.0  /* J/kg/s^2: where time is nearly free, being late still is not */
 #define MEMORY_S 60.0        /* of the usual value of time */
 #define LEAST_TIME_VALUE 0.1 /* J/kg/s */
+#define LEAST_CURVATURE 1.0  /* the value of time in the Hessian; with less, single iterations overshoot */
 #define MOST_TIME_VALUE 300.0
 #define LEAST_SWITCH_MPS2 0.03
 #define PRICE_WINDOW_S 8.0 /* about how long another train's braking will last */
@@ -120,6 +121,7 @@ int rmpc_outlook_update(rmpc_outlook *o, const rmpc_world *world, const rmpc_mot
     for (int i = o->warm ? 1 : COLD_ITERATIONS; i > 0; i--) {
         const double usual = o->usual_time_value;
         const rmpc_goal goal = {running_time_s, usual, fmax(usual / TOLERANCE_S, LEAST_STIFFNESS), TRUST, world->agility, world->drag};
+        o->time_value = fmax(fmax(o->time_value, usual), LEAST_CURVATURE);
         if (rmpc_relaxed_iterate(o->relaxed, o->nodes, &goal, &o->time_value) < 0) return o->warm = 0;
         o->usual_time_value = clamp(usual + gain * (o->time_value - usual), LEAST_TIME_VALUE, MOST_TIME_VALUE);
     }
@@ -135,11 +137,21 @@ rmpc_mode rmpc_outlook_mode(const rmpc_outlook *o, const rmpc_world *world, int 
     if (force > 0.95 * traction) return RMPC_MODE_TRACTION;
     if (fabs(rate) < 0.5 * fabs(force)) return RMPC_MODE_CRUISE;
     if (force > 0) return rate > 0 ? RMPC_MODE_TRACTION : RMPC_MODE_COAST;
-    return world->has_electric_mode && -force < 1.05 * electric ? RMPC_MODE_ELECTRIC_BRAKE : RMPC_MODE_BRAKE;
+    return world->electric_brake >= 0 && -force < 1.05 * electric ? RMPC_MODE_ELECTRIC_BRAKE : RMPC_MODE_BRAKE;
+}
+
+double rmpc_outlook_traction(const rmpc_outlook *o, const rmpc_world *world, int first)
+{
+    double work = 0, traction, electric;
+    for (const rmpc_node *node = &o->nodes[first]; node < o->nodes + MODEL_CELLS; node++)
+        work += fmax(planned_force(world, node, &traction, &electric), 0) * (node[1].position_m - node->position_m);
+    return work;
 }
 
 double rmpc_outlook_arrival_slope(const rmpc_outlook *o, const rmpc_world *world, int first)
 {
+    for (int k = 2; k < first; k++) /* where that traction ends is still open, and will absorb it */
+        if (rmpc_outlook_mode(o, world, k) == RMPC_MODE_TRACTION) return 0;
     double slope = 0, left = 1; /* of the difference in kinetic energy */
     for (int k = first; k < MODEL_CELLS; k++) {
         const rmpc_node *node = &o->nodes[k];

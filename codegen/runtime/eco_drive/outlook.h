@@ -26,6 +26,9 @@ int rmpc_outlook_update(rmpc_outlook *outlook, const rmpc_world *world, const rm
 /* What the plan does in a cell, as the nearest mode. */
 rmpc_mode rmpc_outlook_mode(const rmpc_outlook *outlook, const rmpc_world *world, int cell);
 
+/* The traction work the plan has from a cell on, in J/kg. */
+double rmpc_outlook_traction(const rmpc_outlook *outlook, const rmpc_world *world, int cell);
+
 /* The shift of the arrival per J/kg more kinetic energy at a node, if the plan's coasting and braking
  * are kept. It is 0 where traction or a limit will soon absorb the difference. */
 double rmpc_outlook_arrival_slope(const rmpc_outlook *outlook, const rmpc_world *world, int node);
