@@ -30,10 +30,11 @@ NODE = Struct(
 )
 GOAL = Struct(
     "goal",
-    "Arriving d late costs time_value d + stiffness d^2 / 2, until its slope falls to 0.",
+    "Arriving d late costs time_value d + stiffness d^2 / 2, until its slope falls to the least.",
     (
         Member("running_time_s"),
         Member("time_value", "in J/kg/s"),
+        Member("least_time_value"),
         Member("stiffness", "in J/kg/s^2"),
         Member("trust", "the factor by which a node's kinetic energy may change"),
         Member("agility", "see PointMass in railmpc's models/point.py"),
@@ -79,7 +80,7 @@ class RelaxedSolver:
         self, running_time_s: float, time_value: float, stiffness: float, trust: float
     ) -> float | None:
         """One SQP iteration. Returns the new value of time, or None if the QP failed."""
-        goal = GOAL.ctype(running_time_s, time_value, stiffness, trust, 1.0, 1.0)
+        goal = GOAL.ctype(running_time_s, time_value, 0.0, stiffness, trust, 1.0, 1.0)
         value = ctypes.c_double(time_value)
         iterations = self._iterate(
             self._handle, self.nodes.ctypes.data, ctypes.byref(goal), ctypes.byref(value)

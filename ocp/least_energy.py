@@ -27,7 +27,7 @@ def problem(model: PointMass, stages: int | None, functions: list[Any], air_pric
         *("length_m", "slope", "agility", "drag"),
         "price",  # of energy in this cell
         *("from_free", "from_speed", "to_free", "to_speed"),  # a given speed is data: sqrt has no slope at 0
-        *("due", "urgency"),
+        *("due", "urgency", "least_time_value"),
     )
 
     def speed(kinetic: Any, free: Any, given: Any) -> Any:
@@ -56,7 +56,7 @@ def problem(model: PointMass, stages: int | None, functions: list[Any], air_pric
         next_state=ca.vertcat(kinetic, x["time"] + duration / SCALE),
         stage_cost=cost,
         cost_hessian=ca.diagcat(0, ca.hessian(cost, forces)[0], ca.SX(2, 2)),
-        terminal_cost=_SLOWNESS * x["kinetic"],
+        terminal_cost=p["least_time_value"] * x["time"],
         bounded_states=("kinetic",),
         constraints=Vector(
             air_brake=air_brake,

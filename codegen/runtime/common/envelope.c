@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#define SLIVER_CELLS 1 /* a level this short lies within the margins, so braking can run straight through it */
+
 int rmpc_envelope_init(rmpc_envelope *envelope, const rmpc_timetable *timetable, double spacing_m)
 {
     envelope->legs = calloc((size_t)timetable->count, sizeof *envelope->legs);
@@ -37,10 +39,31 @@ static double square_below(double limit_mps, double margin_mps)
     return speed * speed;
 }
 
+static void work_back(rmpc_envelope_leg *leg, const rmpc_envelope_rules *rules)
+{
+    double *square = leg->square, rate = 0;
+    int level = 0, braking_after = 0, level_found = 0; /* level: cells of the level being passed */
+    leg->last_level_m = leg->start_m;
+    for (int node = leg->cells - 1; node >= 0; node--) {
+        const double after = square[node + 1], position_m = leg->start_m + node * leg->spacing_m;
+        rate = rules->deceleration(rules->context, position_m + leg->spacing_m / 2, sqrt(fmax(after + rate * leg->spacing_m, 0)));
+        square[node] = fmin(square[node], fmax(after + 2 * rate * leg->spacing_m, 0.01));
+        if (braking_after && level > SLIVER_CELLS && level * leg->spacing_m < rules->level_s * sqrt(after))
+            square[node] = fmin(square[node], after);
+        if (square[node] == after) {
+            if (++level > SLIVER_CELLS && !level_found) leg->last_level_m = position_m;
+        } else {
+            level_found |= level > SLIVER_CELLS;
+            braking_after = square[node] > after;
+            level = 0;
+        }
+    }
+}
+
 void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rmpc_timetable *timetable, int index,
                         const rmpc_envelope_rules *rules)
 {
-    const rmpc_envelope_leg *leg = &envelope->legs[index];
+    rmpc_envelope_leg *leg = &envelope->legs[index];
     double *square = leg->square;
     for (int node = 0; node <= leg->cells; node++) square[node] = square_below(rules->top_speed_mps, rules->margin_mps);
     for (int i = 0, next; i < line->count; i = next) {
@@ -57,12 +80,7 @@ void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rm
 
     const double end_speed = timetable_end_speed(timetable, index);
     square[leg->cells] = fmin(square[leg->cells], end_speed * end_speed);
-    double rate = 0;
-    for (int node = leg->cells - 1; node >= 0; node--) {
-        const double middle_m = leg->start_m + (node + 0.5) * leg->spacing_m;
-        rate = rules->deceleration(rules->context, middle_m, sqrt(fmax(square[node + 1] + rate * leg->spacing_m, 0)));
-        square[node] = fmin(square[node], fmax(square[node + 1] + 2 * rate * leg->spacing_m, 0.01));
-    }
+    work_back(leg, rules);
 }
 
 double rmpc_envelope_speed(const rmpc_envelope *envelope, int index, double position_m)

@@ -13,12 +13,14 @@ typedef struct {
     double margin_mps; /* below each limit, but never more than half of it */
     double lead_s;     /* a limit begins this much earlier, at its own speed */
     double trail_s;    /* and ends this much later */
+    double level_s;    /* a level between two braking curves is lengthened to last this long */
     double (*deceleration)(const void *context, double position_m, double speed_mps);
     const void *context;
 } rmpc_envelope_rules;
 
 typedef struct {
     double start_m, spacing_m;
+    double last_level_m; /* where the last level before the stop begins */
     int cells;
     double *square; /* the speed squared at cells + 1 nodes */
 } rmpc_envelope_leg;

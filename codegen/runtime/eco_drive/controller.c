@@ -10,7 +10,7 @@
 #define HOLD_MPS2 0.05
 #define NEAR_STOP_M 10.0 /* one spell of traction would overshoot from here, so the train stays */
 #define WORTH_RELEASING_M 0.7
-#define ELECTRIC_OVERRUN 0.004 /* of the distance left */
+#define ELECTRIC_OVERRUN 0.008 /* of the distance left */
 #define SPELL_J_PER_KG 15.0    /* about the least traction a driver can give at speed */
 #define SPEED_WEIGHT 0.5 /* J/kg per (m/s)^2 */
 #define LEAST_ARRIVAL_WEIGHT 1.5 /* J/kg per s^2 */
@@ -135,20 +135,29 @@ static double withheld_s(const rmpc_controller *c, int choice)
     const rmpc_motion *motion = &c->estimator.motion;
     if (choice == c->driving.choice || (choice != world->brake && choice != world->electric_brake)) return 0;
     const double left_m = stop_ahead(world)->position_m - motion->position_m;
-    const double short_m = rmpc_guard_braking(world, &c->estimator, choice).short_m;
-    if (short_m > near_m(left_m) + 3 * world->settings.step_s * motion->speed_mps) return 0;
+    const int limit_ahead = motion->position_m < world->envelope.legs[world->timetable.leg].last_level_m;
+    if (limit_ahead && choice == world->brake) return 0;
+    const rmpc_outcome braking = rmpc_guard_braking(world, &c->estimator, choice);
+    if (braking.short_m > near_m(left_m) + 3 * world->settings.step_s * motion->speed_mps) return 0;
     if (choice == world->brake) return HUGE_VAL;
-    const double early_m = short_m + ELECTRIC_OVERRUN * left_m;
-    return early_m > 0 ? (early_m + ELECTRIC_OVERRUN * left_m) / fmax(motion->speed_mps, 0.1) : 0;
+    if (braking.short_m < 0 || limit_ahead) return 0;
+    /* The place of rest moves on with the train, and with any change of its speed meanwhile. */
+    const double gain_mps = rmpc_motion_ahead(world, motion).speed_mps - motion->speed_mps;
+    const double closing_mps = motion->speed_mps + gain_mps / MODEL_DRIVE_LAG_S * braking.duration_s;
+    return (braking.short_m + ELECTRIC_OVERRUN * left_m) / fmax(closing_mps, 0.1);
 }
 
-/* A bit for each choice that may be taken now. */
+/* A bit for each choice that may be taken now. A withheld one is taken only if no other is left. */
 static int allowed_choices(const rmpc_controller *c)
 {
-    int allowed = 0;
-    for (int choice = 0; choice < c->world.choice_count; choice++)
-        if (legal_and_safe(c, choice) && withheld_s(c, choice) == 0) allowed |= 1 << choice;
-    return allowed ? allowed : 1 << towards_braking(c);
+    int safe = 0, due = 0;
+    for (int choice = 0; choice < c->world.choice_count; choice++) {
+        if (!legal_and_safe(c, choice)) continue;
+        safe |= 1 << choice;
+        if (withheld_s(c, choice) == 0) due |= 1 << choice;
+    }
+    const int gentler = safe & ~(1 << c->world.brake);
+    return due ? due : gentler ? gentler : 1 << towards_braking(c);
 }
 
 /* The first change in the best sequence or, past the horizon, in the relaxed plan. */

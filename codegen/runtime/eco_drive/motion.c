@@ -78,8 +78,9 @@ static double deceleration(const void *context, double position_m, double speed_
 void rmpc_world_refresh(rmpc_world *world)
 {
     const double lag_s = fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
+    const double level_s = world->settings.min_mode_time_s + world->settings.step_s; /* room to release the brake */
     const rmpc_envelope_rules rules = {
-        MODEL_TRAIN_LENGTH_M, MODEL_TOP_SPEED_MPS, world->settings.speed_margin_mps, 1.5 * lag_s, 0, deceleration, world};
+        MODEL_TRAIN_LENGTH_M, MODEL_TOP_SPEED_MPS, world->settings.speed_margin_mps, 1.5 * lag_s, 0, level_s, deceleration, world};
     rmpc_envelope_fill(&world->envelope, &world->line, &world->timetable, world->timetable.leg, &rules);
 }
 

@@ -6,8 +6,9 @@
 #define TRUST 3.0
 #define TOLERANCE_S 1.0      /* each such time late adds the usual value of time to the price of a second */
 #define LEAST_STIFFNESS 6.0  /* J/kg/s^2: where time is nearly free, being late still is not */
+#define EARLY_SHARE 0.4      /* of the usual value of time is left when early; at 0 the plan would be arbitrary */
 #define MEMORY_S 60.0        /* of the usual value of time */
-#define LEAST_TIME_VALUE 0.1 /* J/kg/s */
+#define LEAST_TIME_VALUE 0.02 /* J/kg/s */
 #define LEAST_CURVATURE 1.0  /* the value of time in the Hessian; with less, single iterations overshoot */
 #define MOST_TIME_VALUE 300.0
 #define LEAST_SWITCH_MPS2 0.03
@@ -120,7 +121,7 @@ int rmpc_outlook_update(rmpc_outlook *o, const rmpc_world *world, const rmpc_mot
     const double gain = o->warm ? world->settings.step_s / MEMORY_S : 1;
     for (int i = o->warm ? 1 : COLD_ITERATIONS; i > 0; i--) {
         const double usual = o->usual_time_value;
-        const rmpc_goal goal = {running_time_s, usual, fmax(usual / TOLERANCE_S, LEAST_STIFFNESS), TRUST, world->agility, world->drag};
+        const rmpc_goal goal = {running_time_s, usual, EARLY_SHARE * usual, fmax(usual / TOLERANCE_S, LEAST_STIFFNESS), TRUST, world->agility, world->drag};
         o->time_value = fmax(fmax(o->time_value, usual), LEAST_CURVATURE);
         if (rmpc_relaxed_iterate(o->relaxed, o->nodes, &goal, &o->time_value) < 0) return o->warm = 0;
         o->usual_time_value = clamp(usual + gain * (o->time_value - usual), LEAST_TIME_VALUE, MOST_TIME_VALUE);

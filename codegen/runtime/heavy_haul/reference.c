@@ -38,7 +38,7 @@ static double deceleration(const void *context, double position_m, double speed_
 static int build(rmpc_reference *reference, rmpc_envelope *envelope, double margin_mps, double lead_s, braking plan)
 {
     const rmpc_envelope_rules rules = {
-        MODEL_TRAIN_LENGTH_M, MODEL_TOP_SPEED_MPS, margin_mps, lead_s, RMPC_STEP_S, deceleration, &plan};
+        MODEL_TRAIN_LENGTH_M, MODEL_TOP_SPEED_MPS, margin_mps, lead_s, RMPC_STEP_S, 0, deceleration, &plan};
     if (!rmpc_envelope_init(envelope, &reference->timetable, SPACING_M)) return 0;
     for (int leg = 0; leg < reference->timetable.count; leg++)
         rmpc_envelope_fill(envelope, &reference->line, &reference->timetable, leg, &rules);

@@ -84,7 +84,9 @@ int rmpc_relaxed_iterate(rmpc_relaxed *relaxed, rmpc_node *nodes, const rmpc_goa
     for (int k = 0; k <= cells; k++) set_node(&stages[k], &nodes[k], goal->trust);
     for (int k = 0; k < cells; k++) set_cell(&stages[k], &nodes[k], goal, *time_value);
     /* A quadratic penalty from a little before the due time has the goal's slope at that time. */
-    stages[cells].parameters.due = (goal->running_time_s - goal->time_value / goal->stiffness) / MODEL_SCALE;
+    const double early_s = (goal->time_value - goal->least_time_value) / goal->stiffness;
+    stages[cells].parameters.due = (goal->running_time_s - early_s) / MODEL_SCALE;
+    stages[cells].parameters.least_time_value = goal->least_time_value;
     stages[cells].parameters.urgency = sqrt(goal->stiffness * MODEL_SCALE);
     const rmpc_ocp_terminal earliest = {-stages[cells].parameters.urgency * (fabs(stages[cells].parameters.due) + 1)};
     const rmpc_ocp_terminal latest = {0};
