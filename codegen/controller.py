@@ -80,12 +80,12 @@ class Controller:
         self.step_time_s = 0.0
 
     def step(self, measured: dict[str, Any]) -> tuple[int, dict[str, Any]]:
-        """The status and the output. `step_time_s` then holds what the C call took."""
+        """The status and the output. `step_time_s` then holds the processor time of the C call."""
         packed, output = self.design.input.pack(measured), self.design.output.ctype()
         arguments = self._handle, ctypes.byref(packed), ctypes.byref(output)
-        started = time.perf_counter()
+        started = time.thread_time()
         status = self._step(*arguments)
-        self.step_time_s = time.perf_counter() - started
+        self.step_time_s = time.thread_time() - started
         return status, self.design.output.unpack(output)
 
     def reset(self) -> None:

@@ -120,13 +120,11 @@ def controller(
     if curve := journey.reference:
         points = zip(curve.position_m.tolist(), curve.speed_mps.tolist(), strict=True)
         target = [{"position_m": position, "speed_mps": speed} for position, speed in points]
-    values: dict[str, Any] = settings.model_dump(
-        include={member.name for member in SETTINGS.members}
-    )
+    values: dict[str, Any] = settings.model_dump(include={member.name for member in SETTINGS.members})
     values |= {
         "dynamic_kv_width_mps": settings.dynamic_kv_width_mps if settings.dynamic_kv else 0.0,
         "coupler_limit_n": 1e3 * settings.coupler_limit_kn,
-        "coupler_aim_n": 1e3 * settings.coupler_aim_kn,
+        "coupler_aim_n": settings.coupler_aim_n,
         "effort_rate_n_per_s": 1e3 * settings.effort_rate_kn_per_s,
         "speed_margin_mps": KMH * settings.speed_margin_kmh,
     }

@@ -43,7 +43,9 @@ GOAL = Struct(
 )
 
 
-def sources(train: Train, problem: Problem, constants: dict[str, Any], types: tuple[Struct, ...] = ()) -> Files:
+def sources(
+    train: Train, problem: Problem, constants: dict[str, Any], types: tuple[Struct, ...] = ()
+) -> Files:
     model, speeds = PointMass(train), np.linspace(0, 100, 1001)
     constants = constants | {
         "scale": least_energy.SCALE,

@@ -90,17 +90,17 @@ class Chain:
         speed, force = ca.SX.sym("speed", n), ca.SX.sym("force", n - 1)
         effort, command, load = (ca.SX.sym(name, n) for name in ("effort", "command", "load"))
         stretching = speed[:-1] - speed[1:]
-        pull = force + damping * stretching
         net = (
             (command if ideal else effort)
-            + ca.vertcat(0, pull)
-            - ca.vertcat(pull, 0)
+            + ca.vertcat(0, force)
+            - ca.vertcat(force, 0)
             - load
             - viscous * speed
         )
-        rates = ca.vertcat(
-            net / inertia, stiffness * stretching, (command - effort) / np.maximum(self.lag_s, 1e-3)
-        )
+        acceleration = net / inertia
+        # The state is the spring's and the damper's force together, since that is what a coupler carries.
+        loading = stiffness * stretching + damping * (acceleration[:-1] - acceleration[1:])
+        rates = ca.vertcat(acceleration, loading, (command - effort) / np.maximum(self.lag_s, 1e-3))
         variables = ca.vertcat(speed, force, effort, command, load)
 
         # Forces in MN keep the matrix balanced for the exponential.

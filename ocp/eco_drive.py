@@ -35,8 +35,8 @@ class EcoDriveSettings(Section):
     horizon_cells: int = Field(7, ge=2, le=MOST_CELLS)
     step_s: float = Field(1.0, ge=0.1, le=2)
     command_delay_s: float = Field(0.0, ge=0)
-    switch_cost_j_per_kg: float = Field(0.5, ge=0)
-    speed_margin_kmh: float = Field(0.5, ge=0)
+    switch_cost_j_per_kg: float = Field(0.5, ge=0, le=1e3)
+    speed_margin_kmh: float = Field(0.5, ge=0, le=100)
 
     @model_validator(mode="before")
     @classmethod

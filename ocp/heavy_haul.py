@@ -39,10 +39,15 @@ class HeavyHaulSettings(Section):
     dynamic_kv: bool = False
     dynamic_kv_width_mps: float = Field(2.0, gt=0)
     coupler_limit_kn: float = Field(2000.0, ge=1)
-    coupler_aim_kn: float = Field(850.0, gt=0)
+    coupler_aim_kn: float = Field(900.0, gt=0)
     effort_rate_kn_per_s: float = Field(20.0, gt=0)
     braking_mps2: float = Field(0.15, gt=0)
-    speed_margin_kmh: float = Field(1.5, ge=0)
+    speed_margin_kmh: float = Field(1.5, ge=0, le=100)
+
+    @property
+    def coupler_aim_n(self) -> float:
+        """Kept clear of the limit, which the plant's shocks must not reach."""
+        return 1e3 * min(self.coupler_aim_kn, 0.8 * self.coupler_limit_kn)
 
     @model_validator(mode="before")
     @classmethod

@@ -69,7 +69,7 @@ def _heavy_haul_fastest(train: Train, line: Line, journey: Journey, settings: He
         start_speed_mps=min(journey.start_speed_mps, first),
         end_speed_mps=min(journey.end_speed_mps, last),
     )
-    pull_n = 1e3 * settings.coupler_aim_kn / Chain.of(train, 1).worst_coupler_share
+    pull_n = settings.coupler_aim_n / Chain.of(train, 1).worst_coupler_share
     return fastest(gentle, line, journey, Restraint(PLANNED_BRAKE_SHARE, pull_n, LEAST_ACCELERATION_MPS2))
 
 

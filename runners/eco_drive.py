@@ -164,6 +164,10 @@ class EcoDriveLoop:
         )
         count, faults = mode_changes(unit.commands, self.settings.min_mode_time_s)
         figures["violations"] += faults
+        if len(self.scenario.train.vehicles) > 1:
+            plant = unit.rig.plant
+            figures["peak_tension_kn"] = float(plant.tension_n.max()) / 1e3
+            figures["peak_compression_kn"] = float(plant.compression_n.max()) / 1e3
         return figures | {"mode_changes": count, "forbidden_mode_changes": len(faults)}
 
 

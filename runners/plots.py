@@ -165,6 +165,6 @@ def step_times(times_s: Sequence[float], period_s: float) -> Chart:
     _legend(axis)
     return Chart(
         "Step time",
-        "Wall time of each call into the C controller, on the machine that made this report.",
+        "Processor time of each call into the C controller, on the machine that made this report.",
         figure,
     )

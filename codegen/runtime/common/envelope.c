@@ -2,7 +2,8 @@
 
 #include <stdlib.h>
 
-#define SLIVER_CELLS 1 /* a level this short lies within the margins, so braking can run straight through it */
+#define SLIVER_CELLS                                                                                         \
+    1 /* a level this short lies within the margins, so braking can run straight through it */
 
 int rmpc_envelope_init(rmpc_envelope *envelope, const rmpc_timetable *timetable, double spacing_m)
 {
@@ -46,7 +47,8 @@ static void work_back(rmpc_envelope_leg *leg, const rmpc_envelope_rules *rules)
     leg->last_level_m = leg->start_m;
     for (int node = leg->cells - 1; node >= 0; node--) {
         const double after = square[node + 1], position_m = leg->start_m + node * leg->spacing_m;
-        rate = rules->deceleration(rules->context, position_m + leg->spacing_m / 2, sqrt(fmax(after + rate * leg->spacing_m, 0)));
+        rate = rules->deceleration(rules->context, position_m + leg->spacing_m / 2,
+                                   sqrt(fmax(after + rate * leg->spacing_m, 0)));
         square[node] = fmin(square[node], fmax(after + 2 * rate * leg->spacing_m, 0.01));
         if (braking_after && level > SLIVER_CELLS && level * leg->spacing_m < rules->level_s * sqrt(after))
             square[node] = fmin(square[node], after);
@@ -60,12 +62,13 @@ static void work_back(rmpc_envelope_leg *leg, const rmpc_envelope_rules *rules)
     }
 }
 
-void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rmpc_timetable *timetable, int index,
-                        const rmpc_envelope_rules *rules)
+void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rmpc_timetable *timetable,
+                        int index, const rmpc_envelope_rules *rules)
 {
     rmpc_envelope_leg *leg = &envelope->legs[index];
     double *square = leg->square;
-    for (int node = 0; node <= leg->cells; node++) square[node] = square_below(rules->top_speed_mps, rules->margin_mps);
+    for (int node = 0; node <= leg->cells; node++)
+        square[node] = square_below(rules->top_speed_mps, rules->margin_mps);
     for (int i = 0, next; i < line->count; i = next) {
         const double limit = line->stretches[i].limit_mps, allowed = square_below(limit, rules->margin_mps);
         next = i + 1;

@@ -36,8 +36,8 @@ int rmpc_envelope_init(rmpc_envelope *envelope, const rmpc_timetable *timetable,
 void rmpc_envelope_free(rmpc_envelope *envelope);
 
 /* Work out one leg. It does not allocate. */
-void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rmpc_timetable *timetable, int leg,
-                        const rmpc_envelope_rules *rules);
+void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rmpc_timetable *timetable,
+                        int leg, const rmpc_envelope_rules *rules);
 
 double rmpc_envelope_speed(const rmpc_envelope *envelope, int leg, double position_m);
 

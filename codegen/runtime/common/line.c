@@ -51,6 +51,7 @@ double rmpc_line_limit(const rmpc_line *line, double from_m, double to_m)
 {
     int i = rmpc_line_find(line, from_m);
     double limit = line->stretches[i].limit_mps;
-    while (++i < line->count && line->stretches[i].start_m <= to_m) limit = fmin(limit, line->stretches[i].limit_mps);
+    while (++i < line->count && line->stretches[i].start_m <= to_m)
+        limit = fmin(limit, line->stretches[i].limit_mps);
     return limit;
 }

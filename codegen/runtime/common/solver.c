@@ -59,7 +59,8 @@ size_t rmpc_solver_bytes(const rmpc_solver *solver)
     size_t stage = sizeof(rmpc_stage);
     for (size_t i = 0; i < sizeof functions / sizeof *functions; i++)
         stage += external_function_param_casadi_calculate_size(&functions[i], RMPC_NP);
-    return sizeof *solver + (size_t)(solver->count + 1) * stage + ocp_nlp_in_calculate_size(config, c->nlp_dims) +
+    return sizeof *solver + (size_t)(solver->count + 1) * stage +
+           ocp_nlp_in_calculate_size(config, c->nlp_dims) +
            2 * ocp_nlp_out_calculate_size(config, c->nlp_dims) +
            config->memory_calculate_size(config, c->nlp_dims, c->nlp_opts) +
            config->workspace_calculate_size(config, c->nlp_dims, c->nlp_opts);

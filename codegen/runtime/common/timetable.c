@@ -16,7 +16,8 @@ int rmpc_timetable_init(rmpc_timetable *timetable, const rmpc_route *route)
     if (!timetable->stops) return 0;
     for (int i = 0; i < timetable->count; i++) {
         const rmpc_stop stop = timetable->stops[i] = route->stops[i];
-        if (!(stop.position_m > (i ? route->stops[i - 1].position_m : 0)) || stop.position_m > LONGEST_ROUTE_M)
+        if (!(stop.position_m > (i ? route->stops[i - 1].position_m : 0)) ||
+            stop.position_m > LONGEST_ROUTE_M)
             return 0;
         if (!isfinite(stop.arrival_s + stop.dwell_s) || stop.arrival_s < 0 || stop.dwell_s < 0) return 0;
     }

@@ -13,7 +13,8 @@ static const double DRIFT_PER_S[3] = {2e-4 * 2e-4, 1e-5 * 1e-5, 1e-3 * 1e-3};
 #define LONGEST_GAP_S 10.0
 #define SUBSTEP_S 0.125
 #define MOVING_MPS 0.3
-#define OBEYED_MPS2 0.05 /* a force further than this from the command's means the advice was not followed */
+#define OBEYED_MPS2 0.05 /* a force further than this from the command's means the advice was not followed   \
+                          */
 
 void rmpc_estimator_reset(rmpc_estimator *e, rmpc_world *world)
 {
@@ -41,10 +42,12 @@ static void learn_noise(double *noise, double miss, double last_residual, double
     *noise = fmax(*noise + NOISE_GAIN * (jump * jump / 2 - *noise), least);
 }
 
-static void correct_speed(rmpc_estimator *e, rmpc_world *world, const rmpc_impulses *impulses, double miss, double dt)
+static void correct_speed(rmpc_estimator *e, rmpc_world *world, const rmpc_impulses *impulses, double miss,
+                          double dt)
 {
-    double (*p)[3] = e->covariance;
-    const double row[3] = {1, impulses->force, -impulses->resistance}; /* of the transition; the others are I */
+    double(*p)[3] = e->covariance;
+    const double row[3] = {1, impulses->force,
+                           -impulses->resistance}; /* of the transition; the others are I */
     double spread[3] = {0};
     for (int i = 0; i < 3; i++)
         for (int j = 0; j < 3; j++) spread[i] += row[j] * p[j][i];
@@ -73,13 +76,17 @@ static void correct_position(rmpc_estimator *e, double miss, double dt)
 }
 
 /* A jump such as a balise's correction is taken as it is, not as noise. */
-static int jumped(double miss, double variance, double allowance) { return fabs(miss) > 6 * sqrt(variance) + allowance; }
+static int jumped(double miss, double variance, double allowance)
+{
+    return fabs(miss) > 6 * sqrt(variance) + allowance;
+}
 
-static void predict(const rmpc_world *world, rmpc_motion *motion, const rmpc_command *command, double duration_s,
-                    rmpc_impulses *impulses)
+static void predict(const rmpc_world *world, rmpc_motion *motion, const rmpc_command *command,
+                    double duration_s, rmpc_impulses *impulses)
 {
     const int substeps = (int)ceil(duration_s / SUBSTEP_S);
-    for (int i = 0; i < substeps; i++) rmpc_motion_advance(world, motion, command, duration_s / substeps, impulses);
+    for (int i = 0; i < substeps; i++)
+        rmpc_motion_advance(world, motion, command, duration_s / substeps, impulses);
 }
 
 static void measure(rmpc_estimator *e, rmpc_world *world, const rmpc_input *in)
@@ -101,7 +108,8 @@ static void measure(rmpc_estimator *e, rmpc_world *world, const rmpc_input *in)
     const double delay_s = fmin(world->settings.command_delay_s, dt);
     predict(world, m, &e->commands[1], delay_s, &impulses);
     predict(world, m, &e->commands[0], dt - delay_s, &impulses);
-    const double speed_miss = in->speed_mps - m->speed_mps, position_miss = measured.position_m - m->position_m;
+    const double speed_miss = in->speed_mps - m->speed_mps,
+                 position_miss = measured.position_m - m->position_m;
     const int obeyed = fabs(measured.drive - measured.air_brake - m->drive + m->air_brake) < OBEYED_MPS2;
     if (!obeyed || jumped(speed_miss, e->speed_noise, 0.5) || jumped(position_miss, e->position_noise, 3)) {
         restart(e, &measured);
@@ -112,7 +120,8 @@ static void measure(rmpc_estimator *e, rmpc_world *world, const rmpc_input *in)
     /* Near rest, friction holds the train with a force that says nothing of its mass. */
     if (fmin(before_mps, m->speed_mps) < MOVING_MPS) {
         for (int i = AGILITY; i <= DRAG; i++) e->covariance[SPEED][i] = e->covariance[i][SPEED] = 0;
-        e->covariance[SPEED][SPEED] += fabs(speed_miss) > 3 * sqrt(e->speed_noise) ? speed_miss * speed_miss : 0;
+        e->covariance[SPEED][SPEED] +=
+            fabs(speed_miss) > 3 * sqrt(e->speed_noise) ? speed_miss * speed_miss : 0;
         impulses = (rmpc_impulses){0, 0};
     }
     correct_speed(e, world, &impulses, speed_miss, dt);

@@ -9,9 +9,9 @@ typedef struct {
     rmpc_motion present;
     rmpc_motion motion;       /* when a command given now takes effect */
     rmpc_command commands[2]; /* the last one, and the one before */
-    double covariance[3][3]; /* of speed, agility and drag */
+    double covariance[3][3];  /* of speed, agility and drag */
     double position_variance;
-    double speed_noise, position_noise; /* variances */
+    double speed_noise, position_noise;       /* variances */
     double speed_residual, position_residual; /* the last reading less the last estimate */
     double time_s;
     int tracking; /* whether `present` is from the step before */

@@ -3,9 +3,10 @@
 #include <string.h>
 
 #define SHORTEST_CELL_M 0.01
-#define GROWTH 1.42       /* of each horizon cell's duration over the one before */
-#define MOST_OF_REST 0.2  /* a cell covers at most this share of what is left, so the horizon ends before the stop */
-#define SNAP 0.3          /* a node moves by up to this share of its cell to meet a landmark */
+#define GROWTH 1.42 /* of each horizon cell's duration over the one before */
+#define MOST_OF_REST                                                                                         \
+    0.2          /* a cell covers at most this share of what is left, so the horizon ends before the stop */
+#define SNAP 0.3 /* a node moves by up to this share of its cell to meet a landmark */
 #define NEAR_STOP_M 15.0
 #define LIMIT_NEED_M 5e4 /* gives every limit within a few kilometres its nodes */
 
@@ -35,7 +36,8 @@ void rmpc_grid_survey(rmpc_grid *grid, const rmpc_world *world)
         const double slope = rmpc_world_slope(world, position_m + ds, position_m + 2 * ds);
         const double change = fabs(slope - noted_slope);
         /* Where a limit begins and ends matters most; then where braking for one begins. */
-        if (level_before != level_after && square[k] <= fmin(square[k - 1], square[k + 1])) note(grid, position_m, 1);
+        if (level_before != level_after && square[k] <= fmin(square[k - 1], square[k + 1]))
+            note(grid, position_m, 1);
         else if (level_before && square[k + 1] < square[k]) note(grid, position_m, 0.1);
         else if (change > 2e-3) note(grid, position_m + ds, fmin(change, 0.09));
         if (change > 2e-3) noted_slope = slope;
@@ -58,7 +60,8 @@ static rmpc_landmark best_between(const rmpc_grid *grid, double from_m, double t
 {
     rmpc_landmark best = {fallback_m, 0};
     double best_score = 0;
-    for (int i = first_after(grid, from_m); i < grid->landmark_count && grid->landmarks[i].position_m < to_m; i++) {
+    for (int i = first_after(grid, from_m); i < grid->landmark_count && grid->landmarks[i].position_m < to_m;
+         i++) {
         const rmpc_landmark mark = grid->landmarks[i];
         const double centrality = fmin(mark.position_m - from_m, to_m - mark.position_m) / (to_m - from_m);
         const double score = mark.weight * (mark.weight < 1 ? centrality - 0.15 : 1 + centrality);
@@ -81,15 +84,16 @@ static double switch_between(const rmpc_grid *grid, double from_m, double to_m, 
 /* The first place between two others where a limit begins or ends; else HUGE_VAL. */
 static double limit_between(const rmpc_grid *grid, double from_m, double to_m)
 {
-    for (int i = first_after(grid, from_m); i < grid->landmark_count && grid->landmarks[i].position_m <= to_m; i++)
+    for (int i = first_after(grid, from_m); i < grid->landmark_count && grid->landmarks[i].position_m <= to_m;
+         i++)
         if (grid->landmarks[i].weight >= 1) return grid->landmarks[i].position_m;
     return HUGE_VAL;
 }
 
 /* The ceiling holds only at nodes, and modes change only there. So they go first on limits, then where the
  * plan changes mode, then on other landmarks. */
-static void lay_horizon(const rmpc_grid *grid, const rmpc_world *world, const rmpc_motion *from, double rate_mps2,
-                        rmpc_node *nodes)
+static void lay_horizon(const rmpc_grid *grid, const rmpc_world *world, const rmpc_motion *from,
+                        double rate_mps2, rmpc_node *nodes)
 {
     const double stop_m = nodes[MODEL_CELLS].position_m;
     double speed = from->speed_mps, duration_s = world->settings.step_s;
@@ -101,7 +105,8 @@ static void lay_horizon(const rmpc_grid *grid, const rmpc_world *world, const rm
         double end_m = here_m + length_m;
         const double from_m = here_m + (k ? 0.1 : SHORTEST_STEP) * length_m;
         const double to_m = here_m + (k ? 1.5 : LONGEST_STEP) * length_m;
-        if (k > 1) end_m = best_between(grid, end_m - SNAP * length_m, end_m + SNAP * length_m, end_m).position_m;
+        if (k > 1)
+            end_m = best_between(grid, end_m - SNAP * length_m, end_m + SNAP * length_m, end_m).position_m;
         end_m = switch_between(grid, fmax(from_m, here_m + 0.3 * length_m), to_m, end_m);
         const double limit_m = limit_between(grid, from_m, to_m);
         nodes[k + 1].position_m = limit_m < end_m + 0.5 * length_m ? limit_m : end_m;
@@ -115,7 +120,8 @@ typedef struct {
     double from_m, to_m, cut_m, need;
 } piece;
 
-static piece assess(const rmpc_grid *grid, double from_m, double to_m, double near_m, double train_m, double stop_m)
+static piece assess(const rmpc_grid *grid, double from_m, double to_m, double near_m, double train_m,
+                    double stop_m)
 {
     const rmpc_landmark cut = best_between(grid, from_m, to_m, (from_m + to_m) / 2);
     const double start_m = fmax(from_m, near_m), middle_m = (start_m + to_m) / 2;
@@ -128,7 +134,8 @@ static piece assess(const rmpc_grid *grid, double from_m, double to_m, double ne
 static void lay_rest(const rmpc_grid *grid, const rmpc_world *world, rmpc_node *nodes)
 {
     const int first = world->settings.horizon_cells, wanted = MODEL_CELLS - first;
-    const double train_m = nodes[0].position_m, near_m = nodes[first].position_m, stop_m = nodes[MODEL_CELLS].position_m;
+    const double train_m = nodes[0].position_m, near_m = nodes[first].position_m,
+                 stop_m = nodes[MODEL_CELLS].position_m;
     const double clear_m = near_m + fmin(1, 0.01 * (stop_m - near_m)); /* no sliver beside the horizon */
     const double leg_start_m = fmin(world->envelope.legs[world->timetable.leg].start_m, near_m);
     piece pieces[MODEL_CELLS] = {assess(grid, leg_start_m, stop_m, near_m, train_m, stop_m)};
@@ -138,7 +145,8 @@ static void lay_rest(const rmpc_grid *grid, const rmpc_world *world, rmpc_node *
         for (int i = 1; i < count; i++)
             if (pieces[i].need > pieces[most].need) most = i;
         piece old = pieces[most];
-        if (cuts > 4 * MODEL_CELLS) old.cut_m = (fmax(old.from_m, clear_m) + old.to_m) / 2; /* bounds the loop */
+        if (cuts > 4 * MODEL_CELLS)
+            old.cut_m = (fmax(old.from_m, clear_m) + old.to_m) / 2; /* bounds the loop */
         if (old.cut_m > clear_m) {
             memmove(&pieces[most + 1], &pieces[most], (size_t)(count++ - most) * sizeof *pieces);
             pieces[most++] = assess(grid, old.from_m, old.cut_m, near_m, train_m, stop_m);

@@ -18,10 +18,12 @@ static void check_limit(trial *t, double dt)
     const rmpc_world *world = t->world;
     const double front_m = t->motion.position_m, speed = t->motion.speed_mps, reach_m = speed * dt;
     const double end_speed = timetable_end_speed(&world->timetable, world->timetable.leg);
-    double limit = fmin(rmpc_line_limit(&world->line, front_m - MODEL_TRAIN_LENGTH_M - reach_m, front_m + reach_m),
-                        MODEL_TOP_SPEED_MPS);
+    double limit =
+        fmin(rmpc_line_limit(&world->line, front_m - MODEL_TRAIN_LENGTH_M - reach_m, front_m + reach_m),
+             MODEL_TOP_SPEED_MPS);
     limit = fmax(limit - GUARD_MARGIN_SHARE * world->settings.speed_margin_mps, 0.75 * limit);
-    if (end_speed > 0 && front_m + reach_m / 2 >= stop_ahead(world)->position_m) limit = fmin(limit, end_speed + 0.1);
+    if (end_speed > 0 && front_m + reach_m / 2 >= stop_ahead(world)->position_m)
+        limit = fmin(limit, end_speed + 0.1);
     if (speed > limit) t->limits_held = 0;
 }
 
@@ -32,7 +34,8 @@ static void hold(trial *t, int choice, double duration_s)
     const int substeps = (int)ceil(duration_s / SUBSTEP_S - 1e-9);
     t->force = command.force;
     for (int i = 0; i < substeps; i++) {
-        const double dt = duration_s / substeps, moved_s = rmpc_motion_advance(t->world, &t->motion, &command, dt, NULL);
+        const double dt = duration_s / substeps,
+                     moved_s = rmpc_motion_advance(t->world, &t->motion, &command, dt, NULL);
         if (moved_s > 0) t->rested_s = t->time_s + moved_s;
         t->time_s += dt;
         check_limit(t, dt);
@@ -57,32 +60,37 @@ static rmpc_outcome brake(trial *t, const rmpc_estimator *estimator, int choice,
         if (until_clear && t->time_s > settled_s && t->motion.speed_mps < clear_mps)
             return (rmpc_outcome){t->limits_held, HUGE_VAL, HUGE_VAL, 0};
     }
-    const int passes = timetable_end_speed(&world->timetable, world->timetable.leg) > 0;
-    return (rmpc_outcome){t->limits_held, passes ? HUGE_VAL : stop_ahead(world)->position_m - t->motion.position_m,
-                          t->rested_s, rmpc_estimator_stop_spread(estimator, t->motion.position_m - from_m, t->rested_s)};
+    return (rmpc_outcome){
+        t->limits_held, passes_end(world) ? HUGE_VAL : stop_ahead(world)->position_m - t->motion.position_m,
+        t->rested_s, rmpc_estimator_stop_spread(estimator, t->motion.position_m - from_m, t->rested_s)};
 }
 
-rmpc_outcome rmpc_guard_braking(const rmpc_world *world, const rmpc_estimator *estimator, int choice)
+rmpc_outcome rmpc_guard_braking(const rmpc_world *world, const rmpc_estimator *estimator, int first, int then)
 {
     trial t = {world, estimator->motion, 0, 0, 0, 0, 1};
-    return brake(&t, estimator, choice, 0);
+    if (first != then) keep(&t, first, fmax(world->settings.min_mode_time_s, world->settings.step_s));
+    return brake(&t, estimator, then, 0);
 }
 
 /* Keep to `driving` for a time, then apply the full brake as soon as the rules allow, or linger
  * up to a time for its force to fall to zero. */
-static rmpc_outcome escape(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
-                           double duration_s, double linger_s)
+static rmpc_outcome escape(const rmpc_world *world, const rmpc_estimator *estimator,
+                           const rmpc_driving *driving, double duration_s, double linger_s)
 {
     const double least_s = world->settings.min_mode_time_s;
     trial t = {world, estimator->motion, driving->cruise_mps, 0, 0, 0, 1};
     hold(&t, driving->choice, duration_s);
     if (driving->choice != world->brake) keep(&t, driving->choice, least_s - driving->age_s - duration_s);
-    for (; linger_s > 0 && t.force > 0; linger_s -= world->settings.step_s) hold(&t, driving->choice, world->settings.step_s);
+    for (; linger_s > 0 && t.force > 0; linger_s -= world->settings.step_s)
+        hold(&t, driving->choice, world->settings.step_s);
     if (t.force > 0) keep(&t, world->coast, fmax(least_s, world->settings.step_s));
     return brake(&t, estimator, world->brake, 1);
 }
 
-static int acceptable(rmpc_outcome outcome) { return outcome.limits_held && outcome.short_m >= AIM_SHORT_M + outcome.spread_m; }
+static int acceptable(rmpc_outcome outcome)
+{
+    return outcome.limits_held && outcome.short_m >= AIM_SHORT_M + outcome.spread_m;
+}
 
 int rmpc_guard_safe(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
                     double duration_s)
@@ -95,8 +103,8 @@ int rmpc_guard_safe(const rmpc_world *world, const rmpc_estimator *estimator, co
     return lingering.limits_held && lingering.short_m > 2 * linger_s * estimator->motion.speed_mps;
 }
 
-double rmpc_guard_latest(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
-                         double safe_s, double unsafe_s)
+double rmpc_guard_latest(const rmpc_world *world, const rmpc_estimator *estimator,
+                         const rmpc_driving *driving, double safe_s, double unsafe_s)
 {
     for (int i = 0; i < HALVINGS; i++) {
         const double middle_s = (safe_s + unsafe_s) / 2;

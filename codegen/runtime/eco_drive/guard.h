@@ -21,14 +21,15 @@ typedef struct {
     double spread_m;   /* the standard deviation of short_m */
 } rmpc_outcome;
 
-/* What would come of braking to rest from now on, with this choice. */
-rmpc_outcome rmpc_guard_braking(const rmpc_world *world, const rmpc_estimator *estimator, int choice);
+/* What would come of braking to rest from now on: with one choice for the least time, then another. */
+rmpc_outcome rmpc_guard_braking(const rmpc_world *world, const rmpc_estimator *estimator, int first,
+                                int then);
 
 int rmpc_guard_safe(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
                     double duration_s);
 
 /* The longest safe time between two bounds, of which the shorter is taken as safe. */
-double rmpc_guard_latest(const rmpc_world *world, const rmpc_estimator *estimator, const rmpc_driving *driving,
-                         double safe_s, double unsafe_s);
+double rmpc_guard_latest(const rmpc_world *world, const rmpc_estimator *estimator,
+                         const rmpc_driving *driving, double safe_s, double unsafe_s);
 
 #endif

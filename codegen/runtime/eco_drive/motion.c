@@ -8,7 +8,8 @@
 #define CRUISE_TIME_S 2.0
 #define CRUISE_TRIM_MPS2 0.1
 
-static int add_choice(rmpc_world *world, rmpc_mode mode, double aim, double traction, double electric, double air)
+static int add_choice(rmpc_world *world, rmpc_mode mode, double aim, double traction, double electric,
+                      double air)
 {
     world->choices[world->choice_count] = (rmpc_choice){{aim, traction, electric, air}, mode};
     return world->choice_count++;
@@ -26,7 +27,8 @@ int rmpc_world_init(rmpc_world *world, const rmpc_route *route, const rmpc_setti
         world->electric_brake = add_choice(world, RMPC_MODE_ELECTRIC_BRAKE, -MODEL_MAX_DECELERATION, 0, 1, 0);
     world->full_traction = world->choice_count;
     for (int i = RMPC_MOST_HANDLES - 1; i >= 0; i--)
-        if (settings->handles[i] > 0) add_choice(world, RMPC_MODE_TRACTION, MODEL_MAX_ACCELERATION, settings->handles[i], 0, 0);
+        if (settings->handles[i] > 0)
+            add_choice(world, RMPC_MODE_TRACTION, MODEL_MAX_ACCELERATION, settings->handles[i], 0, 0);
 
     if (!rmpc_line_init(&world->line, route, MODEL_CURVE_RESISTANCE_M)) return 0;
     if (!rmpc_timetable_init(&world->timetable, route)) return 0;
@@ -69,7 +71,8 @@ double rmpc_world_slope(const rmpc_world *world, double from_m, double to_m)
 static double deceleration(const void *context, double position_m, double speed_mps)
 {
     const rmpc_world *world = context;
-    const double slope = rmpc_world_slope(world, position_m - ENVELOPE_SPACING_M / 2, position_m + ENVELOPE_SPACING_M / 2);
+    const double slope =
+        rmpc_world_slope(world, position_m - ENVELOPE_SPACING_M / 2, position_m + ENVELOPE_SPACING_M / 2);
     double force, rate;
     model_law(world->choices[world->brake].law, speed_mps, slope, world->agility, world->drag, &force, &rate);
     return PLANNED_BRAKE_SHARE * fmin(-rate, MODEL_MAX_DECELERATION);
@@ -78,9 +81,16 @@ static double deceleration(const void *context, double position_m, double speed_
 void rmpc_world_refresh(rmpc_world *world)
 {
     const double lag_s = fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
-    const double level_s = world->settings.min_mode_time_s + world->settings.step_s; /* room to release the brake */
-    const rmpc_envelope_rules rules = {
-        MODEL_TRAIN_LENGTH_M, MODEL_TOP_SPEED_MPS, world->settings.speed_margin_mps, 1.5 * lag_s, 0, level_s, deceleration, world};
+    const double level_s =
+        world->settings.min_mode_time_s + world->settings.step_s; /* room to release the brake */
+    const rmpc_envelope_rules rules = {MODEL_TRAIN_LENGTH_M,
+                                       MODEL_TOP_SPEED_MPS,
+                                       world->settings.speed_margin_mps,
+                                       1.5 * lag_s,
+                                       0,
+                                       level_s,
+                                       deceleration,
+                                       world};
     rmpc_envelope_fill(&world->envelope, &world->line, &world->timetable, world->timetable.leg, &rules);
 }
 
@@ -101,16 +111,18 @@ rmpc_command rmpc_motion_share(double force, double speed_mps)
 {
     double traction, electric, resistance;
     model_forces(speed_mps, &traction, &electric, &resistance);
-    const double drive = clamp(force, -electric, traction), air_brake = clamp(drive - force, 0, MODEL_AIR_BRAKE);
+    const double drive = clamp(force, -electric, traction),
+                 air_brake = clamp(drive - force, 0, MODEL_AIR_BRAKE);
     return (rmpc_command){drive / fmax(drive > 0 ? traction : electric, 1e-12),
                           air_brake / fmax(MODEL_AIR_BRAKE, 1e-12), drive - air_brake};
 }
 
-rmpc_command rmpc_motion_command(const rmpc_world *world, const rmpc_motion *motion, int index, double cruise_mps,
-                                 double duration_s)
+rmpc_command rmpc_motion_command(const rmpc_world *world, const rmpc_motion *motion, int index,
+                                 double cruise_mps, double duration_s)
 {
     const rmpc_motion ahead = rmpc_motion_ahead(world, motion);
-    const double slope = rmpc_world_slope(world, ahead.position_m, ahead.position_m + ahead.speed_mps * duration_s);
+    const double slope =
+        rmpc_world_slope(world, ahead.position_m, ahead.position_m + ahead.speed_mps * duration_s);
     rmpc_choice choice = world->choices[index];
     if (index == world->cruise) {
         const double trim = (cruise_mps - ahead.speed_mps) / fmax(CRUISE_TIME_S, duration_s);
@@ -135,10 +147,13 @@ double rmpc_motion_advance(const rmpc_world *world, rmpc_motion *m, const rmpc_c
 {
     const double v = m->speed_mps, slope = rmpc_world_slope(world, m->position_m, m->position_m + v * dt);
     double traction, electric, resistance, drive, air_brake, early_drive, early_air_brake;
-    const double middle_mps = v + dt / 2 * (world->agility * (m->drive - m->air_brake) - MODEL_GRAVITY * slope);
+    const double middle_mps =
+        v + dt / 2 * (world->agility * (m->drive - m->air_brake) - MODEL_GRAVITY * slope);
     model_forces(fmax(middle_mps, 0), &traction, &electric, &resistance);
-    lag(&m->drive, command->drive * (command->drive > 0 ? traction : electric), MODEL_DRIVE_LAG_S, dt, &drive, &early_drive);
-    lag(&m->air_brake, command->air_brake * MODEL_AIR_BRAKE, MODEL_AIR_BRAKE_LAG_S, dt, &air_brake, &early_air_brake);
+    lag(&m->drive, command->drive * (command->drive > 0 ? traction : electric), MODEL_DRIVE_LAG_S, dt, &drive,
+        &early_drive);
+    lag(&m->air_brake, command->air_brake * MODEL_AIR_BRAKE, MODEL_AIR_BRAKE_LAG_S, dt, &air_brake,
+        &early_air_brake);
 
     const double against = world->drag * resistance + MODEL_GRAVITY * slope;
     const double rate = world->agility * (drive - air_brake) - against;

@@ -21,7 +21,8 @@ typedef struct {
     int rise_count;
     double agility, drag; /* as estimated; see PointMass in railmpc's models/point.py */
     rmpc_choice choices[MODEL_MOST_CHOICES];
-    int choice_count, coast, cruise, brake, full_traction, electric_brake; /* the last is -1 if there is none */
+    int choice_count, coast, cruise, brake, full_traction,
+        electric_brake; /* the last is -1 if there is none */
 } rmpc_world;
 
 typedef struct {
@@ -52,6 +53,12 @@ static inline const rmpc_stop *stop_ahead(const rmpc_world *world)
     return &world->timetable.stops[world->timetable.leg];
 }
 
+/* Whether the leg ends at speed rather than at rest. */
+static inline int passes_end(const rmpc_world *world)
+{
+    return timetable_end_speed(&world->timetable, world->timetable.leg) > 0;
+}
+
 static inline double ceiling_at(const rmpc_world *world, double position_m)
 {
     return rmpc_envelope_speed(&world->envelope, world->timetable.leg, position_m);
@@ -61,14 +68,14 @@ static inline double ceiling_at(const rmpc_world *world, double position_m)
 rmpc_motion rmpc_motion_ahead(const rmpc_world *world, const rmpc_motion *motion);
 
 /* The command for a choice, to be held for a time. `cruise_mps` matters only to cruise. */
-rmpc_command rmpc_motion_command(const rmpc_world *world, const rmpc_motion *motion, int choice, double cruise_mps,
-                                 double duration_s);
+rmpc_command rmpc_motion_command(const rmpc_world *world, const rmpc_motion *motion, int choice,
+                                 double cruise_mps, double duration_s);
 
 /* A force as shares of the drive and the air brake. The electric brake acts first. */
 rmpc_command rmpc_motion_share(double force, double speed_mps);
 
 /* Advance by a short time, or until the train rests. Returns the time it moved for. */
-double rmpc_motion_advance(const rmpc_world *world, rmpc_motion *motion, const rmpc_command *command, double dt,
-                           rmpc_impulses *impulses);
+double rmpc_motion_advance(const rmpc_world *world, rmpc_motion *motion, const rmpc_command *command,
+                           double dt, rmpc_impulses *impulses);
 
 #endif

@@ -4,12 +4,13 @@
 
 #define COLD_ITERATIONS 6
 #define TRUST 3.0
-#define TOLERANCE_S 1.0      /* each such time late adds the usual value of time to the price of a second */
-#define LEAST_STIFFNESS 6.0  /* J/kg/s^2: where time is nearly free, being late still is not */
-#define EARLY_SHARE 0.4      /* of the usual value of time is left when early; at 0 the plan would be arbitrary */
-#define MEMORY_S 60.0        /* of the usual value of time */
+#define TOLERANCE_S 1.0     /* each such time late adds the usual value of time to the price of a second */
+#define LEAST_STIFFNESS 6.0 /* J/kg/s^2: where time is nearly free, being late still is not */
+#define EARLY_SHARE 0.4 /* of the usual value of time is left when early; at 0 the plan would be arbitrary   \
+                         */
+#define MEMORY_S 60.0   /* of the usual value of time */
 #define LEAST_TIME_VALUE 0.02 /* J/kg/s */
-#define LEAST_CURVATURE 1.0  /* the value of time in the Hessian; with less, single iterations overshoot */
+#define LEAST_CURVATURE 1.0   /* the value of time in the Hessian; with less, single iterations overshoot */
 #define MOST_TIME_VALUE 300.0
 #define LEAST_SWITCH_MPS2 0.03
 #define PRICE_WINDOW_S 8.0 /* about how long another train's braking will last */
@@ -17,7 +18,8 @@
 void rmpc_outlook_prepare(rmpc_outlook *o, rmpc_world *world)
 {
     const int new_leg = o->leg != world->timetable.leg;
-    if (!new_leg && fabs(o->agility / world->agility - 1) < 0.004 && fabs(o->drag - world->drag) < 0.1) return;
+    if (!new_leg && fabs(o->agility / world->agility - 1) < 0.004 && fabs(o->drag - world->drag) < 0.1)
+        return;
     if (new_leg) o->warm = 0;
     o->leg = world->timetable.leg;
     o->agility = world->agility;
@@ -35,9 +37,11 @@ static double run_below(rmpc_node *nodes, const rmpc_world *world, double top_mp
         const double length_m = node[1].position_m - node->position_m, start = kinetic(node->speed_mps);
         double end, force;
         model_cell(full, start, length_m, node->slope, world->agility, world->drag, &end, &force);
-        const double slowed = sqrt(fmax(2 * start - 0.2 * length_m, 0)); /* towards a top speed below its own */
+        const double slowed =
+            sqrt(fmax(2 * start - 0.2 * length_m, 0)); /* towards a top speed below its own */
         if (!node[1].given)
-            node[1].speed_mps = fmin(fmin(sqrt(2 * fmax(end, 0.01)), node[1].ceiling_mps), fmax(top_mps, slowed));
+            node[1].speed_mps =
+                fmin(fmin(sqrt(2 * fmax(end, 0.01)), node[1].ceiling_mps), fmax(top_mps, slowed));
         time_s += 2 * length_m / (node->speed_mps + node[1].speed_mps);
     }
     return time_s;
@@ -60,13 +64,17 @@ static void guess_from_last_plan(rmpc_outlook *o)
     const rmpc_node *old = o->before;
     for (rmpc_node *node = o->nodes + 1; node < o->nodes + MODEL_CELLS; node++) {
         while (old + 1 < o->before + MODEL_CELLS && old[1].position_m < node->position_m) old++;
-        const double share = clamp((node->position_m - old->position_m) / (old[1].position_m - old->position_m), 0, 1);
-        node->speed_mps = sqrt(2 * (kinetic(old->speed_mps) + share * (kinetic(old[1].speed_mps) - kinetic(old->speed_mps))));
+        const double share =
+            clamp((node->position_m - old->position_m) / (old[1].position_m - old->position_m), 0, 1);
+        node->speed_mps = sqrt(
+            2 * (kinetic(old->speed_mps) + share * (kinetic(old[1].speed_mps) - kinetic(old->speed_mps))));
         /* Stay within reach of the node before, in case the train has left the plan. */
-        const double reach = 2 * (node->position_m - node[-1].position_m), square = 2 * kinetic(node[-1].speed_mps);
+        const double reach = 2 * (node->position_m - node[-1].position_m),
+                     square = 2 * kinetic(node[-1].speed_mps);
         const double down = fmin(MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE + 0.5, MODEL_MAX_DECELERATION);
         const double up = fmin(MODEL_PEAK_TRACTION + 0.5, MODEL_MAX_ACCELERATION);
-        node->speed_mps = clamp(node->speed_mps, sqrt(fmax(square - reach * down, 0)), sqrt(square + reach * up));
+        node->speed_mps =
+            clamp(node->speed_mps, sqrt(fmax(square - reach * down, 0)), sqrt(square + reach * up));
         node->speed_mps = fmin(node->speed_mps, node->ceiling_mps);
     }
 }
@@ -76,10 +84,12 @@ static double planned_rate(const rmpc_node *node)
     return (kinetic(node[1].speed_mps) - kinetic(node->speed_mps)) / (node[1].position_m - node->position_m);
 }
 
-static double planned_force(const rmpc_world *world, const rmpc_node *node, double *traction, double *electric)
+static double planned_force(const rmpc_world *world, const rmpc_node *node, double *traction,
+                            double *electric)
 {
     double resistance;
-    model_forces(sqrt(kinetic(node->speed_mps) + kinetic(node[1].speed_mps)), traction, electric, &resistance);
+    model_forces(sqrt(kinetic(node->speed_mps) + kinetic(node[1].speed_mps)), traction, electric,
+                 &resistance);
     return (planned_rate(node) + world->drag * resistance + MODEL_GRAVITY * node->slope) / world->agility;
 }
 
@@ -121,10 +131,13 @@ int rmpc_outlook_update(rmpc_outlook *o, const rmpc_world *world, const rmpc_mot
     const double gain = o->warm ? world->settings.step_s / MEMORY_S : 1;
     for (int i = o->warm ? 1 : COLD_ITERATIONS; i > 0; i--) {
         const double usual = o->usual_time_value;
-        const rmpc_goal goal = {running_time_s, usual, EARLY_SHARE * usual, fmax(usual / TOLERANCE_S, LEAST_STIFFNESS), TRUST, world->agility, world->drag};
+        const rmpc_goal goal = {
+            running_time_s, usual,          EARLY_SHARE * usual, fmax(usual / TOLERANCE_S, LEAST_STIFFNESS),
+            TRUST,          world->agility, world->drag};
         o->time_value = fmax(fmax(o->time_value, usual), LEAST_CURVATURE);
         if (rmpc_relaxed_iterate(o->relaxed, o->nodes, &goal, &o->time_value) < 0) return o->warm = 0;
-        o->usual_time_value = clamp(usual + gain * (o->time_value - usual), LEAST_TIME_VALUE, MOST_TIME_VALUE);
+        o->usual_time_value =
+            clamp(usual + gain * (o->time_value - usual), LEAST_TIME_VALUE, MOST_TIME_VALUE);
     }
     return o->warm = 1;
 }
@@ -138,14 +151,16 @@ rmpc_mode rmpc_outlook_mode(const rmpc_outlook *o, const rmpc_world *world, int 
     if (force > 0.95 * traction) return RMPC_MODE_TRACTION;
     if (fabs(rate) < 0.5 * fabs(force)) return RMPC_MODE_CRUISE;
     if (force > 0) return rate > 0 ? RMPC_MODE_TRACTION : RMPC_MODE_COAST;
-    return world->electric_brake >= 0 && -force < 1.05 * electric ? RMPC_MODE_ELECTRIC_BRAKE : RMPC_MODE_BRAKE;
+    return world->electric_brake >= 0 && -force < 1.05 * electric ? RMPC_MODE_ELECTRIC_BRAKE
+                                                                  : RMPC_MODE_BRAKE;
 }
 
 double rmpc_outlook_traction(const rmpc_outlook *o, const rmpc_world *world, int first)
 {
     double work = 0, traction, electric;
     for (const rmpc_node *node = &o->nodes[first]; node < o->nodes + MODEL_CELLS; node++)
-        work += fmax(planned_force(world, node, &traction, &electric), 0) * (node[1].position_m - node->position_m);
+        work += fmax(planned_force(world, node, &traction, &electric), 0) *
+                (node[1].position_m - node->position_m);
     return work;
 }
 
@@ -157,8 +172,11 @@ double rmpc_outlook_arrival_slope(const rmpc_outlook *o, const rmpc_world *world
     for (int k = first; k < MODEL_CELLS; k++) {
         const rmpc_node *node = &o->nodes[k];
         const rmpc_mode mode = rmpc_outlook_mode(o, world, k);
-        if (mode == RMPC_MODE_TRACTION || mode == RMPC_MODE_CRUISE || node->speed_mps > 0.999 * node->ceiling_mps) break;
-        const double length_m = node[1].position_m - node->position_m, speed = (node->speed_mps + node[1].speed_mps) / 2;
+        if (mode == RMPC_MODE_TRACTION || mode == RMPC_MODE_CRUISE ||
+            node->speed_mps > 0.999 * node->ceiling_mps)
+            break;
+        const double length_m = node[1].position_m - node->position_m,
+                     speed = (node->speed_mps + node[1].speed_mps) / 2;
         double traction, electric, slower, faster;
         model_forces(speed, &traction, &electric, &slower);
         model_forces(speed + 0.1, &traction, &electric, &faster);

@@ -20,8 +20,8 @@ typedef struct {
 void rmpc_outlook_prepare(rmpc_outlook *outlook, rmpc_world *world);
 
 /* Plan from here. Energy in the next few seconds has the given price. 0 if the solve failed. */
-int rmpc_outlook_update(rmpc_outlook *outlook, const rmpc_world *world, const rmpc_motion *from, double rate_mps2,
-                        double running_time_s, double price);
+int rmpc_outlook_update(rmpc_outlook *outlook, const rmpc_world *world, const rmpc_motion *from,
+                        double rate_mps2, double running_time_s, double price);
 
 /* What the plan does in a cell, as the nearest mode. */
 rmpc_mode rmpc_outlook_mode(const rmpc_outlook *outlook, const rmpc_world *world, int cell);

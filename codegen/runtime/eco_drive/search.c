@@ -10,8 +10,9 @@
 #include "types.h"
 
 #define BROKEN_RULE 1e4 /* the ceiling forcing a change that the rules forbid; only ever a last resort */
-#define CRAWLING 1e-6   /* J/kg left to a train that stalls, so that it costs a long time and no division by 0 */
-#define ON_CURVE 0.97   /* of the ceiling's kinetic energy */
+#define CRAWLING                                                                                             \
+    1e-6 /* J/kg left to a train that stalls, so that it costs a long time and no division by 0 */
+#define ON_CURVE 0.97 /* of the ceiling's kinetic energy */
 #define FALLING_MPS2 0.05
 
 typedef struct {
@@ -33,9 +34,10 @@ static double priced(const rmpc_search *s, int k, double start, double end, doub
 {
     const rmpc_node *node = &s->nodes[k];
     double energy, surcharge;
-    model_cell_cost(start, end, node[1].position_m - node->position_m, node->slope, s->agility, s->drag, time_s,
-                    &energy, &surcharge, effort);
-    return node->price * energy + surcharge + s->time_value * *time_s + node->worth * start - node[1].worth * end;
+    model_cell_cost(start, end, node[1].position_m - node->position_m, node->slope, s->agility, s->drag,
+                    time_s, &energy, &surcharge, effort);
+    return node->price * energy + surcharge + s->time_value * *time_s + node->worth * start -
+           node[1].worth * end;
 }
 
 static int may_change(const rmpc_search *s, double age_s, double from_force, double to_force)
@@ -54,23 +56,28 @@ static int cross(walk *w, int k, int choice, const point *from, point *to)
     if (k == 0 ? !(s->allowed >> choice & 1) : changed && !may_change(s, from->age_s, 0, 0)) return 0;
 
     double end, force, time_s, effort, until = 1, penalty = 0;
-    model_cell(s->choices[choice].law, from->kinetic, length_m, node->slope, s->agility, s->drag, &end, &force);
+    model_cell(s->choices[choice].law, from->kinetic, length_m, node->slope, s->agility, s->drag, &end,
+               &force);
     w->best->visited++;
     if (k > 0 && changed && !may_change(s, from->age_s, from->force, force)) return 0;
     *to = (point){.age_s = changed ? 0 : from->age_s, .force = force, .choice = choice, .first = choice};
     int switches = changed;
 
     if (choice == s->brake && falling && from->kinetic > ON_CURVE * roof) end = next_roof;
-    /* Just above a braking curve is left to the guard: a whole spell of braking would be out of proportion. */
-    const double grace_mps = s->choices[choice].mode == RMPC_MODE_ELECTRIC_BRAKE ? 2 * s->grace_mps : s->grace_mps;
+    /* Just above a braking curve is left to the guard: a whole spell of braking would be out of proportion.
+     */
+    const double grace_mps =
+        s->choices[choice].mode == RMPC_MODE_ELECTRIC_BRAKE ? 2 * s->grace_mps : s->grace_mps;
     const int spared = falling && force <= 0 && end < kinetic(node[1].ceiling_mps + grace_mps);
-    if (end > next_roof && !spared) { /* the ceiling takes over inside the cell: a braking curve, or cruise at a limit */
+    if (end > next_roof &&
+        !spared) { /* the ceiling takes over inside the cell: a braking curve, or cruise at a limit */
         const double room = fmax(roof - from->kinetic, 0);
         const int forced = falling || choice == s->brake ? s->brake : s->cruise;
         if (forced != choice) {
             double unused;
             until = room / (room + end - next_roof);
-            model_cell(s->choices[forced].law, next_roof, length_m, node->slope, s->agility, s->drag, &unused, &to->force);
+            model_cell(s->choices[forced].law, next_roof, length_m, node->slope, s->agility, s->drag, &unused,
+                       &to->force);
             to->choice = forced;
             switches++;
         }
@@ -86,7 +93,8 @@ static int cross(walk *w, int k, int choice, const point *from, point *to)
 
     /* The paper's cells count alike; these differ in length, so each counts by its own. */
     const double share = length_m * w->cells / (s->nodes[w->cells].position_m - s->nodes[0].position_m);
-    const double stage = s->paper_cost ? (1 - s->gamma) * share * effort : fmax(regret, 0) + switches * s->switch_cost;
+    const double stage =
+        s->paper_cost ? (1 - s->gamma) * share * effort : fmax(regret, 0) + switches * s->switch_cost;
     to->cost = from->cost + stage + penalty;
     to->until = until;
     return 1;
@@ -115,7 +123,8 @@ static void descend(walk *w, int k, const point *from)
     const int count = w->search->choices_count, first = from->choice < 0 ? 0 : from->choice;
     point next[MODEL_MOST_CHOICES];
     int found = 0;
-    /* The most promising goes first, since an early good sequence prunes the most. Keeping the choice wins a tie. */
+    /* The most promising goes first, since an early good sequence prunes the most. Keeping the choice wins a
+     * tie. */
     for (int i = 0; i < count; i++) {
         point to;
         if (!cross(w, k, (first + i) % count, from, &to) || to.cost >= w->best->cost) continue;
@@ -138,10 +147,13 @@ void rmpc_search_solve(const rmpc_search *s, rmpc_sequence *best)
     walk w = {.search = s, .cells = s->nodes_count - 1, .best = best};
     for (int k = 0; k < w.cells; k++) {
         double time_s, effort;
-        w.planned[k] = priced(s, k, kinetic(s->nodes[k].speed_mps), kinetic(s->nodes[k + 1].speed_mps), &time_s, &effort);
+        w.planned[k] = priced(s, k, kinetic(s->nodes[k].speed_mps), kinetic(s->nodes[k + 1].speed_mps),
+                              &time_s, &effort);
     }
     *best = (rmpc_sequence){.cost = HUGE_VAL};
-    const point start = {
-        .kinetic = kinetic(s->nodes[0].speed_mps), .age_s = s->age_s, .force = s->last_force, .choice = s->current};
+    const point start = {.kinetic = kinetic(s->nodes[0].speed_mps),
+                         .age_s = s->age_s,
+                         .force = s->last_force,
+                         .choice = s->current};
     descend(&w, 0, &start);
 }

@@ -23,8 +23,8 @@ struct rmpc_controller {
 
 static int settings_valid(const rmpc_settings *s)
 {
-    const double positive[] = {s->kv, s->ke, s->kb, s->coupler_limit_n, s->coupler_aim_n, s->effort_rate_n_per_s,
-                               s->braking_mps2};
+    const double positive[] = {
+        s->kv, s->ke, s->kb, s->coupler_limit_n, s->coupler_aim_n, s->effort_rate_n_per_s, s->braking_mps2};
     const double others[] = {s->kf, s->kd, s->dynamic_kv_width_mps, s->speed_margin_mps};
     for (size_t i = 0; i < sizeof positive / sizeof *positive; i++)
         if (!isfinite(positive[i]) || positive[i] <= 0) return 0;
@@ -39,7 +39,8 @@ rmpc_controller *rmpc_create(const rmpc_route *route, const rmpc_settings *setti
     rmpc_controller *c = calloc(1, sizeof *c);
     if (!c) return NULL;
     c->settings = *settings;
-    if (rmpc_reference_init(&c->reference, route, settings)) c->horizon.solver = rmpc_solver_create(RMPC_PREDICTION_STEPS);
+    if (rmpc_reference_init(&c->reference, route, settings))
+        c->horizon.solver = rmpc_solver_create(RMPC_PREDICTION_STEPS);
     if (c->horizon.solver) return c;
     rmpc_free(c);
     return NULL;
@@ -79,7 +80,8 @@ static int within(const double *values, int count, double largest)
 static int input_valid(const rmpc_input *in)
 {
     return in && isfinite(in->time_s) && within(&in->position_m, 1, 1e8) &&
-           within(in->speed_mps, RMPC_MASSES, FASTEST_MPS) && within(in->effort_n, RMPC_MASSES, LARGEST_FORCE_N) &&
+           within(in->speed_mps, RMPC_MASSES, FASTEST_MPS) &&
+           within(in->effort_n, RMPC_MASSES, LARGEST_FORCE_N) &&
            within(in->coupler_force_n, RMPC_MASSES - 1, LARGEST_FORCE_N);
 }
 
@@ -105,7 +107,8 @@ static void issue(rmpc_controller *c, double *effort_n, rmpc_output *out)
 static void brake_at_least(double total_n, rmpc_output *out)
 {
     const double share = clamp(total_n / fmax(MODEL_TRAIN_AIR_BRAKE_N, 1), 0, 1);
-    for (int i = 0; i < RMPC_MASSES; i++) out->air_brake_n[i] = fmax(out->air_brake_n[i], share * model_air_brake_n[i]);
+    for (int i = 0; i < RMPC_MASSES; i++)
+        out->air_brake_n[i] = fmax(out->air_brake_n[i], share * model_air_brake_n[i]);
 }
 
 /* The safe command: drives ease off at their rate, and the air brakes act evenly along the train. */
@@ -133,7 +136,8 @@ static int at_stop(const rmpc_timetable *timetable, double position_m, double sp
 {
     const double left_m = timetable->stops[timetable->leg].position_m - position_m;
     if (timetable_end_speed(timetable, timetable->leg) > 0) return 0;
-    return (left_m < CAPTURE_M && speed_mps < CAPTURE_MPS) || (left_m < NEAR_ENOUGH_M && speed_mps < REST_MPS);
+    return (left_m < CAPTURE_M && speed_mps < CAPTURE_MPS) ||
+           (left_m < NEAR_ENOUGH_M && speed_mps < REST_MPS);
 }
 
 rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out)
@@ -154,7 +158,8 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out
     const double speed_mps = rmpc_train_speed(in->speed_mps);
     memcpy(c->speeds_mps, in->speed_mps, sizeof c->speeds_mps);
     c->slope = rmpc_reference_slope(&c->reference, in->position_m);
-    for (int j = 0; !c->started && j < MODEL_LOCOMOTIVES; j++) c->last_n[j] = in->effort_n[model_locomotive_mass[j]];
+    for (int j = 0; !c->started && j < MODEL_LOCOMOTIVES; j++)
+        c->last_n[j] = in->effort_n[model_locomotive_mass[j]];
     c->started = 1;
 
     rmpc_status status = rmpc_timetable_update(timetable, in->time_s, in->position_m);
@@ -168,7 +173,8 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out
     double effort_n[RMPC_MASSES];
     rmpc_reference_pace(&c->reference, in->time_s, in->position_m, speed_mps);
     out->reference_mps = rmpc_reference_speed(&c->reference, in->position_m);
-    const int iterations = rmpc_horizon_solve(&c->horizon, &c->reference, &c->settings, in, c->last_n, effort_n);
+    const int iterations =
+        rmpc_horizon_solve(&c->horizon, &c->reference, &c->settings, in, c->last_n, effort_n);
     if (iterations < 0) {
         brake_evenly(c, fallback_mps2, out);
         return RMPC_STATUS_SOLVER_FAILED;

@@ -62,7 +62,8 @@ static void set_loads(rmpc_ocp_parameters *p, const rmpc_line *line, double fron
 {
     for (int i = 0; i < RMPC_MASSES; i++) {
         const double nose_m = front_m - model_nose_m[i];
-        const double gravity_n = model_weight_n[i] * rmpc_line_slope(line, nose_m - model_length_m[i], nose_m);
+        const double gravity_n =
+            model_weight_n[i] * rmpc_line_slope(line, nose_m - model_length_m[i], nose_m);
         p->load[i] = (gravity_n + model_rolling_n[i] - bias_mps2 * model_inertia_kg[i]) / MODEL_EFFORT_UNIT_N;
         p->drag[i] = model_drag_n_per_mps2[i] * speeds_mps[i] * speeds_mps[i] / MODEL_EFFORT_UNIT_N;
     }
@@ -87,7 +88,8 @@ static void bound_efforts(rmpc_stage *stage, int k, const rmpc_settings *setting
         stage->constraint_min.rate[j] = free ? -rate : -SOLVER_FAR;
         stage->constraint_max.rate[j] = free ? rate : SOLVER_FAR;
         if (!free) continue;
-        /* Where a curve falls away faster than the rate allows, the rate wins here and the curve at the output. */
+        /* Where a curve falls away faster than the rate allows, the rate wins here and the curve at the
+         * output. */
         const int i = model_locomotive_mass[j];
         const double last = last_n[j] / MODEL_EFFORT_UNIT_N, reach = 0.99 * rate * (MODEL_PAPER ? 1 : k + 1);
         low[i] = fmin(low[i], last + reach);
@@ -159,8 +161,8 @@ int rmpc_horizon_solve(rmpc_horizon *horizon, const rmpc_reference *reference, c
         within_reach_mps = stage->parameters.reference + RMPC_STEP_S * traction_n / MODEL_TRAIN_INERTIA_KG;
         set_weights(&stage->parameters, settings, error_mps);
         const double travel_m = RMPC_STEP_S * mean_mps;
-        set_loads(&stage->parameters, &reference->line, front_m + (MODEL_PAPER ? 0 : travel_m / 2), speeds_mps,
-                  horizon->bias_mps2);
+        set_loads(&stage->parameters, &reference->line, front_m + (MODEL_PAPER ? 0 : travel_m / 2),
+                  speeds_mps, horizon->bias_mps2);
         bound_efforts(stage, k, settings, speeds_mps, last_n);
         bound_states(stage, k, settings, reference, on_curve_m);
         front_m += travel_m;
@@ -174,6 +176,7 @@ int rmpc_horizon_solve(rmpc_horizon *horizon, const rmpc_reference *reference, c
     horizon->predicted = iterations >= 0;
     if (!horizon->predicted) return -1;
     for (int k = 0; k <= STEPS; k++) horizon->speed_mps[k] = rmpc_train_speed(horizon->stages[k].state.speed);
-    for (int i = 0; i < RMPC_MASSES; i++) effort_n[i] = horizon->stages[0].input.command[i] * MODEL_EFFORT_UNIT_N;
+    for (int i = 0; i < RMPC_MASSES; i++)
+        effort_n[i] = horizon->stages[0].input.command[i] * MODEL_EFFORT_UNIT_N;
     return iterations;
 }

@@ -7,8 +7,8 @@
 #define SPACING_M 5.0
 #define CEILING_BRAKE_SHARE 0.8 /* of the brakes' capacity */
 #define CEILING_RATE_FACTOR 1.4
-#define CREEP_MPS 1.0       /* a target curve or a generous timetable must not strand the train */
-#define RUN_UP_MPS2 0.03    /* towards an end speed above the cruising speed */
+#define CREEP_MPS 1.0    /* a target curve or a generous timetable must not strand the train */
+#define RUN_UP_MPS2 0.03 /* towards an end speed above the cruising speed */
 #define PACE_CELLS 200
 #define PACE_HALVINGS 14
 #define PACE_TRACTION_SHARE 0.9 /* rate limits and the cost of effort keep the rest from being used */
@@ -35,7 +35,8 @@ static double deceleration(const void *context, double position_m, double speed_
     return fmin(fmin(plan->wanted_mps2, MODEL_MAX_DECELERATION_MPS2), able);
 }
 
-static int build(rmpc_reference *reference, rmpc_envelope *envelope, double margin_mps, double lead_s, braking plan)
+static int build(rmpc_reference *reference, rmpc_envelope *envelope, double margin_mps, double lead_s,
+                 braking plan)
 {
     const rmpc_envelope_rules rules = {
         MODEL_TRAIN_LENGTH_M, MODEL_TOP_SPEED_MPS, margin_mps, lead_s, RMPC_STEP_S, 0, deceleration, &plan};
@@ -63,7 +64,8 @@ int rmpc_reference_init(rmpc_reference *reference, const rmpc_route *route, cons
     /* Speeds are bounded only at the steps, so a limit must be met a step before it begins. */
     const braking planned = {reference, settings->braking_mps2, MODEL_PLANNED_BRAKE_SHARE};
     const braking ceiling = {reference, CEILING_RATE_FACTOR * settings->braking_mps2, CEILING_BRAKE_SHARE};
-    return build(reference, &reference->planned, settings->speed_margin_mps, RMPC_STEP_S + MODEL_BRAKE_LAG_S, planned) &&
+    return build(reference, &reference->planned, settings->speed_margin_mps, RMPC_STEP_S + MODEL_BRAKE_LAG_S,
+                 planned) &&
            build(reference, &reference->ceiling, settings->speed_margin_mps / 2, RMPC_STEP_S, ceiling);
 }
 
@@ -78,8 +80,8 @@ void rmpc_reference_free(rmpc_reference *reference)
 
 size_t rmpc_reference_bytes(const rmpc_reference *reference)
 {
-    return (size_t)reference->line.count * sizeof(rmpc_stretch) + reference->planned.bytes + reference->ceiling.bytes +
-           (size_t)reference->target_count * sizeof(rmpc_point);
+    return (size_t)reference->line.count * sizeof(rmpc_stretch) + reference->planned.bytes +
+           reference->ceiling.bytes + (size_t)reference->target_count * sizeof(rmpc_point);
 }
 
 static double target_speed(const rmpc_reference *reference, double position_m)
@@ -94,7 +96,8 @@ static double target_speed(const rmpc_reference *reference, double position_m)
         if (points[middle].position_m <= position_m) low = middle;
         else high = middle;
     }
-    const double share = (position_m - points[low].position_m) / (points[high].position_m - points[low].position_m);
+    const double share =
+        (position_m - points[low].position_m) / (points[high].position_m - points[low].position_m);
     return points[low].speed_mps + share * (points[high].speed_mps - points[low].speed_mps);
 }
 
@@ -104,7 +107,8 @@ static double speed_under(const rmpc_reference *reference, double cruise_mps, do
     const double end_speed = timetable_end_speed(timetable, timetable->leg);
     const double left_m = fmax(timetable->stops[timetable->leg].position_m - position_m, 0);
     const double floor_mps = sqrt(fmax(end_speed * end_speed - 2 * RUN_UP_MPS2 * left_m, 0));
-    const double wanted = fmin(fmax(cruise_mps, floor_mps), fmax(target_speed(reference, position_m), CREEP_MPS));
+    const double wanted =
+        fmin(fmax(cruise_mps, floor_mps), fmax(target_speed(reference, position_m), CREEP_MPS));
     return fmin(wanted, rmpc_envelope_speed(&reference->planned, timetable->leg, position_m));
 }
 
@@ -122,7 +126,8 @@ typedef struct {
     double end_m, length_m, gravity_n;
 } pace_cell;
 
-static double running_time(const rmpc_reference *reference, const pace_cell *cells, double cruise_mps, double speed)
+static double running_time(const rmpc_reference *reference, const pace_cell *cells, double cruise_mps,
+                           double speed)
 {
     double time_s = 0;
     for (const pace_cell *cell = cells; cell < cells + PACE_CELLS; cell++) {
@@ -154,14 +159,16 @@ void rmpc_reference_pace(rmpc_reference *reference, double time_s, double positi
     for (int i = 0; i < PACE_CELLS; i++) { /* short cells at both ends, where the speed is low */
         const double x = (i + 1.0) / PACE_CELLS;
         const double end_m = position_m + (stop->position_m - position_m) * x * x * (3 - 2 * x);
-        const double slope = (rmpc_reference_slope(reference, from_m) + rmpc_reference_slope(reference, end_m)) / 2;
+        const double slope =
+            (rmpc_reference_slope(reference, from_m) + rmpc_reference_slope(reference, end_m)) / 2;
         cells[i] = (pace_cell){end_m, end_m - from_m, MODEL_TRAIN_WEIGHT_N * slope};
         high = fmax(high, speed_under(reference, HUGE_VAL, from_m) + 1);
         from_m = end_m;
     }
     for (int i = 0; i < PACE_HALVINGS; i++) {
         const double middle = (low + high) / 2;
-        if (running_time(reference, cells, middle, fmax(speed_mps, 0)) > stop->arrival_s - time_s) low = middle;
+        if (running_time(reference, cells, middle, fmax(speed_mps, 0)) > stop->arrival_s - time_s)
+            low = middle;
         else high = middle;
     }
     const double gain = RMPC_STEP_S / fmax(fmin(PACE_MEMORY_S, (stop->arrival_s - time_s) / 5), RMPC_STEP_S);

@@ -13,7 +13,8 @@ static inline double most(double a, double b) { return a > b ? a : b; }
  *
  * Between its two curves a friction gear sticks and acts as the solid spring, so the force is the last
  * one moved along that spring, then held between the curves. `row` remembers the place in the table. */
-static inline double gear_force(const rmpc_gear *gear, int *row, double extension_m, double moved_m, double last_n)
+static inline double gear_force(const rmpc_gear *gear, int *row, double extension_m, double moved_m,
+                                double last_n)
 {
     const double deflection = fabs(extension_m) - gear->slack_m / 2;
     if (deflection <= 0) return 0;

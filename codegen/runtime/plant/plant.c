@@ -71,7 +71,8 @@ static void supervise(rmpc_plant *plant, double fastest_mps)
         plant->front_section = front;
         plant->tail_section = tail;
         totals->limit_mps = setup->top_speed_mps;
-        for (int i = tail; i <= front; i++) totals->limit_mps = least(totals->limit_mps, setup->sections[i].limit_mps);
+        for (int i = tail; i <= front; i++)
+            totals->limit_mps = least(totals->limit_mps, setup->sections[i].limit_mps);
     }
     if (fastest_mps - totals->limit_mps > totals->overspeed_mps) {
         totals->overspeed_mps = fastest_mps - totals->limit_mps;
@@ -126,7 +127,8 @@ void rmpc_plant_command(rmpc_plant *plant, const double *commands)
         body *b = &plant->bodies[i];
         b->drive_command = commands[i];
         b->powered |= commands[i] != 0;
-        b->air_brake_command_n = least(most(commands[count + i], 0), 1) * plant->setup->vehicles[i].air_brake_n;
+        b->air_brake_command_n =
+            least(most(commands[count + i], 0), 1) * plant->setup->vehicles[i].air_brake_n;
     }
 }
 
@@ -154,7 +156,8 @@ static double move_vehicles(rmpc_plant *plant, double dt)
         body *b = &plant->bodies[i];
         const double v = speed[i], air_brake = plant->row[AIR_BRAKE][i], drive = plant->row[DRIVE][i];
         const double traction = most(drive, 0), dynamic_brake = most(-drive, 0);
-        if (position[i] < b->from_m || position[i] >= b->to_m) place(setup, b, vehicle->weight_n, position[i]);
+        if (position[i] < b->from_m || position[i] >= b->to_m)
+            place(setup, b, vehicle->weight_n, position[i]);
 
         /* Friction only opposes motion, or the force that would start it. */
         const double resistance =
@@ -187,7 +190,8 @@ static double move_vehicles(rmpc_plant *plant, double dt)
         resistance_j += resistance * fabs(moved);
         plant->row[AIR_BRAKE][i] = lagged(air_brake, b->air_brake_command_n, b->air_brake_gain);
         if (b->powered)
-            plant->row[DRIVE][i] = lagged(drive, drive_target(setup, vehicle, b->drive_command, next), b->drive_gain);
+            plant->row[DRIVE][i] =
+                lagged(drive, drive_target(setup, vehicle, b->drive_command, next), b->drive_gain);
     }
     plant->totals->traction_j += traction_j;
     plant->totals->dynamic_brake_j += dynamic_brake_j;
@@ -204,7 +208,8 @@ static void load_couplers(rmpc_plant *plant, double dt)
         body *b = &plant->bodies[i];
         const double moved = b->moved_m - b[1].moved_m, rate = speed[i] - speed[i + 1];
         b->extension_m += moved;
-        b->gear_n = gear_force(&plant->setup->vehicles[i].gear, &b->gear_row, b->extension_m, moved, b->gear_n);
+        b->gear_n =
+            gear_force(&plant->setup->vehicles[i].gear, &b->gear_row, b->extension_m, moved, b->gear_n);
         double total = b->gear_n + b->damping * rate;
         if (total * b->gear_n <= 0) total = 0; /* faces in contact cannot pull on each other */
         work_j += 0.5 * (force[i] + total) * moved;

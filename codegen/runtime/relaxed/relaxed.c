@@ -57,9 +57,15 @@ static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *
 {
     const double length_m = node[1].position_m - node->position_m;
     const double from = guessed_speed(node), to = guessed_speed(node + 1);
-    stage->parameters = (rmpc_ocp_parameters){
-        .length_m = length_m, .slope = node->slope, .agility = goal->agility, .drag = goal->drag, .price = node->price,
-        .from_free = !node->given, .from_speed = from, .to_free = !node[1].given, .to_speed = to};
+    stage->parameters = (rmpc_ocp_parameters){.length_m = length_m,
+                                              .slope = node->slope,
+                                              .agility = goal->agility,
+                                              .drag = goal->drag,
+                                              .price = node->price,
+                                              .from_free = !node->given,
+                                              .from_speed = from,
+                                              .to_free = !node[1].given,
+                                              .to_speed = to};
     stage->weight = length_m / MODEL_SCALE;
     stage->input = (rmpc_ocp_input){.acceleration = (kinetic(to) - kinetic(from)) / length_m};
     stage->costate = (rmpc_ocp_state){.time = fmax(time_value, LEAST_TIME_VALUE)};
@@ -67,12 +73,16 @@ static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *
 
     /* The guess is always within the hard bounds, so that the QP has a solution. */
     const double rate = stage->input.acceleration;
-    const double strongest = 1 + goal->agility * (MODEL_PEAK_TRACTION + MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE);
-    stage->input_min = (rmpc_ocp_input){.acceleration = fmin(-fmin(MODEL_MAX_DECELERATION, strongest), rate - ROOM)};
-    stage->input_max = (rmpc_ocp_input){.acceleration = fmax(fmin(MODEL_MAX_ACCELERATION, strongest), rate + ROOM),
-                                        .traction = MODEL_PEAK_TRACTION,
-                                        .electric_brake = fmax(MODEL_PEAK_ELECTRIC_BRAKE, NO_BRAKE)};
-    stage->constraint_min = (rmpc_ocp_constraints){.electric_brake_left = MODEL_PEAK_ELECTRIC_BRAKE > 0 ? 0 : -NO_BRAKE};
+    const double strongest =
+        1 + goal->agility * (MODEL_PEAK_TRACTION + MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE);
+    stage->input_min =
+        (rmpc_ocp_input){.acceleration = fmin(-fmin(MODEL_MAX_DECELERATION, strongest), rate - ROOM)};
+    stage->input_max =
+        (rmpc_ocp_input){.acceleration = fmax(fmin(MODEL_MAX_ACCELERATION, strongest), rate + ROOM),
+                         .traction = MODEL_PEAK_TRACTION,
+                         .electric_brake = fmax(MODEL_PEAK_ELECTRIC_BRAKE, NO_BRAKE)};
+    stage->constraint_min =
+        (rmpc_ocp_constraints){.electric_brake_left = MODEL_PEAK_ELECTRIC_BRAKE > 0 ? 0 : -NO_BRAKE};
     stage->constraint_max = (rmpc_ocp_constraints){fmax(MODEL_AIR_BRAKE, NO_BRAKE), strongest, strongest};
 }
 
@@ -88,7 +98,8 @@ int rmpc_relaxed_iterate(rmpc_relaxed *relaxed, rmpc_node *nodes, const rmpc_goa
     stages[cells].parameters.due = (goal->running_time_s - early_s) / MODEL_SCALE;
     stages[cells].parameters.least_time_value = goal->least_time_value;
     stages[cells].parameters.urgency = sqrt(goal->stiffness * MODEL_SCALE);
-    const rmpc_ocp_terminal earliest = {-stages[cells].parameters.urgency * (fabs(stages[cells].parameters.due) + 1)};
+    const rmpc_ocp_terminal earliest = {-stages[cells].parameters.urgency *
+                                        (fabs(stages[cells].parameters.due) + 1)};
     const rmpc_ocp_terminal latest = {0};
 
     const int iterations = rmpc_solver_iterate(relaxed->solver, stages, &earliest, &latest);
@@ -98,7 +109,8 @@ int rmpc_relaxed_iterate(rmpc_relaxed *relaxed, rmpc_node *nodes, const rmpc_goa
     nodes[0].worth = -stages[0].costate.kinetic;
     for (int k = 1; k <= cells; k++) {
         rmpc_node *node = &nodes[k];
-        if (!node->given) node->speed_mps = fmax(sqrt(2 * MODEL_SCALE * fmax(stages[k].state.kinetic, 0)), 1e-3);
+        if (!node->given)
+            node->speed_mps = fmax(sqrt(2 * MODEL_SCALE * fmax(stages[k].state.kinetic, 0)), 1e-3);
         const double length_m = node->position_m - node[-1].position_m;
         node->time_s = node[-1].time_s + 2 * length_m / (node[-1].speed_mps + node->speed_mps);
         node->worth = -stages[k - 1].costate.kinetic;

@@ -1,0 +1,42 @@
+/* The driver's handle: which positions may be asked for now, and for how long. */
+#ifndef RMPC_DRIVER_H
+#define RMPC_DRIVER_H
+
+#include "guard.h"
+
+#define NEAR_STOP_M 10.0 /* one spell of traction would overshoot from here, so a train at rest stays */
+
+typedef struct {
+    rmpc_world world;
+    rmpc_estimator estimator;
+    rmpc_driving driving;
+} rmpc_driver;
+
+/* A choice for this step. */
+typedef struct {
+    int choice;      /* -1 if none could be found */
+    double change_s; /* when the next is due, if that is before the step after; else HUGE_VAL */
+    int braking_due; /* whether that one begins the final braking */
+} rmpc_decision;
+
+/* Braking that ends within this of the stop is the final braking. */
+static inline double near_m(double left_m) { return NEAR_STOP_M + 0.02 * left_m; }
+
+/* Whether the rules of driving and the guard both allow a choice now. */
+int rmpc_driver_may(const rmpc_driver *driver, int choice);
+
+/* Braking begun a little early ends short of the stop, which only a slow creep can mend. So near the stop a
+ * brake is withheld until it is due: the full brake until the guard asks for it, and the electric brake until
+ * it would just overrun, which leaves the full brake to finish. Returns the time to wait; 0 for none. */
+double rmpc_driver_withheld_s(const rmpc_driver *driver, int choice);
+
+/* A bit for each choice that may be taken now; there is always one. */
+int rmpc_driver_allowed(const rmpc_driver *driver);
+
+/* The next move on the quickest legal way into the full brake. */
+int rmpc_driver_towards_braking(const rmpc_driver *driver);
+
+/* Take a decision. Gives the command, and the time until the next step. */
+rmpc_command rmpc_driver_take(rmpc_driver *driver, const rmpc_decision *decision, double *step_s);
+
+#endif
