@@ -17,7 +17,7 @@ import casadi
 assert casadi.__version__ == "3.6.7", f"version {casadi.__version__} is installed, and acados needs 3.6.7"
 x = casadi.SX.sym("x")
 assert casadi.Function("f", [x], [casadi.jacobian(x**2, x)])(3) == 6, "it computes wrongly"
-assert casadi.has_nlpsol("ipopt"), "its plugins do not load, as when the acados wheel's cut-down copy replaces it"
+assert casadi.has_nlpsol("ipopt"), "its plugins do not load; the acados wheel may have replaced it"
 """
 
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 app = typer.Typer(
     help="Turn a train, a line and a task into an embedded C controller, and prove it in closed loop.",
-    epilog="Exit status: 0 every limit held, 1 a limit broken, 2 bad input or impossible task, 3 toolchain fault.",
+    epilog="Exit status: 0 limits held, 1 a limit broken, 2 bad input or task, 3 toolchain fault.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

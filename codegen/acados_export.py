@@ -45,7 +45,7 @@ def _describe(problem: Problem) -> dict[str, Any]:
 
     def penalties(vector: Vector, names: Any) -> list[tuple[float, float] | None]:
         prices: list[Penalty | None] = [problem.soft.get(name) for name in names for _ in vector.rows(name)]
-        return [price and (price.linear, price.quadratic) for price in prices]
+        return [(price.linear, price.quadratic) if price else None for price in prices]
 
     expressions = [
         problem.next_state,

@@ -20,7 +20,7 @@ Step = tuple[dict[str, Any], int, dict[str, Any]]
 
 
 def _acados(target: Target) -> Files:
-    files = {}
+    files: Files = {}
     for part in ("include", "lib"):
         tree = read_tree(target.acados_root / part)
         files |= {f"acados/{part}/{name}": content for name, content in tree.items()}

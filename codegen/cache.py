@@ -66,6 +66,7 @@ def cached(kind: str, inputs: Iterable[bytes | str], build: Callable[[Path, Path
                     shutil.rmtree(work, ignore_errors=True)
     except OSError as error:
         raise ToolchainError(
-            f"the build cache {entry.parent} cannot be used: {error.strerror}. Set RAILMPC_CACHE to a writable folder"
+            f"the build cache {entry.parent} cannot be used: {error.strerror}. "
+            "Set RAILMPC_CACHE to a writable folder"
         ) from None
     return entry

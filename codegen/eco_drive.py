@@ -137,10 +137,10 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
     }
     return Design(
         name,
-        "A switched model predictive controller that advises a driver. It picks among a few handle positions so as "
-        "to reach each stop on time with the least net energy.",
-        "Call the step again after the output's next_step_s, which is from 0.8 to 2 times the settings' step_s: "
-        "that is how a change of mode lands exactly where a stop needs it.",
+        "A switched model predictive controller that advises a driver. It picks among a few handle "
+        "positions so as to reach each stop on time with the least net energy.",
+        "Call the step again after the output's next_step_s, which is from 0.8 to 2 times the settings' "
+        "step_s: that is how a change of mode lands exactly where a stop needs it.",
         {
             "Train": f"{train.name}: {train.mass_kg / 1e3:.0f} t",
             "Cells in the relaxed problem": str(settings.relaxed_cells),

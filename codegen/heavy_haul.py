@@ -90,8 +90,8 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings) -> Design:
     spans = (f"{g.start + 1}" if len(g) == 1 else f"{g.start + 1}-{g.stop}" for g in chain.groups)
     return Design(
         name,
-        "A model predictive controller for a heavy-haul train. It sets each locomotive's effort and the brakes of "
-        "each group of wagons so as to track a speed with low coupler forces.",
+        "A model predictive controller for a heavy-haul train. It sets each locomotive's effort and "
+        "the brakes of each group of wagons so as to track a speed with low coupler forces.",
         "Call the step every RMPC_STEP_S seconds and hold its command until the next.",
         {
             "Train": f"{train.name}: {len(train.vehicles)} vehicles, {train.mass_kg / 1e3:.0f} t",

@@ -59,7 +59,7 @@ def types_header(types: Sequence[Struct | Enum]) -> Files:
 
 
 def solver_sources(problem: Problem, constants: dict[str, Any]) -> Files:
-    """The acados solver, its wrapper, the problem's vectors as structs, and the model's functions and data."""
+    """The acados solver and its wrapper, the problem's vectors as structs, and the train's model."""
 
     def struct(name: str, vector: Vector, names: Sequence[str] | None = None) -> Struct:
         return Struct(
@@ -114,7 +114,7 @@ def load_library(files: Files) -> ctypes.CDLL:
         )
         toolchain.compile_library(cc, scratch, largest_first, str(result / name), with_acados)
 
-    tools = [
+    tools: list[bytes | str] = [
         repr(cc),
         Path(toolchain.__file__).read_bytes(),
         toolchain.acados_identity(),

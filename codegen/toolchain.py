@@ -23,7 +23,6 @@ ACADOS_INCLUDES = ("include", "include/blasfeo/include", "include/hpipm/include"
 SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
 # Fused multiply-adds would make the replay differ between machines.
 FLAGS = ("-std=c99", "-O2", "-fPIC", "-ffp-contract=off", "-fno-math-errno")
-WARNINGS = ("-Wall", "-Wextra", "-Werror")
 
 
 @dataclass(frozen=True)

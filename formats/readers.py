@@ -52,8 +52,8 @@ def read_line(source: str | Path, smoothing_m: float | None = None) -> Line:
         line = survey.smoothed(line, smoothing_m)
     for i in np.flatnonzero(np.abs(line.gradient) > STEEPEST_GRADIENT):
         raise InputError(
-            f"{path}: the gradient at {line.edges_m[i]:g} m is {1e3 * line.gradient[i]:.0f}‰, too steep for a "
-            "railway; check its units, or set smoothing_m if it is survey noise"
+            f"{path}: the gradient at {line.edges_m[i]:g} m is {1e3 * line.gradient[i]:.0f}‰, "
+            "too steep for a railway; check its units, or set smoothing_m if it is survey noise"
         )
     return line
 

@@ -131,8 +131,9 @@ def _override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
 def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Load a TOML file or a built-in example.
 
-    `overrides` maps dotted keys to values, such as {"controller.kb": 1, "line": "mine.csv"}. Files named there
-    are found from the working folder, and a new line drops the stops, timetable and reference speeds.
+    `overrides` maps dotted keys to values, such as {"controller.kb": 1, "line": "mine.csv"}. Files
+    named there are found from the working folder, and a new line drops the stops, timetable and
+    reference speeds.
     """
     path, overrides = _locate(source), overrides or {}
     label = source if path.is_relative_to(EXAMPLES) else path

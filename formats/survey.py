@@ -33,7 +33,8 @@ def smoothed(line: Line, window_m: float) -> Line:
     note = (
         f"{line.name}: heights were averaged over {window_m:g} m against survey noise, so gradients of "
         f"{1e3 * line.gradient.min():.1f}‰ to {1e3 * line.gradient.max():+.1f}‰ became "
-        f"{1e3 * gradient.min():.1f}‰ to {1e3 * gradient.max():+.1f}‰ (smoothing_m sets the window; 0 is none)"
+        f"{1e3 * gradient.min():.1f}‰ to {1e3 * gradient.max():+.1f}‰ "
+        "(smoothing_m sets the window; 0 is none)"
     )
     starts = line.edges_m[:-1]
     return Line.from_steps(

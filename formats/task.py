@@ -28,7 +28,7 @@ class Task(Section):
     start_speed_kmh: NonNegative = 0.0
     end_speed_kmh: NonNegative = 0.0
     stops_m: list[NonNegative] | None = None
-    dwell_s: Annotated[list[_Duration], BeforeValidator(_listed)] = [30.0]
+    dwell_s: Annotated[list[_Duration], BeforeValidator(_listed)] = Field([30.0])
     time_s: _Duration | None = None
     arrivals_s: list[_Duration] | None = None
     slack_percent: float | None = Field(None, ge=0, le=1000)

@@ -65,9 +65,9 @@ class _Vehicle(Section):
     resistance_n: NonNegative = 0.0
     resistance_n_per_mps: NonNegative = 0.0
     resistance_n_per_mps2: NonNegative = 0.0
-    traction_kn: Annotated[Pairs, BeforeValidator(_level_curve)] = [[0.0, 0.0]]
+    traction_kn: Annotated[Pairs, BeforeValidator(_level_curve)] = Field([[0.0, 0.0]])
     traction_power_kw: Positive | None = None
-    dynamic_brake_kn: Annotated[Pairs, BeforeValidator(_level_curve)] = [[0.0, 0.0]]
+    dynamic_brake_kn: Annotated[Pairs, BeforeValidator(_level_curve)] = Field([[0.0, 0.0]])
     dynamic_brake_power_kw: Positive | None = None
     air_brake_kn: NonNegative = 0.0
     drive_lag_s: float = Field(0.5, ge=0, le=60)

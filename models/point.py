@@ -107,11 +107,13 @@ class PointMass:
 
     @property
     def round_trip(self) -> float:
-        """The share of the energy drawn for traction that braking gives back, at a typical force and speed."""
+        """The share of the energy drawn that braking gives back, at a typical force and speed."""
         return float(-self.supply(0, 0.3, 15.0) / self.supply(0.3, 0, 15.0))
 
     def supply(self, traction: Any, electric_brake: Any, speed: Any) -> Any:
         """Net electric energy per metre."""
+        if not self.train.has_dynamic_brake:  # else a solver would harvest the sliver it is allowed
+            electric_brake = 0.0
         total = traction - electric_brake
         for force, braking in ((traction, False), (electric_brake, True)):
             weights = _fitted_losses(self.train, braking)

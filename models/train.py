@@ -141,6 +141,10 @@ class Train:
         return sum(vehicle.air_brake_n for vehicle in self.vehicles)
 
     @cached_property
+    def has_dynamic_brake(self) -> bool:
+        return any(kind.dynamic_brake.peak_n for kind in self.kinds)
+
+    @cached_property
     def davis(self) -> tuple[float, float, float]:
         a, b, c = np.sum([vehicle.davis for vehicle in self.vehicles], axis=0).tolist()
         return a, b, c

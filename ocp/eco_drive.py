@@ -60,7 +60,7 @@ def _air_price(model: PointMass) -> float:
 
     A relaxed plan likes to end braking for a limit with a second of air brake, which no driver can give.
     """
-    return 0.15 if any(kind.dynamic_brake.peak_n for kind in model.train.kinds) and model.air_brake else 0.0
+    return 0.15 if model.train.has_dynamic_brake and model.air_brake else 0.0
 
 
 def problem(model: PointMass, settings: EcoDriveSettings) -> Problem:

@@ -139,7 +139,11 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
             coupler=forces, rate=ca.vertsplit(command[locomotives] - x["last_command"])
         ),  # (4)
         terminal_constraints=Vector(coupler=forces),
-        soft={"speed": Penalty(2e3, 2e3), "force": Penalty(0, 5e4), "coupler": Penalty(1e5, 1e4)},
+        soft={
+            "speed": Penalty(2e3, 2e3),
+            "force": Penalty(0, 5e4),
+            "coupler": Penalty(1e7 if paper else 1e5, 1e4),
+        },
         qp_barrier=100.0,
         qp_tolerance=1e-8 if paper else 1e-5,
         functions=_functions(chain),

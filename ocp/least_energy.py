@@ -20,7 +20,7 @@ _RESTING_MPS = 1e-3
 
 
 def problem(model: PointMass, stages: int | None, functions: list[Any], air_price: float = 0.0) -> Problem:
-    """A controller fixes the number of stages and needs speed; the planner picks it at run time and needs accuracy."""
+    """A controller fixes `stages` and needs speed; the planner picks them at run time and needs accuracy."""
     x = Vector.symbols("kinetic", "time")
     u = Vector.symbols("acceleration", "traction", "electric_brake")
     p = Vector.symbols(

@@ -45,7 +45,7 @@ def _rates(course: Course) -> tuple[Callable[[float], float], Callable[[float], 
     if not brakes.any():
         raise InputError(f"{train.name}: has no brakes, so it cannot run")
     holding_n = (brakes + resistance)[speed <= 2.0].max()  # a dynamic brake may fade below walking pace
-    for cell in np.flatnonzero(-gravity >= holding_n):
+    for cell in np.flatnonzero(-gravity >= holding_n).tolist():
         raise InputError(
             f"{course.line.name}: {train.name} cannot be held on {_place(course, cell)}: it needs "
             f"{-gravity[cell] / 1e3:.0f} kN, and its brakes and resistance give {holding_n / 1e3:.0f} kN"
@@ -84,7 +84,8 @@ def fastest_speeds(course: Course, restraint: Restraint = UNRESTRAINED) -> Array
     ):
         if speed > limit * (1 + 1e-9):
             raise InputError(
-                f"{name}: the {which} speed of {speed / KMH:g} km/h is above the {limit / KMH:g} km/h allowed there"
+                f"{name}: the {which} speed of {speed / KMH:g} km/h is above the "
+                f"{limit / KMH:g} km/h allowed there"
             )
 
     allowed = course.limit_mps.copy()
@@ -105,8 +106,9 @@ def fastest_speeds(course: Course, restraint: Restraint = UNRESTRAINED) -> Array
 
     if journey.start_speed_mps**2 / 2 > kinetic[0] * (1 + 1e-9):
         raise InputError(
-            f"{name}: from {journey.start_speed_mps / KMH:g} km/h at {journey.start_m:g} m the train cannot brake in "
-            f"time for the limit or stop ahead; the most is {math.sqrt(2 * kinetic[0]) / KMH:.1f} km/h"
+            f"{name}: from {journey.start_speed_mps / KMH:g} km/h at {journey.start_m:g} m "
+            "the train cannot brake in time for the limit or stop ahead; "
+            f"the most is {math.sqrt(2 * kinetic[0]) / KMH:.1f} km/h"
         )
     kinetic[0] = journey.start_speed_mps**2 / 2
     spare = (restraint.pull_n - train.davis[0]) / train.inertia_kg

@@ -9,7 +9,7 @@ from ..codegen.relaxed import RelaxedSolver
 from ..models.errors import ToolchainError
 from ..models.journey import Journey
 from ..models.line import Array, Line
-from ..models.train import Train
+from ..models.train import GRAVITY, Train
 from .fastest import fastest, fastest_speeds
 from .plan import Course, Plan
 from .timing import running_times_s
@@ -17,23 +17,38 @@ from .timing import running_times_s
 _CELLS_PER_LEG = 120
 _SHORTEST_CELL_M, _LONGEST_CELL_M = 5.0, 50.0
 _MOST_CELLS = 6000
-_ITERATIONS = 80
+_CRAWL_MPS = 0.2
+_ITERATIONS = 150
+_ENERGY_TOLERANCE = 1e-6
 _TIME_TOLERANCE_S = 0.01
 _SPEED_TOLERANCE_MPS = 0.01
 
 
 def _first_guess(course: Course, quickest: Array, running_s: float) -> Array:
-    """The fastest run, cut off at the speed that makes it take the time."""
+    """Pull up to the speed that takes the time, coast wherever that is faster, and brake only where one must.
 
-    def below(top_mps: float) -> Array:
-        # A train that starts or ends faster than that changes speed gently.
-        ends = [quickest[i] ** 2 - 0.2 * np.abs(course.position_m - course.position_m[i]) for i in (0, -1)]
-        return np.minimum(quickest, np.sqrt(np.maximum(np.maximum(*ends), top_mps**2)))
+    It keeps a train's momentum, which SQP would win back only a cell at a time.
+    """
+    train = course.train
+    a, b, c = (term / train.inertia_kg for term in train.davis)
+    gravity = GRAVITY * train.mass_kg / train.inertia_kg * course.slope
+    to_end = quickest[-1] ** 2 - 0.2 * (course.position_m[-1] - course.position_m[1:])  # a gentle run-up
+    cells = np.column_stack([2 * course.length_m, gravity, to_end, quickest[1:] ** 2]).tolist()
 
-    def lateness(top_mps: float) -> float:
-        return float(course.running_s(below(top_mps)).sum() - running_s)
+    def cruising(speed_mps: float) -> Array:
+        squares = [float(quickest[0]) ** 2]
+        for reach, slope, least, most in cells:
+            last = squares[-1]
+            coasted = last - reach * (a + b * last**0.5 + c * last + slope)
+            squares.append(min(max(coasted, least, speed_mps**2), most))
+        return np.sqrt(squares)
 
-    return below(brentq(lateness, 0.01, quickest.max()) if lateness(0.01) > 0 else 0.01)
+    def lateness(speed_mps: float) -> float:
+        return float(course.running_s(cruising(speed_mps)).sum() - running_s)
+
+    if lateness(_CRAWL_MPS) <= 0:
+        return cruising(_CRAWL_MPS)
+    return cruising(brentq(lateness, _CRAWL_MPS, quickest.max(), xtol=1e-3))
 
 
 def _solve(course: Course, running_s: float) -> tuple[Array, int]:
@@ -48,7 +63,7 @@ def _solve(course: Course, running_s: float) -> tuple[Array, int]:
     nodes["given"][[0, *course.stop_nodes]] = 1
     nodes["speed_mps"] = _first_guess(course, quickest, running_s)
 
-    value, trust, last_move = 3.0, 3.0, np.inf
+    value, trust, last_j = 3.0, 3.0, np.inf
     for iteration in range(1, _ITERATIONS + 1):
         before = nodes["speed_mps"].copy()
         result = solver.iterate(running_s, value, 100 * max(value, 0.1), trust)
@@ -58,13 +73,18 @@ def _solve(course: Course, running_s: float) -> tuple[Array, int]:
         value, move = result, np.abs(nodes["speed_mps"] - before).max()
         late_s = nodes["time_s"][-1] - running_s
         on_time = abs(late_s) < _TIME_TOLERANCE_S or (late_s < 0 and value < 1e-6)
-        if on_time and move < _SPEED_TOLERANCE_MPS:
+        supply_j = Plan(course, nodes["speed_mps"]).supply_j
+        # Compared at equal times, since an iterate may be a little late.
+        energy_j = supply_j.sum() + value * late_s * course.train.inertia_kg
+        saved = (last_j - energy_j) / max(np.abs(supply_j).sum(), 1.0)
+        if on_time and (move < _SPEED_TOLERANCE_MPS or abs(saved) < _ENERGY_TOLERANCE):
             return nodes["speed_mps"].copy(), iteration
-        if iteration > 10 and move > 0.9 * last_move:  # circling a bend in an effort curve
+        if iteration > 10 and saved < _ENERGY_TOLERANCE:  # circling a bend in an effort curve
             trust = max(trust**0.6, 1.0002)
-        last_move = move
+        last_j = energy_j
     raise ToolchainError(
-        f"{course.line.name}: acados found no least-energy plan in {_ITERATIONS} iterations; try a slightly different time"
+        f"{course.line.name}: acados found no least-energy plan in {_ITERATIONS} iterations; "
+        "try a slightly different time"
     )
 
 

@@ -29,8 +29,8 @@ def running_times_s(quickest: Plan, journey: Journey, within: str = "") -> Array
         given = leg_times_s(journey, journey.arrivals_s)
         for leg in np.flatnonzero(given < shortest - _ROUNDING_S):
             raise InputError(
-                f"{name}: the timetable leaves {given[leg]:g} s to run to the stop at {journey.stops_m[leg]:g} m; "
-                f"the shortest possible is {shortest[leg]:.1f} s{within}"
+                f"{name}: the timetable leaves {given[leg]:g} s to run to the stop at "
+                f"{journey.stops_m[leg]:g} m; the shortest possible is {shortest[leg]:.1f} s{within}"
             )
         return np.maximum(given, shortest)
     if journey.time_s is None:
@@ -38,7 +38,8 @@ def running_times_s(quickest: Plan, journey: Journey, within: str = "") -> Array
     if journey.time_s < quickest.time_s[-1] - _ROUNDING_S:
         dwells = f", with {dwell_s:g} s at stops" if dwell_s else ""
         raise InputError(
-            f"{name}: {journey.time_s:g} s is too short; the shortest possible is {quickest.time_s[-1]:.1f} s{within}{dwells}"
+            f"{name}: {journey.time_s:g} s is too short; "
+            f"the shortest possible is {quickest.time_s[-1]:.1f} s{within}{dwells}"
         )
     return shortest * max((journey.time_s - dwell_s) / shortest.sum(), 1)
 

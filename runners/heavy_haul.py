@@ -108,7 +108,8 @@ class HeavyHaulLoop:
         sample, coupler = np.unravel_index(np.abs(coupler_kn).argmax(), coupler_kn.shape)
         if (peak_kn := abs(coupler_kn[sample, coupler])) > self.settings.coupler_limit_kn:
             figures["violations"].append(
-                f"coupler force of {peak_kn:.0f} kN behind vehicle {coupler + 1} at {trace['position_m'][sample]:.0f} m"
+                f"coupler force of {peak_kn:.0f} kN behind vehicle {coupler + 1} "
+                f"at {trace['position_m'][sample]:.0f} m"
             )
         figures |= self._indicators(trace)
         figures |= {
@@ -118,8 +119,9 @@ class HeavyHaulLoop:
         notes = []
         if self.due_s is not None and scenario.journey.time_s is None:
             notes.append(
-                f"no time was given, so the run has {100 * scenario.journey.slack:g}% slack over the fastest at the "
-                f"controller's margins, and time to build up traction: {self.due_s[-1]:.0f} s"
+                f"no time was given, so the run has {100 * scenario.journey.slack:g}% slack over the "
+                "fastest at the controller's margins, and time to build up traction: "
+                f"{self.due_s[-1]:.0f} s"
             )
         summary = metrics.summary(scenario, figures, notes)
 

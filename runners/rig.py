@@ -79,7 +79,9 @@ class Rig:
         )
 
     def sensed_speed(self, speed_mps: ArrayLike) -> Array:
-        return speed_mps + self._random.normal(0, KMH * self._settings.speed_noise_kmh, np.shape(speed_mps))
+        return np.asarray(speed_mps, dtype=float) + self._random.normal(
+            0, KMH * self._settings.speed_noise_kmh, np.shape(speed_mps)
+        )
 
     def step(self, measured: dict[str, Any]) -> dict[str, Any]:
         """One call of the controller, given the measurements besides time and position."""

@@ -28,20 +28,18 @@ void rmpc_outlook_prepare(rmpc_outlook *o, rmpc_world *world)
     rmpc_grid_survey(&o->grid, world);
 }
 
-/* Put the quickest run below a top speed into the nodes, and return its time. */
-static double run_below(rmpc_node *nodes, const rmpc_world *world, double top_mps)
+/* Put a simple run into the nodes and return its time: pull up to a speed, and coast where that is faster. */
+static double cruise_at(rmpc_node *nodes, const rmpc_world *world, double top_mps)
 {
-    const double *full = world->choices[world->full_traction].law;
+    const double *full = world->choices[world->full_traction].law, *coast = world->choices[world->coast].law;
     double time_s = 0;
     for (rmpc_node *node = nodes; node < nodes + MODEL_CELLS; node++) {
         const double length_m = node[1].position_m - node->position_m, start = kinetic(node->speed_mps);
-        double end, force;
-        model_cell(full, start, length_m, node->slope, world->agility, world->drag, &end, &force);
-        const double slowed =
-            sqrt(fmax(2 * start - 0.2 * length_m, 0)); /* towards a top speed below its own */
-        if (!node[1].given)
-            node[1].speed_mps =
-                fmin(fmin(sqrt(2 * fmax(end, 0.01)), node[1].ceiling_mps), fmax(top_mps, slowed));
+        double pulled, coasted, force;
+        model_cell(full, start, length_m, node->slope, world->agility, world->drag, &pulled, &force);
+        model_cell(coast, start, length_m, node->slope, world->agility, world->drag, &coasted, &force);
+        const double end = fmax(fmax(fmin(pulled, kinetic(top_mps)), coasted), 0.01);
+        if (!node[1].given) node[1].speed_mps = fmin(sqrt(2 * end), node[1].ceiling_mps);
         time_s += 2 * length_m / (node->speed_mps + node[1].speed_mps);
     }
     return time_s;
@@ -52,10 +50,10 @@ static void guess_afresh(rmpc_outlook *o, const rmpc_world *world, double runnin
     double low = 0.1, high = 150;
     for (int i = 0; i < 14; i++) {
         const double middle = (low + high) / 2;
-        if (run_below(o->nodes, world, middle) > running_time_s) low = middle;
+        if (cruise_at(o->nodes, world, middle) > running_time_s) low = middle;
         else high = middle;
     }
-    run_below(o->nodes, world, high);
+    cruise_at(o->nodes, world, high);
     o->time_value = o->usual_time_value = 3;
 }
 
@@ -118,7 +116,7 @@ int rmpc_outlook_update(rmpc_outlook *o, const rmpc_world *world, const rmpc_mot
     memcpy(o->before, o->nodes, sizeof o->before);
     rmpc_grid_lay(&o->grid, world, from, rate_mps2, o->nodes);
     /* What cannot be made up is not asked for. */
-    running_time_s = fmax(running_time_s, run_below(o->nodes, world, HUGE_VAL));
+    running_time_s = fmax(running_time_s, cruise_at(o->nodes, world, HUGE_VAL));
     if (o->warm) guess_from_last_plan(o);
     else guess_afresh(o, world, running_time_s);
 
