@@ -1,0 +1,24 @@
+"""What the benchmarks share. Each prints the Markdown tables that stand in docs/."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+
+def data_folder() -> Path:
+    """The public data: the first argument, or shared/data beside the checkout."""
+    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        sys.exit(f"{folder}: no such folder; pass the folder of public data")
+    return folder
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"| {' | '.join(headings)} |\n|{'---|' * len(headings)}")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+    print()
+
+
+def change(before: float, after: float) -> str:
+    return f"{100 * (after / before - 1):+.1f}%"
