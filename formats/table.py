@@ -19,6 +19,7 @@ from .validation import suggestion
 
 POSITION_COLUMNS = {"position_m": 1.0, "position_km": 1e3}
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #REF! or #N/A
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -113,7 +114,7 @@ def read_table(path: Path) -> Table:
             records = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: not valid CSV: {error}") from None
-        records = [(line, row) for line, row in records if any(row) and not row[0].startswith("#")]
+        records = [(line, row) for line, row in records if any(row) and not _COMMENT.match(row[0])]
         for index, (_, header) in enumerate(records):
             names = [_column_name(cell) for cell in header]
             if any(name in POSITION_COLUMNS for name in names):

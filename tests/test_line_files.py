@@ -45,6 +45,7 @@ def test_csv_dialects_give_the_same_line(write, content):
         (f"{HEADER}\n0,0,50\n", "at least two rows"),
         (f"{HEADER}\n0,0,50\n900,0,50\n800,0,50\n", "line 4: position_m must increase, but 800 follows 900"),
         (f"{HEADER}\n0,steep,50\n900,0,50\n", "line 2: gradient_permil is 'steep'"),
+        (f"{HEADER}\n0,0,50\n#REF!,0,30\n900,0,50\n", "line 3: position_m is '#REF!'"),
         (f"{HEADER}\n0,nan,50\n900,0,50\n", "line 2: gradient_permil is 'nan'"),
         (f"{HEADER}\n0,,50\n900,0,50\n", "line 2: gradient_permil needs a finite number"),
         (f"{HEADER}\n0,0,0\n900,0,50\n", "line 2: speed_limit_kmh must be finite and above 0"),
