@@ -108,6 +108,35 @@ def test_it_copes_with(overrides):
     assert driven(load_scenario("eco-drive", overrides), stop_m=1)[0]["arrival_error_s"] < 2.5
 
 
+@pytest.mark.parametrize("seed", range(16))
+def test_limits_hold_on_a_random_rough_line(write, seed):
+    random = np.random.default_rng(seed)
+    starts = np.cumsum([0, *random.uniform(80, 900, 9)]).round()
+    rows = (f"{at},{random.uniform(-30, 30):.1f},{random.choice([15, 30, 60, 80, 140])}" for at in starts)
+    line = write("rough.csv", "position_m,gradient_permil,speed_limit_kmh\n" + "\n".join(rows))
+    task = {
+        "line": line,
+        "task.stops_m": [starts[4] + 40],
+        "task.slack_percent": random.choice([5.0, 15.0, 40.0]),
+    }
+    driven(load_scenario("eco-drive", task | (HEAVIER if seed % 2 else {})), stop_m=1)
+
+
+def test_a_limit_that_changes_with_the_grade_gets_a_sound_grid(data, write):
+    rows = (
+        "0,28.8,80 127,8.7,30 413,-28.0,40 1029,-1.7,140 1583,-9.3,140 2124,-18.3,40 2650,3.6,40 3036,-8.4,60"
+    )
+    line = write("close.csv", "position_m,gradient_permil,speed_limit_kmh\n" + rows.replace(" ", "\n"))
+    driven(ttobench(data, "00_reference", {"line": line, "task.slack_percent": 5}))
+
+
+def test_cruise_does_not_pass_a_limit_ahead_of_a_climb(data, write):
+    line = write("sag.csv", "position_m,gradient_permil,speed_limit_kmh\n0,-11,60\n711,29,60\n1440,0,60")
+    beijing = data / "ttobench/trains/CN_Beijing_Subway.json"
+    trace = driven(ttobench(data, "00_reference", {"line": line, "task.slack_percent": 3}, beijing))[1]
+    assert trace["mode"][np.searchsorted(trace["position_m"], 705)] == "cruise"
+
+
 def test_a_long_train_with_couplers(data):
     files = {"line": data / "railtoolkit/paths/slope.yaml", "train": data / "railtoolkit/trains/freight.yaml"}
     summary = driven(load_scenario("eco-drive", files))[0]

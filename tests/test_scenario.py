@@ -1,8 +1,10 @@
 import pytest
+from support import ROOT
 
 from railmpc.formats import load_scenario
 from railmpc.formats.builtin import copy_example, example_names
 from railmpc.models.errors import InputError
+from railmpc.planning.timing import timed_by_curve
 
 
 @pytest.mark.parametrize("name", example_names())
@@ -61,3 +63,27 @@ def test_another_line_drops_stops_timetable_and_reference(tmp_path, write):
     line = write("other.csv", "position_m,gradient_permil,speed_limit_kmh\n0,0,50\n900,0,50\n")
     journey = load_scenario(path, {"line": line}).journey
     assert (journey.stops_m, journey.time_s, journey.reference, journey.slack) == ((900,), None, None, 0.1)
+
+
+def test_files_of_format_version_1_open_whole():
+    scenario = load_scenario(ROOT / "tests/stored/v1/scenario.toml")
+    train, line, journey = scenario.train, scenario.line, timed_by_curve(scenario.journey)
+    assert (train.mass_kg, train.traction_n(12.5), train.vehicles[0].gear.loading_n) == (
+        1e5,
+        80e3,
+        (0, 800e3),
+    )
+    assert [*line.gradient, *line.curvature, *line.limit_mps] == pytest.approx(
+        [0.004, -0.002, 0, 1 / 400, 20, 15]
+    )
+    assert (journey.start_m, journey.stops_m, journey.dwell_s, journey.arrivals_s) == (
+        100,
+        (900, 2000),
+        (20,),
+        (100, 260),
+    )
+    assert (scenario.controller.handles, scenario.plant.mass_factor, scenario.fleet.trains) == (
+        [0.6, 1],
+        1.05,
+        2,
+    )

@@ -4,6 +4,7 @@
 #include "decide.h"
 
 #define REST_MPS 0.02
+#define ROLLING_MPS 1.0 /* any slower, and a coasting train might roll back */
 #define HOLD_MPS2 0.05
 #define FASTEST_MPS 200.0
 
@@ -153,7 +154,7 @@ static rmpc_status keep_timetable(rmpc_controller *c, double time_s)
 
 static rmpc_decision decide(rmpc_controller *c, const rmpc_input *in, rmpc_output *out)
 {
-    const rmpc_driver *d = &c->driver;
+    rmpc_driver *d = &c->driver;
     const rmpc_world *world = &d->world;
     const double speed_mps = d->estimator.motion.speed_mps;
     const double left_m = stop_ahead(world)->position_m - d->estimator.motion.position_m;
@@ -190,11 +191,13 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out
         return status;
     }
 
+    d->up_to_limit = 0;
     rmpc_outlook_prepare(&c->optimiser.outlook, &d->world);
     rmpc_decision decision = decide(c, in, out);
     if (decision.choice < 0) { /* coast if that is safe; the guard still brakes for limits and the stop */
+        const int rolling = d->estimator.motion.speed_mps > ROLLING_MPS;
         decision.choice =
-            rmpc_driver_may(d, d->world.coast) ? d->world.coast : rmpc_driver_towards_braking(d);
+            rolling && rmpc_driver_may(d, d->world.coast) ? d->world.coast : rmpc_driver_towards_braking(d);
         status = RMPC_STATUS_SOLVER_FAILED;
     }
     drive(d, &decision, out);

@@ -1,5 +1,7 @@
 #include "decide.h"
 
+#include <string.h>
+
 #include "search.h"
 
 #define SPEED_WEIGHT 0.5         /* J/kg per (m/s)^2 */
@@ -45,6 +47,20 @@ static int replan(rmpc_optimiser *o, const rmpc_driver *d, double from_s, double
     const double price = energy_price(o, d, gamma);
     return rmpc_outlook_update(&o->outlook, world, &ahead, rate, stop_ahead(world)->arrival_s - from_s,
                                price);
+}
+
+/* Whether the plan rides a limit just above, which the weakest spell of traction would overshoot. */
+static int gap_is_for_cruise(const rmpc_outlook *outlook, const rmpc_driver *d)
+{
+    const rmpc_world *world = &d->world;
+    const rmpc_node *now = outlook->nodes, *later = now + world->settings.horizon_cells;
+    double force, rate;
+    model_law(world->choices[world->choice_count - 1].law, now->speed_mps, now->slope, world->agility,
+              world->drag, &force, &rate);
+    const double gap_mps = now->ceiling_mps - now->speed_mps;
+    const double spell_mps = rate * (world->settings.min_mode_time_s + world->settings.step_s);
+    return d->driving.choice < world->full_traction && gap_mps > 0.1 && gap_mps < spell_mps &&
+           later->ceiling_mps == now->ceiling_mps && later->speed_mps > later->ceiling_mps - 0.05;
 }
 
 static rmpc_search search_for(const rmpc_outlook *outlook, const rmpc_driver *d, double gamma)
@@ -114,14 +130,18 @@ static void advise(const rmpc_outlook *outlook, const rmpc_world *world, int cho
     }
 }
 
-rmpc_decision rmpc_decide(rmpc_optimiser *o, const rmpc_driver *d, const rmpc_input *in, rmpc_output *out)
+rmpc_decision rmpc_decide(rmpc_optimiser *o, rmpc_driver *d, const rmpc_input *in, rmpc_output *out)
 {
     const rmpc_settings *settings = &d->world.settings;
     const double gamma = in->gamma > 0 ? in->gamma : settings->gamma;
     const double from_s = in->time_s + settings->command_delay_s + MODEL_DRIVE_LAG_S;
     rmpc_decision decision = {-1, HUGE_VAL, 0};
     if (!replan(o, d, from_s, gamma)) return decision;
-    const rmpc_search search = search_for(&o->outlook, d, gamma);
+    d->up_to_limit = gap_is_for_cruise(&o->outlook, d);
+    rmpc_search search = search_for(&o->outlook, d, gamma);
+    rmpc_choice choices[MODEL_MOST_CHOICES];
+    search.choices = memcpy(choices, d->world.choices, sizeof choices);
+    if (d->up_to_limit) choices[search.cruise].law[LAW_AIM] = CRUISE_TRIM_MPS2;
     rmpc_sequence best;
     rmpc_search_solve(&search, &best);
     if (!isfinite(best.cost)) return decision;

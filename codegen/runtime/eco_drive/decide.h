@@ -11,7 +11,7 @@ typedef struct {
 } rmpc_optimiser;
 
 /* Also fills in the output's advice. */
-rmpc_decision rmpc_decide(rmpc_optimiser *optimiser, const rmpc_driver *driver, const rmpc_input *input,
+rmpc_decision rmpc_decide(rmpc_optimiser *optimiser, rmpc_driver *driver, const rmpc_input *input,
                           rmpc_output *output);
 
 /* Once the final braking has begun, only its timing is left: release the brake if it would end clearly short,

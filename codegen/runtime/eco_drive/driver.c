@@ -6,12 +6,16 @@
 /* The driving that a choice would continue or begin. Cruise keeps the speed, or the limit if that is near. */
 static rmpc_driving driving_with(const rmpc_driver *d, int choice)
 {
-    if (choice == d->driving.choice) return d->driving;
     const rmpc_world *world = &d->world;
     const rmpc_motion ahead = rmpc_motion_ahead(world, &d->estimator.motion);
     const double ceiling = ceiling_at(world, ahead.position_m);
-    const double near_mps = 0.1 + world->settings.step_s * fabs(d->driving.force);
-    return (rmpc_driving){choice, 0, ceiling - ahead.speed_mps < near_mps ? ceiling : ahead.speed_mps, 0};
+    if (choice == d->driving.choice) {
+        rmpc_driving kept = d->driving;
+        if (d->up_to_limit && kept.age_s >= world->settings.min_mode_time_s) kept.cruise_mps = ceiling;
+        return kept;
+    }
+    const int near = ceiling - ahead.speed_mps < 0.1 + world->settings.step_s * fabs(d->driving.force);
+    return (rmpc_driving){choice, 0, near || d->up_to_limit ? ceiling : ahead.speed_mps, 0};
 }
 
 /* Whether the driver may be asked for it now: after the least time, and not between traction and braking. */
@@ -98,16 +102,18 @@ rmpc_command rmpc_driver_take(rmpc_driver *d, const rmpc_decision *decision, dou
 {
     const rmpc_world *world = &d->world;
     const double usual_s = world->settings.step_s, shortest_s = SHORTEST_STEP * usual_s;
+    const double force_before = decision->choice == d->driving.choice ? 0 : d->driving.force;
     d->driving = driving_with(d, decision->choice);
     *step_s = until_change_s(d, decision);
     /* Nor may one end just before the least time in the mode does: the guard counts on leaving it then. */
     const double bound_s = world->settings.min_mode_time_s - d->driving.age_s;
     if (decision->choice != world->brake && *step_s < bound_s && bound_s - *step_s < shortest_s)
         *step_s = bound_s <= LONGEST_STEP * usual_s ? bound_s : bound_s - usual_s;
-    /* Cruise was judged legal by its first command over the usual step. */
-    const double span_s = d->driving.age_s == 0 && decision->choice == world->cruise ? usual_s : *step_s;
-    const rmpc_command command =
-        rmpc_motion_command(world, &d->estimator.motion, decision->choice, d->driving.cruise_mps, span_s);
+    rmpc_command command =
+        rmpc_motion_command(world, &d->estimator.motion, decision->choice, d->driving.cruise_mps, *step_s);
+    /* Cruise was judged legal over the usual step. Over this one, a force near zero may have changed sign. */
+    if (decision->choice == world->cruise && command.force * force_before < 0)
+        command = (rmpc_command){0, 0, 0};
     d->driving.force = command.force;
     d->driving.age_s += *step_s;
     return command;

@@ -10,6 +10,7 @@ typedef struct {
     rmpc_world world;
     rmpc_estimator estimator;
     rmpc_driving driving;
+    int up_to_limit; /* cruise is to close a gap below the limit that is too small for a spell of traction */
 } rmpc_driver;
 
 /* A choice for this step. */

@@ -13,8 +13,9 @@ static const double DRIFT_PER_S[3] = {2e-4 * 2e-4, 1e-5 * 1e-5, 1e-3 * 1e-3};
 #define LONGEST_GAP_S 10.0
 #define SUBSTEP_S 0.125
 #define MOVING_MPS 0.3
-#define OBEYED_MPS2 0.05 /* a force further than this from the command's means the advice was not followed   \
-                          */
+#define OBEYED_MPS2                                                                                          \
+    0.05 /* a force further than this from the command's means the advice was not followed                   \
+          */
 
 void rmpc_estimator_reset(rmpc_estimator *e, rmpc_world *world)
 {

@@ -33,13 +33,13 @@ void rmpc_grid_survey(rmpc_grid *grid, const rmpc_world *world)
     for (int k = 1; k + 1 < leg->cells; k++) {
         const double position_m = leg->start_m + k * ds;
         const int level_before = square[k - 1] == square[k], level_after = square[k + 1] == square[k];
-        const double slope = rmpc_world_slope(world, position_m + ds, position_m + 2 * ds);
+        const double slope = rmpc_world_slope(world, position_m + ds / 2, position_m + ds);
         const double change = fabs(slope - noted_slope);
         /* Where a limit begins and ends matters most; then where braking for one begins. */
         if (level_before != level_after && square[k] <= fmin(square[k - 1], square[k + 1]))
             note(grid, position_m, 1);
         else if (level_before && square[k + 1] < square[k]) note(grid, position_m, 0.1);
-        else if (change > 2e-3) note(grid, position_m + ds, fmin(change, 0.09));
+        else if (change > 2e-3) note(grid, position_m, fmin(change, 0.09));
         if (change > 2e-3) noted_slope = slope;
     }
 }
@@ -63,7 +63,9 @@ static rmpc_landmark best_between(const rmpc_grid *grid, double from_m, double t
     for (int i = first_after(grid, from_m); i < grid->landmark_count && grid->landmarks[i].position_m < to_m;
          i++) {
         const rmpc_landmark mark = grid->landmarks[i];
-        const double centrality = fmin(mark.position_m - from_m, to_m - mark.position_m) / (to_m - from_m);
+        const double clearance_m = fmin(mark.position_m - from_m, to_m - mark.position_m);
+        if (clearance_m < SHORTEST_CELL_M) continue;
+        const double centrality = clearance_m / (to_m - from_m);
         const double score = mark.weight * (mark.weight < 1 ? centrality - 0.15 : 1 + centrality);
         if (score > best_score) {
             best = mark;

@@ -6,7 +6,6 @@
 #define ENVELOPE_SPACING_M 4.0
 #define PLANNED_BRAKE_SHARE 0.99 /* so that a coarse grid can still follow the envelope */
 #define CRUISE_TIME_S 2.0
-#define CRUISE_TRIM_MPS2 0.1
 
 static int add_choice(rmpc_world *world, rmpc_mode mode, double aim, double traction, double electric,
                       double air)
@@ -121,10 +120,11 @@ rmpc_command rmpc_motion_command(const rmpc_world *world, const rmpc_motion *mot
                                  double cruise_mps, double duration_s)
 {
     const rmpc_motion ahead = rmpc_motion_ahead(world, motion);
-    const double slope =
-        rmpc_world_slope(world, ahead.position_m, ahead.position_m + ahead.speed_mps * duration_s);
+    double slope = rmpc_world_slope(world, ahead.position_m, ahead.position_m + ahead.speed_mps * duration_s);
     rmpc_choice choice = world->choices[index];
     if (index == world->cruise) {
+        /* Pulling ahead of a climb would raise the speed first, which a limit may not allow. */
+        slope = fmin(slope, rmpc_world_slope(world, motion->position_m, ahead.position_m));
         const double trim = (cruise_mps - ahead.speed_mps) / fmax(CRUISE_TIME_S, duration_s);
         choice.law[LAW_AIM] = clamp(trim, -CRUISE_TRIM_MPS2, CRUISE_TRIM_MPS2);
     }

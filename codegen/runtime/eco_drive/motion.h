@@ -9,6 +9,7 @@
 
 #define SHORTEST_STEP 0.8 /* of the usual one */
 #define LONGEST_STEP 2.0
+#define CRUISE_TRIM_MPS2 0.1 /* the rate at which cruise closes in on its speed */
 
 enum { LAW_AIM, LAW_TRACTION, LAW_ELECTRIC, LAW_AIR };
 

@@ -6,9 +6,10 @@
 #define TRUST 3.0
 #define TOLERANCE_S 1.0     /* each such time late adds the usual value of time to the price of a second */
 #define LEAST_STIFFNESS 6.0 /* J/kg/s^2: where time is nearly free, being late still is not */
-#define EARLY_SHARE 0.4 /* of the usual value of time is left when early; at 0 the plan would be arbitrary   \
-                         */
-#define MEMORY_S 60.0   /* of the usual value of time */
+#define EARLY_SHARE                                                                                          \
+    0.4               /* of the usual value of time is left when early; at 0 the plan would be arbitrary     \
+                       */
+#define MEMORY_S 60.0 /* of the usual value of time */
 #define LEAST_TIME_VALUE 0.02 /* J/kg/s */
 #define LEAST_CURVATURE 1.0   /* the value of time in the Hessian; with less, single iterations overshoot */
 #define MOST_TIME_VALUE 300.0
