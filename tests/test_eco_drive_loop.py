@@ -70,7 +70,7 @@ def test_a_delay_is_made_up_as_fast_as_physics_allows(data, track):
         # Flat out, the speed margin and the lags still cost about 2%.
         assert stop["arrival_s"] < max(stop["due_s"] + 2, departure_s + 1.025 * running_s)
         departure_s = max(stop["arrival_s"], stop["due_s"]) + 30
-    assert stops[-1]["late_s"] < 7  # only Stadelhofen's three short legs leave any
+    assert stops[-1]["late_s"] < 2
 
 
 @pytest.mark.parametrize(
