@@ -74,6 +74,12 @@ def judge(
         what = "ran away past the end" if totals.position_m > journey.end_m else "stalled"
         violations.append(f"{what} at {totals.position_m:.0f} m, after {rig.time_s:.0f} s")
 
+    behind_m = np.maximum.accumulate(trace["position_m"]) - trace["position_m"]
+    if behind_m.max() > stop_tolerance_m:
+        violations.append(
+            f"rolled back {behind_m.max():.1f} m to {trace['position_m'][behind_m.argmax()]:.0f} m"
+        )
+
     stops = []
     for index, (time_s, position_m) in enumerate(rig.arrivals):
         at_m = journey.stops_m[index]

@@ -110,6 +110,14 @@ def test_a_plant_too_heavy_to_climb_is_reported_as_stalled(write):
     assert not summary["limits_held"] and "stalled at" in summary["violations"][0]
 
 
+def test_rolling_back_is_reported(write):
+    line = write("climb.csv", "position_m,gradient_permil,speed_limit_kmh\n0,9,40\n4000,9,40\n")
+    overloaded = {"line": line, "task.start_m": 3000, "plant.mass_factor": 10}
+    assert any(
+        "rolled back" in fault for fault in run(load_scenario("heavy-haul", overloaded)).summary["violations"]
+    )
+
+
 def test_locomotives_keep_to_their_rate():
     loop = closed_loop(load_scenario("heavy-haul", {"controller.effort_rate_kn_per_s": 5}))
     for _ in range(30):

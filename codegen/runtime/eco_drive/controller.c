@@ -100,13 +100,16 @@ static void drive(rmpc_driver *d, const rmpc_decision *decision, rmpc_output *ou
 }
 
 /* Hold the train with little more than the grade needs, so that it starts promptly. */
-static void stand(rmpc_controller *c, double time_s, rmpc_status status, rmpc_output *out)
+static void stand(rmpc_controller *c, const rmpc_input *in, rmpc_status status, rmpc_output *out)
 {
     const rmpc_world *world = &c->driver.world;
     const rmpc_motion *motion = &c->driver.estimator.motion;
-    const double step_s = world->settings.step_s, wait_s = world->timetable.departure_s - time_s;
-    const double slope = rmpc_world_slope(world, motion->position_m - 1, motion->position_m + 1);
-    const double needed = (HOLD_MPS2 + MODEL_GRAVITY * fabs(slope) + motion->speed_mps) / world->agility;
+    const double step_s = world->settings.step_s, wait_s = world->timetable.departure_s - in->time_s;
+    double slope = 0; /* the steepest nearby: a mean would cancel out on a crest or in a sag */
+    for (double offset_m = -NEAR_STOP_M; offset_m < NEAR_STOP_M; offset_m++)
+        slope = fmax(slope, fabs(rmpc_world_slope(world, motion->position_m + offset_m,
+                                                  motion->position_m + offset_m + 1)));
+    const double needed = (HOLD_MPS2 + MODEL_GRAVITY * slope + fabs(in->speed_mps)) / world->agility;
     rmpc_command command = rmpc_motion_share(-needed, 0);
     if (needed <= MODEL_AIR_BRAKE)
         command = (rmpc_command){0, needed / fmax(MODEL_AIR_BRAKE, 1e-12), -needed};
@@ -187,7 +190,7 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out
     rmpc_estimator_update(&d->estimator, &d->world, in);
     rmpc_status status = keep_timetable(c, in->time_s);
     if (status != RMPC_STATUS_OK && !passes_end(&d->world)) {
-        stand(c, in->time_s, status, out);
+        stand(c, in, status, out);
         return status;
     }
 
