@@ -171,7 +171,8 @@ double rmpc_outlook_arrival_slope(const rmpc_outlook *o, const rmpc_world *world
     for (int k = first; k < MODEL_CELLS; k++) {
         const rmpc_node *node = &o->nodes[k];
         const rmpc_mode mode = rmpc_outlook_mode(o, world, k);
-        if (mode == RMPC_MODE_TRACTION || mode == RMPC_MODE_CRUISE ||
+        /* The full brake absorbs it too: it is applied sooner or later, to end at the same place. */
+        if (mode == RMPC_MODE_TRACTION || mode == RMPC_MODE_CRUISE || mode == RMPC_MODE_BRAKE ||
             node->speed_mps > 0.999 * node->ceiling_mps)
             break;
         const double length_m = node[1].position_m - node->position_m,
