@@ -143,7 +143,7 @@ def doctor() -> None:
 
 @app.command()
 def init(
-    example: Annotated[str, typer.Argument(help="heavy-haul, eco-drive or collaborative.")],
+    example: Annotated[str, typer.Argument(help="heavy-haul, eco-drive, collaborative or virtual-coupling.")],
     folder: Annotated[
         Path | None, typer.Argument(metavar="[DIR]", help="By default, the example's name.")
     ] = None,

@@ -51,8 +51,8 @@ def _describe(problem: Problem) -> dict[str, Any]:
         problem.next_state,
         problem.stage_cost,
         problem.terminal_cost,
-        problem.constraints.all,
-        problem.terminal_constraints.all,
+        ca.SX(0, 1) if problem.linear_constraints else problem.constraints.all,
+        ca.SX(problem.terminal_constraints.all),
         ca.SX() if problem.cost_hessian is None else problem.cost_hessian,
     ]
     symbols = [problem.state.all, problem.input.all, problem.parameters.all]
@@ -95,16 +95,22 @@ def _formulate(ocp: Any, description: dict[str, Any]) -> Any:
     bounds.idxbu = np.arange(model.u.numel())
     unbounded("bu", model.u.numel())
     for end, h, h_penalties in (("", rows, "penalties"), ("_e", terminal_rows, "terminal_penalties")):
-        setattr(bounds, f"idxbx{end}", np.array(description["bounded"]))
-        unbounded(f"bx{end}", len(description["bounded"]))
-        setattr(model, f"con_h_expr{end}", h)
-        unbounded(f"h{end}", h.numel())
+        if description["bounded"]:
+            setattr(bounds, f"idxbx{end}", np.array(description["bounded"]))
+            unbounded(f"bx{end}", len(description["bounded"]))
+        count, general = len(description[h_penalties]), "h" if h.numel() else "g"
+        if h.numel():
+            setattr(model, f"con_h_expr{end}", h)
+        elif count:
+            bounds.C, bounds.D = np.zeros((count, model.x.numel())), np.zeros((count, model.u.numel()))
+        if count:
+            unbounded(f"{general}{end}", count)
         prices = []
-        for kind, key in (("bx", "state_penalties"), ("h", h_penalties)):
+        for kind, key in (("bx", "state_penalties"), (general, h_penalties)):
             if soft := [row for row, price in enumerate(description[key]) if price]:
                 setattr(bounds, f"idxs{kind}{end}", np.array(soft))
                 prices += [description[key][row] for row in soft]
-        for side in "lu":
+        for side in "lu" if prices else "":
             setattr(cost, f"z{side}{end}", np.array([float(linear) for linear, _ in prices]))
             setattr(cost, f"Z{side}{end}", np.array([float(quadratic) for _, quadratic in prices]))
 

@@ -54,13 +54,13 @@ def bundle_files(
         "example/main.c",
         "example/scenario.h",
         "test/replay.c",
-        "acados/NOTICES",
     ]
+    paths += ["acados/NOTICES"] if design.needs_acados else []
     paths += ["aarch64.cmake"] if target.cross else []
     files = design.sources | with_prefix(
         {path: render(Path(path).name, **context) for path in paths}, design.name
     )
-    files = dict(sorted((files | _acados(target)).items()))
+    files = dict(sorted((files | (_acados(target) if design.needs_acados else {})).items()))
     hashes = {name: digest([content]) for name, content in files.items()}
     manifest = {
         "format_version": 1,

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from ..models.errors import InputError
-from .sources import Files, bind, load_library, render, with_prefix
+from .sources import Files, bind, load_library, needs_acados, render, with_prefix
 from .structs import Enum, Member, Struct
 
 STATUS = Enum(
@@ -48,6 +48,10 @@ class Design:
     @property
     def public_types(self) -> list[Struct | Enum]:
         return [STATUS, *self.types, self.route, self.settings, self.input, self.output]
+
+    @property
+    def needs_acados(self) -> bool:
+        return needs_acados(self.private)
 
     @cached_property
     def sources(self) -> Files:

@@ -11,15 +11,10 @@ from ..models.line import Line
 from ..models.train import GRAVITY, KMH
 from ..ocp.heavy_haul import LEAST_ACCELERATION_MPS2, PLANNED_BRAKE_SHARE, HeavyHaulSettings, Units, problem
 from .controller import MOTION, Controller, Design
-from .route import POINT, ROUTE_DOC, ROUTE_MEMBERS, SECTION, STOP, route_values
+from .route import POINT, ROUTE_WITH_TARGET, SECTION, STOP, route_with_target
 from .sources import runtime, solver_sources
 from .structs import Member, Struct
 
-ROUTE = Struct(
-    "route",
-    ROUTE_DOC,
-    (*ROUTE_MEMBERS, Member("target", "a curve to follow; may be empty", POINT, pointer=True)),
-)
 SETTINGS = Struct(
     "settings",
     "Weights and limits. None may be negative.",
@@ -105,7 +100,7 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings) -> Design:
             "STEP_S": (settings.step_s, "time between steps"),
         },
         (SECTION, STOP, POINT),
-        ROUTE,
+        ROUTE_WITH_TARGET,
         SETTINGS,
         *_signals(len(chain), settings.prediction_steps),
         runtime("common/line.*", "common/envelope.*", "common/timetable.*", "heavy_haul/*")
@@ -116,10 +111,6 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings) -> Design:
 def controller(
     built: Design, settings: HeavyHaulSettings, line: Line, journey: Journey, arrivals_s: Sequence[float]
 ) -> Controller:
-    target = []
-    if curve := journey.reference:
-        points = zip(curve.position_m.tolist(), curve.speed_mps.tolist(), strict=True)
-        target = [{"position_m": position, "speed_mps": speed} for position, speed in points]
     values: dict[str, Any] = settings.model_dump(include={member.name for member in SETTINGS.members})
     values |= {
         "dynamic_kv_width_mps": settings.dynamic_kv_width_mps if settings.dynamic_kv else 0.0,
@@ -128,4 +119,4 @@ def controller(
         "effort_rate_n_per_s": 1e3 * settings.effort_rate_kn_per_s,
         "speed_margin_mps": KMH * settings.speed_margin_kmh,
     }
-    return Controller(built, route_values(line, journey, arrivals_s) | {"target": target}, values)
+    return Controller(built, route_with_target(line, journey, arrivals_s), values)

@@ -3,6 +3,7 @@
 import ctypes
 import math
 import weakref
+from dataclasses import asdict
 from functools import cache
 from typing import Any
 
@@ -13,30 +14,26 @@ from ..models.line import Line
 from ..models.train import GRAVITY, DraftGear, EffortCurve, Train
 from .route import SECTION, sections
 from .sources import Files, bind, load_library, runtime, types_header
-from .structs import Member, Struct
+from .structs import Member, Struct, numbers
 
 RINGING_DAMPING_RATIO = 0.02  # of a solid joint
 _LONGEST_STEP_S = 0.01
 
 
-def _numbers(*names: str, pointer: bool = False) -> tuple[Member, ...]:
-    return tuple(Member(name, pointer=pointer) for name in names)
-
-
-_CURVE = Struct("effort_curve", "", (*_numbers("speed_mps", "force_n", pointer=True), Member("power_w")))
+_CURVE = Struct("effort_curve", "", (*numbers("speed_mps", "force_n", pointer=True), Member("power_w")))
 _GEAR = Struct(
     "gear",
     "A whole joint.",
     (
-        *_numbers("deflection_m", "loading_n", "unloading_n", pointer=True),
-        *_numbers("slack_m", "solid_n_per_m"),
+        *numbers("deflection_m", "loading_n", "unloading_n", pointer=True),
+        *numbers("slack_m", "solid_n_per_m"),
     ),
 )
 _VEHICLE = Struct(
     "vehicle",
     "",
     (
-        *_numbers("weight_n", "inertia_kg", "length_m", "air_brake_n", "drive_lag_s", "air_brake_lag_s"),
+        *numbers("weight_n", "inertia_kg", "length_m", "air_brake_n", "drive_lag_s", "air_brake_lag_s"),
         Member("davis", count=3),
         Member("traction", kind=_CURVE),
         Member("dynamic_brake", kind=_CURVE),
@@ -49,24 +46,33 @@ _SETUP = Struct(
     (
         Member("vehicles", kind=_VEHICLE, pointer=True),
         Member("sections", kind=SECTION, pointer=True),
-        *_numbers("curve_resistance_m", "top_speed_mps", "damping_ratio", "step_s", "start_m"),
+        *numbers("curve_resistance_m", "top_speed_mps", "damping_ratio", "step_s", "start_m"),
         Member("finish_m", "time stands still once the front is here"),
         Member("speeds_mps", "at the start", pointer=True),
         Member("holding", "share of the air brakes applied at the start"),
         Member("notched", "if set, a drive command is a share of the effort curve, else a force", "int"),
     ),
 )
+_EMERGENCY = Struct(
+    "emergency",
+    "An emergency brake: commands freeze, then the drives cut off and the brake builds up, both linearly.",
+    (
+        *numbers("reaction_s", "cut_off_s", "build_up_s"),
+        Member("brake", "its force per kg of inertia", _CURVE),
+    ),
+)
 _TOTALS = Struct(
     "totals",
     "Works and peaks count from the start; all are positive.",
     (
-        *_numbers("time_s", "position_m"),
+        *numbers("time_s", "position_m"),
         Member("speed_mps", "of the centre of mass"),
+        Member("acceleration_mps2", "of the centre of mass, in the last step"),
         Member("limit_mps", "the lowest under the train"),
         Member("moved_at_s", "the last time any vehicle moved"),
         Member("overspeed_mps", "of the fastest vehicle over that limit"),
         Member("overspeed_at_m"),
-        *_numbers("traction_j", "dynamic_brake_j", "air_brake_j", "resistance_j", "coupler_j"),
+        *numbers("traction_j", "dynamic_brake_j", "air_brake_j", "resistance_j", "coupler_j"),
         Member("stretching_m2_per_s", "the integral of the couplers' squared rates of stretching"),
     ),
 )
@@ -74,7 +80,7 @@ _ARRAYS = ("position_m", "speed_mps", "drive_n", "air_brake_n", "coupler_n", "te
 
 
 def sources() -> Files:
-    return runtime("plant/*") | types_header([SECTION, _CURVE, _GEAR, _VEHICLE, _SETUP, _TOTALS])
+    return runtime("plant/*") | types_header([SECTION, _CURVE, _GEAR, _VEHICLE, _SETUP, _EMERGENCY, _TOTALS])
 
 
 @cache
@@ -149,12 +155,24 @@ class Plant:
         weakref.finalize(self, bind(library, "rmpc_plant_free", None, pointer), self._handle)
         self._command = bind(library, "rmpc_plant_command", None, pointer, pointer)
         self._advance = bind(library, "rmpc_plant_advance", None, pointer, ctypes.c_double)
+        self._emergency = bind(library, "rmpc_plant_emergency", None, pointer, pointer)
         self._commands = np.zeros((2, count))
 
     def command(self, drive: ArrayLike, air_brake: ArrayLike) -> None:
         """Each vehicle's drive (negative for the dynamic brake), and the share of its air brake."""
         self._commands[0], self._commands[1] = drive, air_brake
         self._command(self._handle, self._commands.ctypes.data)
+
+    def begin_emergency(
+        self, reaction_s: float, cut_off_s: float, build_up_s: float, rate: EffortCurve
+    ) -> None:
+        """`rate` is the brake's deceleration by speed. Commands are ignored until `end_emergency`."""
+        times = {"reaction_s": reaction_s, "cut_off_s": cut_off_s, "build_up_s": build_up_s}
+        self._brake = _EMERGENCY.pack(times | {"brake": asdict(rate)})
+        self._emergency(self._handle, ctypes.byref(self._brake))
+
+    def end_emergency(self) -> None:
+        self._emergency(self._handle, None)
 
     def advance(self, duration_s: float) -> None:
         self._advance(self._handle, duration_s)

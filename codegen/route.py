@@ -33,6 +33,11 @@ ROUTE_MEMBERS = (
     Member("end_speed_mps", "at the last stop; 0 to stop there"),
 )
 ROUTE_DOC = "The line and the timetable. They are copied, so they need not outlive the call."
+ROUTE_WITH_TARGET = Struct(
+    "route",
+    ROUTE_DOC,
+    (*ROUTE_MEMBERS, Member("target", "a curve to follow; may be empty", POINT, pointer=True)),
+)
 
 
 def sections(line: Line) -> list[dict[str, float]]:
@@ -48,3 +53,10 @@ def route_values(line: Line, journey: Journey, arrivals_s: Sequence[float]) -> d
         "stops": [{"position_m": at, "arrival_s": float(due), "dwell_s": dwell} for at, due, dwell in calls],
         "end_speed_mps": journey.end_speed_mps,
     }
+
+
+def route_with_target(line: Line, journey: Journey, arrivals_s: Sequence[float]) -> dict[str, Any]:
+    curve = journey.reference
+    points = zip(curve.position_m.tolist(), curve.speed_mps.tolist(), strict=True) if curve else ()
+    target = [{"position_m": position, "speed_mps": speed} for position, speed in points]
+    return route_values(line, journey, arrivals_s) | {"target": target}

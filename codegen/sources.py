@@ -58,13 +58,25 @@ def types_header(types: Sequence[Struct | Enum]) -> Files:
     return {"src/types.h": render("header.h", guard="TYPES", types=types)}
 
 
+def model_sources(constants: dict[str, Any], functions: Sequence[Any]) -> Files:
+    """Constants and CasADi functions, as model.h declares them."""
+    files = {"src/model.h": render("model.h", constants=constants, functions=functions)}
+    if functions:
+        generator = ca.CodeGenerator(f"{PREFIX}_functions", CASADI_OPTIONS)
+        for function in functions:
+            generator.add(function)
+        files[f"solver/{PREFIX}_functions.c"] = generator.dump().encode()
+    return files
+
+
 def solver_sources(problem: Problem, constants: dict[str, Any]) -> Files:
     """The acados solver and its wrapper, the problem's vectors as structs, and the train's model."""
 
     def struct(name: str, vector: Vector, names: Sequence[str] | None = None) -> Struct:
-        return Struct(
-            name, "", tuple(Member(key, count=vector.counts[key]) for key in names or vector.counts)
-        )
+        members = [
+            Member(key, count=vector.counts[key]) for key in (vector.counts if names is None else names)
+        ]
+        return Struct(name, "", tuple(members) or (Member("unused"),))  # C has no empty struct
 
     layout = [
         struct("ocp_state", problem.state),
@@ -77,14 +89,11 @@ def solver_sources(problem: Problem, constants: dict[str, Any]) -> Files:
     files = {f"solver/{name}": content for name, content in export(problem).items()}
     files |= runtime("common/solver.*")
     files["src/layout.h"] = render("header.h", guard="LAYOUT", types=layout)
-    constants = constants | {"qp_barrier": problem.qp_barrier}
-    files["src/model.h"] = render("model.h", constants=constants, functions=problem.functions)
-    if problem.functions:
-        generator = ca.CodeGenerator(f"{PREFIX}_functions", CASADI_OPTIONS)
-        for function in problem.functions:
-            generator.add(function)
-        files[f"solver/{PREFIX}_functions.c"] = generator.dump().encode()
-    return files
+    return files | model_sources(constants | {"qp_barrier": problem.qp_barrier}, problem.functions)
+
+
+def needs_acados(files: Files) -> bool:
+    return "src/solver.c" in files
 
 
 def with_prefix(files: Files, name: str) -> Files:
@@ -101,7 +110,7 @@ def with_prefix(files: Files, name: str) -> Files:
 def load_library(files: Files) -> ctypes.CDLL:
     """Build these sources, unless the cache has them. A path names its content, so none is ever stale."""
     cc, name = toolchain.compiler(), f"library{toolchain.SUFFIX}"
-    with_acados = any(path.startswith("solver/") for path in files)
+    with_acados = needs_acados(files)
     if with_acados:
         toolchain.load_acados()
 

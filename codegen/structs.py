@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -88,7 +89,24 @@ class Struct:
         return packed
 
     def unpack(self, packed: Any) -> dict[str, Any]:
-        """The values of a struct that has only numbers and arrays of them."""
-        return {
-            m.name: getattr(packed, m.name)[:] if m.count else getattr(packed, m.name) for m in self.members
-        }
+        """The values of a struct that has no pointers."""
+        values = {}
+        for m in self.members:
+            value = getattr(packed, m.name)
+            values[m.name] = (
+                m.kind.unpack(value) if isinstance(m.kind, Struct) else value[:] if m.count else value
+            )
+        return values
+
+    def leaves(self, prefix: str = "") -> Iterator[tuple[str, Member]]:
+        """Every number and array in it, by its path in C."""
+        for member in self.members:
+            if isinstance(member.kind, Struct):
+                yield from member.kind.leaves(f"{prefix}{member.name}.")
+            else:
+                yield prefix + member.name, member
+
+
+def numbers(*names: str, pointer: bool = False) -> tuple[Member, ...]:
+    """Members that need no words."""
+    return tuple(Member(name, pointer=pointer) for name in names)

@@ -13,6 +13,12 @@ def example_names() -> list[str]:
     return sorted(path.parent.name for path in EXAMPLES.glob("*/scenario.toml"))
 
 
+def scenarios() -> dict[str, Path]:
+    """Each example, and its further cases as EXAMPLE/CASE."""
+    files = sorted(path for path in EXAMPLES.glob("*/*.toml") if not path.stem.startswith("train"))
+    return {f"{path.parent.name}/{path.stem}".removesuffix("/scenario"): path for path in files}
+
+
 def copy_example(name: str, folder: Path) -> Path:
     """Copy an example's files into a folder, overwriting nothing, and return its scenario."""
     if name not in (names := example_names()):

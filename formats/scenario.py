@@ -14,18 +14,23 @@ from ..models.errors import InputError
 from ..models.journey import Journey
 from ..models.line import Line
 from ..models.train import Train
+from ..ocp.coupling import CouplingSettings
 from ..ocp.eco_drive import EcoDriveSettings
 from ..ocp.heavy_haul import HeavyHaulSettings
 from ..ocp.problem import Section
-from .builtin import EXAMPLES, example_names
+from .builtin import EXAMPLES, scenarios
+from .coupling import Coupling, TrainSet
 from .files import read_toml
 from .readers import read_line, read_train
 from .task import Task
 from .validation import FormatVersion, NonNegative, suggestion, validate
 
 Controller = TypeVar("Controller", bound=Section)
-_CONTROLLERS: dict[str, type[Section]] = {"heavy-haul": HeavyHaulSettings, "eco-drive": EcoDriveSettings}
-_DEFAULT_SLACK_PERCENT = {"heavy-haul": 5.0, "eco-drive": 10.0}
+_CONTROLLERS: dict[str, tuple[type[Section], float]] = {  # the settings, and the default slack in percent
+    "heavy-haul": (HeavyHaulSettings, 5.0),
+    "eco-drive": (EcoDriveSettings, 10.0),
+    "virtual-coupling": (CouplingSettings, 0.0),
+}
 _TIMETABLE_KEYS = ("time_s", "arrivals_s", "slack_percent")
 _LINE_KEYS = ("start_m", "end_m", "stops_m", "time_s", "arrivals_s", "reference_kmh", "curve")
 
@@ -71,6 +76,7 @@ class _ScenarioFile(Section, Generic[Controller]):
     plant: PlantSettings = PlantSettings()
     fleet: Fleet = Fleet()
     plan: PlanSettings = PlanSettings()
+    coupling: Coupling | None = None
 
 
 @dataclass(frozen=True)
@@ -79,15 +85,17 @@ class Scenario:
     train: Train
     line: Line
     journey: Journey
-    controller: HeavyHaulSettings | EcoDriveSettings
+    controller: HeavyHaulSettings | EcoDriveSettings | CouplingSettings
     plant: PlantSettings
     fleet: Fleet
     plan: PlanSettings
+    coupling: TrainSet | None = None
 
     @property
     def notes(self) -> list[str]:
         """What the readers changed or assumed."""
-        return [*self.line.notes, *self.train.notes]
+        trains = [unit.train for unit in self.coupling.units] if self.coupling else [self.train]
+        return list(dict.fromkeys([*self.line.notes, *(note for train in trains for note in train.notes)]))
 
     @property
     def identifier(self) -> str:
@@ -97,13 +105,13 @@ class Scenario:
 
 
 def _locate(source: str | Path) -> Path:
-    path = Path(source)
-    if str(source) in example_names() and not path.is_file():
-        return EXAMPLES / source / "scenario.toml"
+    path, examples = Path(source), scenarios()
+    if str(source) in examples and not path.is_file():
+        return examples[str(source)]
     if path.is_dir():
         return path / "scenario.toml"
     if not path.exists():
-        hint = suggestion(str(source), example_names()) or f"; the examples are {', '.join(example_names())}"
+        hint = suggestion(str(source), examples) or f"; the examples are {', '.join(examples)}"
         raise InputError(f"{source}: no such file or built-in example{hint}")
     return path
 
@@ -156,14 +164,33 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
             f"{origin('controller.kind')}: controller.kind: must be {' or '.join(_CONTROLLERS)}{hint}"
         )
     model: Any = _ScenarioFile
-    file = validate(model[_CONTROLLERS[kind]], data, origin)
+    settings, slack_percent = _CONTROLLERS[kind]
+    file = validate(model[settings], data, origin)
+    if file.coupling and kind != "virtual-coupling":
+        raise InputError(
+            f"{origin('coupling')}: coupling: only controller.kind virtual-coupling has this table"
+        )
     if file.fleet.trains > 1 and kind != "eco-drive":
         raise InputError(f"{origin('fleet.trains')}: fleet.trains: only eco-drive runs several trains")
 
     train = read_train(beside("train", file.train))
     line = read_line(beside("line", file.line), file.smoothing_m)
     curve = beside("task.curve", file.task.curve) if file.task.curve else None
-    journey = file.task.journey(line, curve, _DEFAULT_SLACK_PERCENT[kind], origin)
+    journey = file.task.journey(line, curve, slack_percent, origin)
+    train_set = None
+    if kind == "virtual-coupling":
+        recording = beside("controller.data", file.controller.data) if file.controller.data else None
+        train_set = (file.coupling or Coupling()).train_set(
+            train, lambda name: read_train(beside("coupling.unit", name)), recording, origin
+        )
     return Scenario(
-        file.name or path.stem, train, line, journey, file.controller, file.plant, file.fleet, file.plan
+        file.name or path.stem,
+        train,
+        line,
+        journey,
+        file.controller,
+        file.plant,
+        file.fleet,
+        file.plan,
+        train_set,
     )

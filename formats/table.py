@@ -4,8 +4,8 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -44,6 +44,10 @@ class Table:
 
     def fault(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {cause}")
+
+    def only(self, wanted: np.ndarray) -> "Table":
+        kept = np.flatnonzero(wanted)
+        return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
 
     def find(self, columns: Iterable[str]) -> str | None:
         found = [name for name in self.names if name in columns]
@@ -105,8 +109,8 @@ class Table:
         return values * POSITION_COLUMNS[name]
 
 
-def read_table(path: Path) -> Table:
-    """The header is the first row with a position column; titles above it and comments are passed over."""
+def read_table(path: Path, keys: Collection[str] = POSITION_COLUMNS) -> Table:
+    """The header is the first row with one of the `keys`; titles above it and comments are passed over."""
     text = read_text(path)
     for delimiter in ",;\t|":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
@@ -117,9 +121,9 @@ def read_table(path: Path) -> Table:
         records = [(line, row) for line, row in records if any(row) and not _COMMENT.match(row[0])]
         for index, (_, header) in enumerate(records):
             names = [_column_name(cell) for cell in header]
-            if any(name in POSITION_COLUMNS for name in names):
+            if any(name in keys for name in names):
                 return _table(path, names, records[index + 1 :], delimiter)
-    raise InputError(f"{path}: no header row with a column {' or '.join(POSITION_COLUMNS)}")
+    raise InputError(f"{path}: no header row with a column {' or '.join(keys)}")
 
 
 def _table(path: Path, names: list[str], records: list[tuple[int, list[str]]], delimiter: str) -> Table:

@@ -69,6 +69,9 @@ class Problem:
     terminal_constraints: Vector
     soft: dict[str, Penalty]  # by the name of a bounded state or constraint
     transition: Array | None = None  # if given, the next state is this dense matrix times `next_state`
+    linear_constraints: bool = (
+        False  # if so, `constraints` only names the rows of a run-time matrix on the input
+    )
     cost_hessian: Any = None  # a convex stand-in for the stage cost's, over (input, state)
     curved_dynamics: bool = False  # whether the Hessian includes that of the dynamics
     qp_iterations: int = 50

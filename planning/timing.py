@@ -1,5 +1,6 @@
 """How long a journey is given, and whether that is enough."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,8 @@ from ..models.errors import InputError
 from ..models.journey import Journey
 from ..models.line import Array, Line
 from ..models.train import KMH, Train
+from ..models.unit import Unit
+from ..ocp.coupling import CouplingSettings
 from ..ocp.heavy_haul import LEAST_ACCELERATION_MPS2, PLANNED_BRAKE_SHARE, HeavyHaulSettings
 from .fastest import Restraint, fastest
 from .plan import Plan
@@ -48,18 +51,15 @@ def arrivals_from(journey: Journey, running_s: Array) -> Array:
     return np.cumsum(running_s + np.array([0.0, *journey.dwell_s]))
 
 
-def _heavy_haul_fastest(train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings) -> Plan:
-    """The fastest run within the controller's speed margin, braking rate and coupler force aimed at."""
-    fastest(train, line, journey)  # refuses in the train's own terms
+def within_margin(
+    train: Train, line: Line, journey: Journey, margin_mps: float
+) -> tuple[Train, Line, Journey]:
+    """The task with every speed limit lowered by a margin, but never by more than half."""
 
     def lowered(limit: Array | float) -> Array:
-        return np.maximum(limit - KMH * settings.speed_margin_kmh, np.divide(limit, 2))
+        return np.maximum(limit - margin_mps, np.divide(limit, 2))
 
-    gentle = replace(
-        train,
-        max_speed_mps=float(lowered(train.max_speed_mps)),
-        max_deceleration_mps2=min(train.max_deceleration_mps2, settings.braking_mps2),
-    )
+    gentle = replace(train, max_speed_mps=float(lowered(train.max_speed_mps)))
     line = replace(line, limit_mps=lowered(line.limit_mps))
     first, last = np.minimum(
         line.limit_mps[np.searchsorted(line.edges_m[1:-1], [journey.start_m, journey.end_m])],
@@ -70,6 +70,14 @@ def _heavy_haul_fastest(train: Train, line: Line, journey: Journey, settings: He
         start_speed_mps=min(journey.start_speed_mps, first),
         end_speed_mps=min(journey.end_speed_mps, last),
     )
+    return gentle, line, journey
+
+
+def _heavy_haul_fastest(train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings) -> Plan:
+    """The fastest run within the controller's speed margin, braking rate and coupler force aimed at."""
+    fastest(train, line, journey)  # refuses in the train's own terms
+    gentle, line, journey = within_margin(train, line, journey, KMH * settings.speed_margin_kmh)
+    gentle = replace(gentle, max_deceleration_mps2=min(train.max_deceleration_mps2, settings.braking_mps2))
     pull_n = settings.coupler_aim_n / Chain.of(train, 1).worst_coupler_share
     return fastest(gentle, line, journey, Restraint(PLANNED_BRAKE_SHARE, pull_n, LEAST_ACCELERATION_MPS2))
 
@@ -91,6 +99,25 @@ def heavy_haul_arrivals(
         return None
     running_s = running_times_s(quickest, journey, " at the controller's margins")
     return arrivals_from(journey, running_s + (_build_up_s(train, settings) if journey.time_s is None else 0))
+
+
+def coupled_arrivals(
+    units: Sequence[Unit], line: Line, journey: Journey, settings: CouplingSettings
+) -> Array | None:
+    """None where no time or slack is given: the set then runs as fast as its settings allow."""
+    for train in dict.fromkeys(unit.train for unit in units):
+        fastest(train, line, journey)  # refuses in the train's own terms
+    if journey.time_s is None and not journey.slack:
+        return None
+    margin_mps = 2 * KMH * settings.speed_margin_kmh
+    gentle = replace(
+        units[0].train,
+        max_speed_mps=min(KMH * settings.cruise_kmh + margin_mps, units[0].train.max_speed_mps),
+        max_acceleration_mps2=settings.acceleration_mps2,
+        max_deceleration_mps2=settings.braking_mps2,
+    )
+    quickest = fastest(*within_margin(gentle, line, journey, margin_mps))
+    return arrivals_from(journey, running_times_s(quickest, journey, " at the leader's settings"))
 
 
 def timed_by_curve(journey: Journey) -> Journey:

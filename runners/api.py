@@ -1,25 +1,43 @@
 """The Python interface: run, plan and generate."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, Protocol
 
 from ..codegen import targets
 from ..codegen.bundle import bundle_files, write_bundle
 from ..formats.files import check_writable
 from ..formats.scenario import Scenario
-from ..ocp.heavy_haul import HeavyHaulSettings
+from .coupling import CouplingLoop
 from .eco_drive import EcoDriveLoop
 from .heavy_haul import HeavyHaulLoop
 from .planned import planned
 from .result import Result
-from .rig import RECORDED_STEPS, Progress
+from .rig import RECORDED_STEPS, Progress, Rig
 
 _RECORDED_MASS_STEPS = 1200  # keeps the recording short where there are many masses and steps are slow
 
 
-def closed_loop(scenario: Scenario) -> HeavyHaulLoop | EcoDriveLoop:
-    if isinstance(scenario.controller, HeavyHaulSettings):
-        return HeavyHaulLoop(scenario, scenario.controller)
-    return EcoDriveLoop(scenario, scenario.controller)
+class Loop(Protocol):
+    """A controller in closed loop. `rig` is the one whose steps a bundle records."""
+
+    rig: Rig
+
+    @property
+    def done(self) -> bool: ...
+    def step(self) -> None: ...
+    def run(self, progress: Progress) -> Result: ...
+
+
+_LOOPS: dict[str, Callable[[Scenario, Any], Loop]] = {
+    "heavy-haul": HeavyHaulLoop,
+    "eco-drive": EcoDriveLoop,
+    "virtual-coupling": CouplingLoop,
+}
+
+
+def closed_loop(scenario: Scenario) -> Loop:
+    return _LOOPS[scenario.controller.kind](scenario, scenario.controller)
 
 
 def run(scenario: Scenario, progress: Progress | None = None) -> Result:
@@ -36,11 +54,11 @@ def generate(scenario: Scenario, folder: str | Path, target: str = "host") -> Pa
     """Write the controller's C bundle for 'host' or 'aarch64', and return its folder."""
     check_writable(Path(folder))
     machine, loop = targets.target(target), closed_loop(scenario)
-    masses = len(loop.chain) if isinstance(loop, HeavyHaulLoop) else 1
-    while len(loop.rig.recorded) < min(RECORDED_STEPS, _RECORDED_MASS_STEPS / masses) and not loop.rig.done:
+    masses = loop.rig.controller.design.constants.get("MASSES", (1,))[0]
+    while len(loop.rig.recorded) < min(RECORDED_STEPS, _RECORDED_MASS_STEPS / masses) and not loop.done:
         loop.step()
     write_bundle(
         Path(folder),
-        bundle_files(loop.rig.controller, loop.rig.recorded, loop.settings.model_dump(), machine),
+        bundle_files(loop.rig.controller, loop.rig.recorded, scenario.controller.model_dump(), machine),
     )
     return Path(folder)

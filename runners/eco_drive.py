@@ -110,6 +110,10 @@ class EcoDriveLoop:
         self.rig = self._units[0].rig
         self._samples = 0
 
+    @property
+    def done(self) -> bool:
+        return all(unit.rig.done for unit in self._units)
+
     def step(self) -> None:
         """Bring every train to the next sample, taking their steps in the order they fall due."""
         units, fleet, usual = self._units, self.scenario.fleet, self.settings.gamma
@@ -127,7 +131,7 @@ class EcoDriveLoop:
 
     def run(self, progress: Progress) -> Result:
         units, scenario = self._units, self.scenario
-        while not all(unit.rig.done for unit in units):
+        while not self.done:
             self.step()
             progress(sum(unit.rig.progress for unit in units) / len(units))
 
@@ -136,7 +140,7 @@ class EcoDriveLoop:
         step_times_s = [time_s for unit in units for time_s in unit.rig.step_times_s]
         shortest_step_s = min(min(unit.intervals_s) for unit in units)
         flows = substation.flows(np.array([trace["net_energy_kwh"] for trace in traces]))
-        figures = (each[0] if len(units) == 1 else _combined(each)) | {
+        figures = (each[0] if len(units) == 1 else metrics.combined(each, "train")) | {
             "optimal_net_energy_kwh": len(units) * float(self.plan.supply_j.sum()) / KWH,
             "substation_kwh": {name: float(flow.sum()) for name, flow in flows.items()},
             "step_time_us": metrics.step_time_us(step_times_s),
@@ -156,7 +160,7 @@ class EcoDriveLoop:
             charts.append(plots.step_times(step_times_s, shortest_step_s))
             return report("Eco-drive run", summary, charts, self.settings.model_dump())
 
-        return Result(summary, traces[0] if len(units) == 1 else _interleaved(traces), page)
+        return Result(summary, traces[0] if len(units) == 1 else metrics.interleaved(traces), page)
 
     def _figures(self, unit: _Unit, trace: Columns) -> dict[str, Any]:
         figures = metrics.judge(
@@ -169,27 +173,3 @@ class EcoDriveLoop:
             figures["peak_tension_kn"] = float(plant.tension_n.max()) / 1e3
             figures["peak_compression_kn"] = float(plant.compression_n.max()) / 1e3
         return figures | {"mode_changes": count, "forbidden_mode_changes": len(faults)}
-
-
-def _combined(each: list[dict[str, Any]]) -> dict[str, Any]:
-    """Energies and counts add up over the trains; of the rest, the worst stands."""
-    total: dict[str, Any] = {
-        "violations": [
-            f"train {unit}: {fault}" for unit, one in enumerate(each) for fault in one["violations"]
-        ]
-    }
-    for key in dict.fromkeys(
-        key for one in each for key, value in one.items() if not isinstance(value, list)
-    ):
-        combine = sum if key.endswith(("_kwh", "_steps", "_changes")) else max
-        total[key] = combine([one[key] for one in each if key in one])
-    return total | {"units": each}
-
-
-def _interleaved(traces: list[Columns]) -> Columns:
-    """One row per train and instant."""
-    columns = {name: np.stack([trace[name] for trace in traces], axis=1).ravel() for name in traces[0]}
-    unit = np.tile(np.arange(len(traces)), len(traces[0]["time_s"]))
-    return (
-        {name: columns.pop(name) for name in ("time_s", "position_m", "speed_mps")} | {"unit": unit} | columns
-    )

@@ -50,6 +50,10 @@ class HeavyHaulLoop:
         self._extras: list[tuple[float, ...]] = []
         self._coupler_kn: list[Array] = []  # the larger peak of each coupler since the sample before
 
+    @property
+    def done(self) -> bool:
+        return self.rig.done
+
     def _by_mass(self, values: Array) -> Array:
         return np.add.reduceat(values, self._starts)
 

@@ -54,6 +54,25 @@ def step_time_us(times_s: Sequence[float]) -> dict[str, float]:
     return dict(zip(("median", "p99", "max"), values, strict=True))
 
 
+def judge_motion(rig: Rig, trace: Columns, roll_back_m: float) -> dict[str, Any]:
+    """The figures that need no timetable, with `violations` naming each limit broken."""
+    totals, violations = rig.totals, []
+    overspeed_kmh = totals.overspeed_mps / KMH
+    if overspeed_kmh > _OVERSPEED_TOLERANCE_KMH:
+        violations.append(f"overspeed of {overspeed_kmh:.2f} km/h at {totals.overspeed_at_m:.0f} m")
+    behind_m = np.maximum.accumulate(trace["position_m"]) - trace["position_m"]
+    if behind_m.max() > roll_back_m:
+        violations.append(
+            f"rolled back {behind_m.max():.1f} m to {trace['position_m'][behind_m.argmax()]:.0f} m"
+        )
+    works = totals.traction_j, totals.dynamic_brake_j, totals.air_brake_j
+    return (
+        {"violations": violations, "max_overspeed_kmh": overspeed_kmh}
+        | energies(trace["net_energy_kwh"], *works)
+        | {"fallback_steps": rig.fallback_steps}
+    )
+
+
 def judge(
     scenario: Scenario,
     rig: Rig,
@@ -66,19 +85,11 @@ def judge(
     journey, totals = scenario.journey, rig.totals
     stop_tolerance_m = journey.stop_tolerance_m or stop_tolerance_m
     time_tolerance_s = journey.time_tolerance_s or time_tolerance_s
-    violations = []
-    overspeed_kmh = totals.overspeed_mps / KMH
-    if overspeed_kmh > _OVERSPEED_TOLERANCE_KMH:
-        violations.append(f"overspeed of {overspeed_kmh:.2f} km/h at {totals.overspeed_at_m:.0f} m")
+    motion = judge_motion(rig, trace, stop_tolerance_m)
+    violations = motion["violations"]
     if rig.stalled:
         what = "ran away past the end" if totals.position_m > journey.end_m else "stalled"
         violations.append(f"{what} at {totals.position_m:.0f} m, after {rig.time_s:.0f} s")
-
-    behind_m = np.maximum.accumulate(trace["position_m"]) - trace["position_m"]
-    if behind_m.max() > stop_tolerance_m:
-        violations.append(
-            f"rolled back {behind_m.max():.1f} m to {trace['position_m'][behind_m.argmax()]:.0f} m"
-        )
 
     stops = []
     for index, (time_s, position_m) in enumerate(rig.arrivals):
@@ -99,9 +110,8 @@ def judge(
 
     figures: dict[str, Any] = {
         "violations": violations,
-        "time_s": rig.time_s if rig.stalled else rig.arrivals[-1][0],
+        "time_s": rig.arrivals[-1][0] if rig.done and not rig.stalled else rig.time_s,
         "distance_m": totals.position_m - journey.start_m,
-        "max_overspeed_kmh": overspeed_kmh,
     }
     if due_s is not None:
         figures["scheduled_time_s"] = float(due_s[-1])
@@ -110,11 +120,32 @@ def judge(
             figures[name] = max(errors)
     if journey.end_speed_mps > 0:
         figures["end_speed_kmh"] = totals.speed_mps / KMH
-    works = totals.traction_j, totals.dynamic_brake_j, totals.air_brake_j
+    return figures | motion | {"stops": stops}
+
+
+def combined(each: list[dict[str, Any]], word: str) -> dict[str, Any]:
+    """Energies and counts add up over the trains; of the rest, the worst stands."""
+    total: dict[str, Any] = {
+        "violations": [
+            f"{word} {unit}: {fault}" for unit, one in enumerate(each) for fault in one["violations"]
+        ]
+    }
+    for key in dict.fromkeys(
+        key for one in each for key, value in one.items() if not isinstance(value, list)
+    ):
+        combine = (
+            sum if key.endswith(("_kwh", "_steps", "_changes")) else min if key.startswith("min_") else max
+        )
+        total[key] = combine([one[key] for one in each if key in one])
+    return total | {"units": each}
+
+
+def interleaved(traces: list[Columns]) -> Columns:
+    """One row per train and instant."""
+    columns = {name: np.stack([trace[name] for trace in traces], axis=1).ravel() for name in traces[0]}
+    unit = np.tile(np.arange(len(traces)), len(traces[0]["time_s"]))
     return (
-        figures
-        | energies(trace["net_energy_kwh"], *works)
-        | {"fallback_steps": rig.fallback_steps, "stops": stops}
+        {name: columns.pop(name) for name in ("time_s", "position_m", "speed_mps")} | {"unit": unit} | columns
     )
 
 

@@ -24,7 +24,7 @@ class Chart(NamedTuple):
     figure: "Figure"
 
 
-def _panels(*heights: float) -> tuple["Figure", list[Any]]:
+def panels(*heights: float) -> tuple["Figure", list[Any]]:
     from matplotlib.figure import Figure  # slow to import, and only a report needs it
 
     figure = Figure(figsize=(11, sum(heights)), layout="constrained")
@@ -35,16 +35,19 @@ def _panels(*heights: float) -> tuple["Figure", list[Any]]:
     return figure, axes
 
 
-def _legend(axis: Any) -> None:
+def legend(axis: Any) -> None:
     axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=7, frameon=False, borderaxespad=0)
 
 
-def _train_label(traces: Sequence[Columns], unit: int) -> str | None:
-    return "train" if len(traces) == 1 else f"train {unit}" if unit < 4 else None
+def unit_style(traces: Sequence[Columns], unit: int) -> dict[str, Any]:
+    """Red is kept for limits."""
+    word = "unit" if "gap_m" in traces[0] else "train"
+    label = word if len(traces) == 1 else f"{word} {unit}" if unit < 4 else None
+    return {"color": f"C{(0, 1, 2, 4, 5, 6)[unit % 6]}", "label": label}
 
 
 def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Array, Array] | None) -> Chart:
-    figure, (speed, profile, forces) = _panels(3.4, 1.9, 2.5)
+    figure, (speed, profile, forces) = panels(3.4, 1.9, 2.5)
     lead, line = traces[0], scenario.line
     km = lead["position_m"] / 1e3
     speed.step(
@@ -53,13 +56,7 @@ def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Arr
     if other:
         speed.plot(other[1] / 1e3, other[2] / KMH, "--", color="0.35", lw=1, label=other[0], zorder=3)
     for unit, trace in enumerate(traces):
-        colour = f"C{(0, 1, 2, 4, 5, 6)[unit % 6]}"
-        speed.plot(
-            trace["position_m"] / 1e3,
-            trace["speed_mps"] / KMH,
-            color=colour,
-            label=_train_label(traces, unit),
-        )
+        speed.plot(trace["position_m"] / 1e3, trace["speed_mps"] / KMH, **unit_style(traces, unit))
     speed.set(ylabel="speed, km/h", ylim=(0, None))
 
     start, end = scenario.journey.start_m, scenario.journey.end_m
@@ -81,9 +78,9 @@ def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Arr
     for column, label, sign, colour in (*_FORCES, ("air_brake_kn", "air brake", -1, "#ff7f0e")):
         forces.plot(km[moving], sign * lead[column][moving], color=colour, lw=1, label=label)
     forces.set(ylabel="effort, kN", xlabel="position of the front, km")
-    _legend(speed)
-    _legend(forces)
-    whose = "the whole train" if len(traces) == 1 else "train 0"
+    legend(speed)
+    legend(forces)
+    whose = "the whole train" if len(traces) == 1 else unit_style(traces, 0)["label"]
     return Chart(
         "Speed, profile and efforts",
         f"A limit holds until the tail has left it. Efforts are sums over {whose}.",
@@ -92,7 +89,7 @@ def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Arr
 
 
 def couplers(trace: Columns, coupler_kn: Array, limit_kn: float) -> Chart:
-    figure, (along, peaks) = _panels(3.6, 2.2)
+    figure, (along, peaks) = panels(3.6, 2.2)
     minutes = trace["time_s"] / 60
     starts = np.arange(0, len(minutes), -(-len(minutes) // _MOST_COLUMNS))
     high, low = np.maximum.reduceat(coupler_kn, starts), np.minimum.reduceat(coupler_kn, starts)
@@ -115,7 +112,7 @@ def couplers(trace: Columns, coupler_kn: Array, limit_kn: float) -> Chart:
         [-limit_kn, limit_kn], minutes[0], minutes[-1], colors="k", linestyles="--", lw=1, label="limit"
     )
     peaks.set(ylabel="force, kN", xlabel="time, min")
-    _legend(peaks)
+    legend(peaks)
     return Chart(
         "Coupler forces",
         "Peaks are taken at every step of the plant, so no shock falls between samples.",
@@ -124,28 +121,28 @@ def couplers(trace: Columns, coupler_kn: Array, limit_kn: float) -> Chart:
 
 
 def advice(traces: Sequence[Columns]) -> Chart:
-    figure, (speed, modes) = _panels(2.2, 2.8)
+    figure, (speed, modes) = panels(2.2, 2.8)
     handles = sorted({float(h) for trace in traces for h in trace["handle"][trace["mode"] == "traction"]})
     names = [name.replace("_", " ") for name in _MODE_ROWS] + [f"traction {handle:g}" for handle in handles]
     for unit, trace in enumerate(traces):
-        colour, time = f"C{(0, 1, 2, 4, 5, 6)[unit % 6]}", trace["time_s"]
+        colour, time = unit_style(traces, unit)["color"], trace["time_s"]
         rows = [
             len(_MODE_ROWS) + handles.index(handle) if mode == "traction" else _MODE_ROWS.index(mode)
             for mode, handle in zip(trace["mode"], trace["handle"], strict=True)
         ]
-        speed.plot(time, trace["speed_mps"] / KMH, color=colour, label=_train_label(traces, unit))
+        speed.plot(time, trace["speed_mps"] / KMH, **unit_style(traces, unit))
         boosted = np.where(trace["gamma"] != trace["gamma"][0], trace["speed_mps"] / KMH, np.nan)
         if np.isfinite(boosted).any():
             speed.plot(time, boosted, color=colour, lw=6, alpha=0.3, label="γ raised" if unit == 0 else None)
         modes.step(time, np.add(rows, 0.25 * unit / len(traces)), where="post", color=colour, lw=1.2)
     speed.set_ylabel("speed, km/h")
     modes.set(yticks=range(len(names)), yticklabels=names, xlabel="time, s")
-    _legend(speed)
+    legend(speed)
     return Chart("Driver advice", "The mode asked of the driver over time.", figure)
 
 
 def substation(time_s: Array, flows_kwh: dict[str, Array]) -> Chart:
-    figure, (axis,) = _panels(3)
+    figure, (axis,) = panels(3)
     drawn, reused, burnt = (3.6 * flows_kwh[name] / np.diff(time_s) for name in ("drawn", "reused", "burnt"))
     axis.stairs(
         drawn + reused, time_s, baseline=reused, fill=True, color="#1f77b4", label="drawn from the substation"
@@ -153,16 +150,16 @@ def substation(time_s: Array, flows_kwh: dict[str, Array]) -> Chart:
     axis.stairs(reused, time_s, fill=True, color="#2ca02c", label="regenerated and reused")
     axis.stairs(-burnt, time_s, fill=True, color="#d62728", label="regenerated and burnt")
     axis.set(ylabel="power, MW", xlabel="time, s")
-    _legend(axis)
+    legend(axis)
     return Chart("Substation", "Regenerated power that no train takes at that moment is burnt.", figure)
 
 
 def step_times(times_s: Sequence[float], period_s: float) -> Chart:
-    figure, (axis,) = _panels(2.2)
+    figure, (axis,) = panels(2.2)
     axis.semilogy(1e3 * np.array(times_s), ".", ms=2, label="step")
     axis.axhline(10 * period_s, color="k", ls="--", lw=1, label="1% of the shortest time between steps")
     axis.set(ylabel="time, ms", xlabel="step")
-    _legend(axis)
+    legend(axis)
     return Chart(
         "Step time",
         "Processor time of each call into the C controller, on the machine that made this report.",

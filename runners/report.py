@@ -12,7 +12,7 @@ from .plots import Chart
 
 _UNITS = {
     "_kwh": "kWh", "_kmh": "km/h", "_kn": "kN", "_mps": "m/s", "_mj": "MJ", "_us": "µs", "_m2ps2": "m²/s²",
-    "_s": "s", "_m": "m",
+    "_mps2": "m/s²", "_mps3": "m/s³", "_s": "s", "_m": "m",
 }  # fmt: skip
 
 
@@ -45,7 +45,9 @@ def _png(chart: Chart) -> str:
 
 def report(title: str, summary: dict[str, Any], charts: Sequence[Chart], settings: dict[str, Any]) -> str:
     stops = summary.get("stops") or [
-        {"train": unit} | stop for unit, one in enumerate(summary.get("units", [])) for stop in one["stops"]
+        {"train": unit} | stop
+        for unit, one in enumerate(summary.get("units", []))
+        for stop in one.get("stops", [])
     ]
     keys = list(dict.fromkeys(key for stop in stops for key in stop))
     template = jinja2.Template(

@@ -30,7 +30,16 @@ _HOLD_MPS2 = 0.05
 class Rig:
     """Its clock is the timetable's. The plant starts when any departure delay is over."""
 
-    def __init__(self, scenario: Scenario, controller: Controller, *, notched: bool, unit: int = 0) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        controller: Controller,
+        *,
+        notched: bool,
+        unit: int = 0,
+        runs_on: bool = False,
+    ) -> None:
+        """Unless it `runs_on`, the plant's time stands still once it passes the end."""
         settings, journey = scenario.plant, scenario.journey
         self.controller, self._settings, self._journey = controller, settings, journey
         self.train = train = scenario.train.scaled(settings.mass_factor, settings.resistance_factor)
@@ -47,7 +56,7 @@ class Rig:
             journey.start_m,
             journey.start_speed_mps,
             step_s=settings.step_s,
-            finish_m=journey.end_m if journey.end_speed_mps > 0 else math.inf,
+            finish_m=journey.end_m if journey.end_speed_mps > 0 and not runs_on else math.inf,
             holding=0.0 if journey.start_speed_mps > 0 else min(holding_n / max(train.air_brake_n, 1), 1),
             notched=notched,
         )
@@ -100,6 +109,19 @@ class Rig:
 
     def command(self, drive: ArrayLike, air_brake: ArrayLike) -> None:
         self._pending.append((self.time_s + self._settings.command_delay_s, drive, air_brake))
+
+    def command_total(self, drive_n: float, air_brake_n: float) -> None:
+        """Forces for the whole train, shared among its vehicles by what each can give."""
+        speed_mps = self.totals.speed_mps
+        if len(self.train.kinds) == 1:
+            shares: Any = 1 / len(self.train.vehicles)
+        else:
+            efforts = {
+                k: (k.traction if drive_n > 0 else k.dynamic_brake)(speed_mps) for k in self.train.kinds
+            }
+            shares = np.array([efforts[vehicle] for vehicle in self.train.vehicles])
+            shares /= max(shares.sum(), 1e-9)
+        self.command(drive_n * shares, air_brake_n / max(self.train.air_brake_n, 1e-9))
 
     def advance_to(self, time_s: float) -> None:
         while self._pending and self._pending[0][0] <= time_s:

@@ -54,8 +54,14 @@ size_t rmpc_solver_bytes(const rmpc_solver *solver)
     const rmpc_solver_capsule *c = solver->capsule;
     ocp_nlp_config *config = c->nlp_config;
     /* The size calculators write to the functions, so they get copies. */
-    external_function_param_casadi functions[] = {c->discr_dyn_phi_fun[0], c->discr_dyn_phi_fun_jac_ut_xt[0],
-                                                  c->ext_cost_0_fun_jac_hess, c->nl_constr_h_fun_jac[0]};
+    external_function_param_casadi functions[] = {
+#if RMPC_NH
+        c->nl_constr_h_fun_jac[0],
+#endif
+        c->discr_dyn_phi_fun[0],
+        c->discr_dyn_phi_fun_jac_ut_xt[0],
+        c->ext_cost_0_fun_jac_hess
+    };
     size_t stage = sizeof(rmpc_stage);
     for (size_t i = 0; i < sizeof functions / sizeof *functions; i++)
         stage += external_function_param_casadi_calculate_size(&functions[i], RMPC_NP);
@@ -99,8 +105,13 @@ static void load(rmpc_solver *solver, int k, rmpc_stage *stage)
     guess(c, k, "pi", &stage->costate);
     bound(c, k, "lbu", &stage->input_min);
     bound(c, k, "ubu", &stage->input_max);
-    bound(c, k, "lh", &stage->constraint_min);
-    bound(c, k, "uh", &stage->constraint_max);
+    bound(c, k, RMPC_NG ? "lg" : "lh", &stage->constraint_min);
+    bound(c, k, RMPC_NG ? "ug" : "uh", &stage->constraint_max);
+}
+
+void rmpc_solver_set_matrix(rmpc_solver *solver, const double *by_columns)
+{
+    for (int k = 0; k < solver->count; k++) bound(solver->capsule, k, "D", by_columns);
 }
 
 /* RTI reports success when the QP ran out of iterations. */
@@ -120,8 +131,10 @@ int rmpc_solver_iterate(rmpc_solver *solver, rmpc_stage *stages, const rmpc_ocp_
         if (!all_finite(&stages[k], DOUBLES(stages[k]))) return -1;
         load(solver, k, &stages[k]);
     }
-    bound(c, count, "lh", terminal_min);
-    bound(c, count, "uh", terminal_max);
+    if (RMPC_NHN) {
+        bound(c, count, "lh", terminal_min);
+        bound(c, count, "uh", terminal_max);
+    }
 
     int usable = rmpc_acados_solve(c) == 0 && converged(c);
     for (int k = 0; usable && k <= count; k++) {

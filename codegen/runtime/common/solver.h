@@ -27,7 +27,11 @@ rmpc_solver *rmpc_solver_create(int count);
 void rmpc_solver_free(rmpc_solver *solver);
 size_t rmpc_solver_bytes(const rmpc_solver *solver);
 
+/* For a problem with linear constraints: the matrix that gives them from the input. */
+void rmpc_solver_set_matrix(rmpc_solver *solver, const double *by_columns);
+
 /* One real-time iteration over count + 1 stages; of the last, only parameters and state matter.
+ * The terminal bounds may be NULL if there are no terminal constraints.
  * Returns the number of QP iterations, or -1 with the stages unchanged if there is no usable result. */
 int rmpc_solver_iterate(rmpc_solver *solver, rmpc_stage *stages, const rmpc_ocp_terminal *terminal_min,
                         const rmpc_ocp_terminal *terminal_max);

@@ -10,9 +10,10 @@ enum { POSITION, SPEED, DRIVE, AIR_BRAKE, COUPLER, TENSION, COMPRESSION, ROWS };
 
 typedef struct {
     double drive_command, air_brake_command_n;
-    double drive_gain, air_brake_gain; /* of the lags, per step */
-    double mobility;                   /* 1 / inertia */
-    double acceleration, moved_m;      /* in the last step */
+    double drive_gain, air_brake_gain;    /* of the lags, per step */
+    double mobility;                      /* 1 / inertia */
+    double acceleration, moved_m;         /* in the last step */
+    double cut_drive_n, kept_air_brake_n; /* as they were when an emergency's cut-off began */
     int has_history, powered;
     int section; /* under its centre; -1 before the line */
     double from_m, to_m, gravity_n, curving_n;
@@ -27,6 +28,9 @@ typedef struct {
     double *row[ROWS];
     double inertia_kg, length_m;
     int front_section, tail_section;
+    const rmpc_emergency *emergency; /* NULL if there is none */
+    double emergency_s;              /* when it began */
+    int cutting;
     body bodies[];
 } rmpc_plant;
 
@@ -82,10 +86,14 @@ static void supervise(rmpc_plant *plant, double fastest_mps)
 
 static void measure_speed(rmpc_plant *plant)
 {
-    double momentum = 0;
-    for (int i = 0; i < plant->setup->vehicles_count; i++)
-        momentum += plant->setup->vehicles[i].inertia_kg * plant->row[SPEED][i];
+    double momentum = 0, force_n = 0;
+    for (int i = 0; i < plant->setup->vehicles_count; i++) {
+        const double inertia_kg = plant->setup->vehicles[i].inertia_kg, speed = plant->row[SPEED][i];
+        momentum += inertia_kg * speed;
+        force_n += speed == 0 ? 0 : inertia_kg * plant->bodies[i].acceleration;
+    }
     plant->totals->speed_mps = momentum / plant->inertia_kg;
+    plant->totals->acceleration_mps2 = force_n / plant->inertia_kg;
 }
 
 rmpc_plant *rmpc_plant_create(const rmpc_setup *setup, rmpc_totals *totals, double *arrays)
@@ -122,7 +130,7 @@ void rmpc_plant_free(rmpc_plant *plant) { free(plant); }
 /* Every vehicle's drive, then the share of every vehicle's air brake. */
 void rmpc_plant_command(rmpc_plant *plant, const double *commands)
 {
-    const int count = plant->setup->vehicles_count;
+    const int count = plant->emergency ? 0 : plant->setup->vehicles_count;
     for (int i = 0; i < count; i++) {
         body *b = &plant->bodies[i];
         b->drive_command = commands[i];
@@ -130,6 +138,40 @@ void rmpc_plant_command(rmpc_plant *plant, const double *commands)
         b->air_brake_command_n =
             least(most(commands[count + i], 0), 1) * plant->setup->vehicles[i].air_brake_n;
     }
+}
+
+/* The brake must outlive the emergency. NULL ends it. */
+void rmpc_plant_emergency(rmpc_plant *plant, const rmpc_emergency *emergency)
+{
+    plant->emergency = emergency;
+    plant->emergency_s = plant->totals->time_s;
+    plant->cutting = 0;
+}
+
+static double ramp(double elapsed_s, double duration_s)
+{
+    return elapsed_s >= duration_s ? 1 : elapsed_s <= 0 ? 0 : elapsed_s / duration_s;
+}
+
+/* Set the forces for the step whose middle is at this time. An air brake already applied stays so. */
+static void brake_in_emergency(rmpc_plant *plant, double time_s)
+{
+    const rmpc_emergency *emergency = plant->emergency;
+    const double elapsed_s = time_s - plant->emergency_s - emergency->reaction_s;
+    if (elapsed_s < 0) return;
+    const double built = ramp(elapsed_s - emergency->cut_off_s, emergency->build_up_s);
+    for (int i = 0; i < plant->setup->vehicles_count; i++) {
+        body *b = &plant->bodies[i];
+        if (!plant->cutting) {
+            b->cut_drive_n = plant->row[DRIVE][i];
+            b->kept_air_brake_n = plant->row[AIR_BRAKE][i];
+            b->drive_command = 0;
+        }
+        const double full_n = effort(&emergency->brake, fabs(plant->row[SPEED][i])) / b->mobility;
+        plant->row[DRIVE][i] = b->cut_drive_n * (1 - ramp(elapsed_s, emergency->cut_off_s));
+        plant->row[AIR_BRAKE][i] = b->air_brake_command_n = most(b->kept_air_brake_n, built * full_n);
+    }
+    plant->cutting = 1;
 }
 
 static double drive_target(const rmpc_setup *setup, const rmpc_vehicle *vehicle, double command, double speed)
@@ -234,6 +276,7 @@ void rmpc_plant_advance(rmpc_plant *plant, double duration_s)
         plant->bodies[i].air_brake_gain = 1 - exp(-dt / most(setup->vehicles[i].air_brake_lag_s, 1e-12));
     }
     for (long step = 1; step <= steps && totals->position_m < setup->finish_m; step++) {
+        if (plant->emergency) brake_in_emergency(plant, totals->time_s + dt / 2);
         const double fastest = move_vehicles(plant, dt);
         load_couplers(plant, dt);
         supervise(plant, fastest);

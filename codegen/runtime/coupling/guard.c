@@ -1,0 +1,62 @@
+#include "guard.h"
+
+#define MARGIN_SHARE 0.7 /* of the speed margin may be used up */
+#define LONGEST_LOOK_S 8.0
+#define DISTANCE_LOOK_S 0.8 /* by then the brake has turned the distance round */
+#define RESERVE_M 0.1
+#define AMPLE_M 1.0
+
+double rmpc_guard_limited(const rmpc_world *world, const rmpc_state *state, double jerk_mps3)
+{
+    const rmpc_settings *s = &world->settings;
+    double lowest, highest;
+    rmpc_world_forces(world, state->position_m, state->speed_mps, 1, &lowest, &highest);
+    const double force = clamp(state->force_mps2 + RMPC_STEP_S * jerk_mps3, lowest, highest);
+    return clamp((force - state->force_mps2) / RMPC_STEP_S, -s->max_jerk_mps3, s->max_jerk_mps3);
+}
+
+static rmpc_state braked(const rmpc_world *world, const rmpc_state *state)
+{
+    return advanced(state, rmpc_guard_limited(world, state, -HUGE_VAL), world->settings.own.lag_s);
+}
+
+int rmpc_guard_speed_holds(const rmpc_world *world, const rmpc_state *own, double jerk_mps3)
+{
+    const rmpc_settings *s = &world->settings;
+    rmpc_state state = advanced(own, jerk_mps3, s->own.lag_s);
+    for (int k = 0; k * RMPC_STEP_S < LONGEST_LOOK_S; k++) {
+        if (state.speed_mps > ceiling_mps(world, state.position_m) + MARGIN_SHARE * s->speed_margin_mps)
+            return 0;
+        if (state.speed_mps <= 0 || state.acceleration_mps2 < 0.9 * s->min_force_mps2) break;
+        state = braked(world, &state);
+    }
+    return 1;
+}
+
+int rmpc_guard_distance_holds(const rmpc_world *world, const rmpc_view *view, double jerk_mps3)
+{
+    rmpc_state own = advanced(view->own, jerk_mps3, world->settings.own.lag_s);
+    for (int k = 1; k <= STEPS && (k - 1) * RMPC_STEP_S < DISTANCE_LOOK_S; k++) {
+        const double spare_m =
+            gap_m(world, &view->ahead[k], &own) - rmpc_world_safety_m(world, &view->ahead[k], &own);
+        if (spare_m < RESERVE_M) return 0;
+        const double before_m = view->x[SPACING] + world->settings.control_margin_m;
+        if (k == 1 && spare_m - AMPLE_M > fmax(before_m - spare_m, 0) * DISTANCE_LOOK_S / RMPC_STEP_S) break;
+        own = braked(world, &own);
+    }
+    return 1;
+}
+
+int rmpc_guard_emergency_can_wait(const rmpc_world *world, const rmpc_view *view, double jerk_mps3)
+{
+    const rmpc_settings *s = &world->settings;
+    rmpc_state own = view->own[0], ahead = view->ahead[0];
+    own.acceleration_mps2 = fmax(own.acceleration_mps2, own.force_mps2 + RMPC_STEP_S * fmax(jerk_mps3, 0));
+    const double unseen_s = view->age_s + s->ahead.quickest_share * s->ahead.cut_off_s;
+    const double strayed = fmin(ahead.acceleration_mps2, ahead.force_mps2) - s->max_jerk_mps3 * unseen_s;
+    ahead.acceleration_mps2 = fmax(strayed, s->min_force_mps2);
+    const double needed_m = rmpc_separation(
+        rmpc_stopping_shortest(&world->line, &s->ahead, world->ahead_rate_mps2, &ahead, view->age_s),
+        rmpc_stopping_longest(&world->line, &s->own, world->rate_mps2, &own, RMPC_STEP_S));
+    return gap_m(world, view->ahead, view->own) >= s->safety_margin_m + needed_m;
+}

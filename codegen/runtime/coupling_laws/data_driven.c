@@ -1,0 +1,100 @@
+/* The data-driven MPC (24), as railmpc's ocp/data_driven.py reduces it. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "law.h"
+#include "solver.h"
+
+#define ROWS (4 * STEPS)
+#define GIVEN (MODEL_PAST_STEPS * COLUMNS + STEPS + 2)
+
+struct rmpc_law {
+    rmpc_solver *solver;
+    rmpc_stage stages[2];
+    double gain[ROWS][GIVEN], jerk_spread[MODEL_DIRECTIONS][STEPS];
+    rmpc_ocp_constraints tightening;
+};
+
+static int usable(const double *values, int count, int expected)
+{
+    if (!values || count != expected) return 0;
+    for (int i = 0; i < count; i++)
+        if (!isfinite(values[i])) return 0;
+    return 1;
+}
+
+rmpc_law *rmpc_law_create(const rmpc_settings *s)
+{
+    if (!usable(s->gain, s->gain_count, ROWS * GIVEN) || !usable(s->tightening, s->tightening_count, ROWS) ||
+        !usable(s->spread, s->spread_count, ROWS * MODEL_DIRECTIONS))
+        return NULL;
+    rmpc_law *law = calloc(1, sizeof *law);
+    if (!law || !(law->solver = rmpc_solver_create(1))) {
+        free(law);
+        return NULL;
+    }
+    rmpc_solver_set_matrix(law->solver, s->spread);
+    memcpy(law->gain, s->gain, sizeof law->gain);
+    memcpy(&law->tightening, s->tightening, sizeof law->tightening);
+    law->stages->weight = 1;
+    for (int j = 0; j < MODEL_DIRECTIONS; j++) {
+        memcpy(law->jerk_spread[j], s->spread + j * ROWS, sizeof *law->jerk_spread);
+        law->stages->input_min.z[j] = -SOLVER_FAR;
+        law->stages->input_max.z[j] = SOLVER_FAR;
+    }
+    return law;
+}
+
+void rmpc_law_free(rmpc_law *law)
+{
+    rmpc_solver_free(law->solver);
+    free(law);
+}
+
+size_t rmpc_law_bytes(const rmpc_law *law) { return sizeof *law + rmpc_solver_bytes(law->solver); }
+
+/* The optimum without inequalities. */
+static rmpc_ocp_constraints unconstrained(const rmpc_law *law, const rmpc_view *view)
+{
+    double given[GIVEN], values[ROWS] = {0};
+    memcpy(given, view->past[MODEL_MOST_PAST_STEPS - MODEL_PAST_STEPS],
+           MODEL_PAST_STEPS * sizeof *view->past);
+    for (int k = 0; k < MODEL_PAST_STEPS; k++) given[k * COLUMNS + SPACING] -= view->aim_m;
+    memcpy(given + MODEL_PAST_STEPS * COLUMNS, view->ahead_jerk_mps3, sizeof view->ahead_jerk_mps3);
+    given[GIVEN - 2] = view->reference_mps;
+    given[GIVEN - 1] = 1;
+    for (int i = 0; i < ROWS; i++)
+        for (int j = 0; j < GIVEN; j++) values[i] += law->gain[i][j] * given[j];
+    rmpc_ocp_constraints best;
+    memcpy(&best, values, sizeof best);
+    return best;
+}
+
+int rmpc_law_step(rmpc_law *law, const rmpc_world *world, const rmpc_view *view, double time_s,
+                  double *jerk_mps3)
+{
+    (void)time_s;
+    const rmpc_ocp_constraints best = unconstrained(law, view), *tight = &law->tightening;
+    rmpc_stage *stage = law->stages;
+    rmpc_ocp_constraints *low = &stage->constraint_min, *high = &stage->constraint_max;
+    for (int k = 0; k < STEPS; k++) { /* (24e) to (24g) */
+        const double least_m = -world->settings.control_margin_m - view->aim_m + tight->spacing_error_m[k];
+        low->jerk_mps3[k] = view->jerk_min[k] - best.jerk_mps3[k];
+        high->jerk_mps3[k] = view->jerk_max[k] - best.jerk_mps3[k];
+        low->spacing_error_m[k] = fmax(least_m - best.spacing_error_m[k], -SOLVER_FAR);
+        high->spacing_error_m[k] = SOLVER_FAR;
+        /* Tightened from below as well, a unit could never stop. */
+        low->speed_mps[k] = -tight->speed_mps[k] - best.speed_mps[k];
+        high->speed_mps[k] = view->speed_max[k] - tight->speed_mps[k] - best.speed_mps[k];
+        low->force_mps2[k] = view->force_min[k] + tight->force_mps2[k] - best.force_mps2[k];
+        high->force_mps2[k] = view->force_max[k] - tight->force_mps2[k] - best.force_mps2[k];
+    }
+    memset(&stage->input, 0, sizeof stage->input);
+    memset(&stage->costate, 0, sizeof stage->costate);
+    const int iterations = rmpc_solver_iterate(law->solver, law->stages, NULL, NULL);
+    for (int k = 0; k < STEPS; k++) {
+        jerk_mps3[k] = best.jerk_mps3[k];
+        for (int j = 0; j < MODEL_DIRECTIONS; j++) jerk_mps3[k] += law->jerk_spread[j][k] * stage->input.z[j];
+    }
+    return iterations;
+}
