@@ -1,8 +1,11 @@
 """What the benchmarks share. Each prints the Markdown tables that stand in docs/."""
 
+import os
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # else idle threads take the other processes' cores
 
 
 def data_folder() -> Path:

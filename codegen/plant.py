@@ -50,6 +50,9 @@ _SETUP = Struct(
         Member("finish_m", "time stands still once the front is here"),
         Member("speeds_mps", "at the start", pointer=True),
         Member("holding", "share of the air brakes applied at the start"),
+        Member(
+            "spread", "if set, a vehicle feels the track under its whole length, else under its centre", "int"
+        ),
         Member("notched", "if set, a drive command is a share of the effort curve, else a force", "int"),
     ),
 )
@@ -116,6 +119,7 @@ class Plant:
         finish_m: float = math.inf,
         holding: float = 0.0,
         notched: bool = False,
+        spread: bool = False,
         damping_ratio: float = RINGING_DAMPING_RATIO,
     ) -> None:
         def fields(part: EffortCurve | DraftGear, struct: Struct) -> dict[str, Any]:
@@ -142,6 +146,7 @@ class Plant:
                 "speeds_mps": np.broadcast_to(speed_mps, count),
                 "holding": holding,
                 "notched": notched,
+                "spread": spread,
             }
         )
         self.totals = _TOTALS.ctype()

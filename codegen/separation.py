@@ -17,7 +17,7 @@ from .structs import Member, Struct, numbers
 
 UNIT = Struct(
     "unit",
-    "A unit and its emergency brake. Forces are per kg of inertia. A length of 0 means there is no such unit.",
+    "A unit and its emergency brake. Forces are per kg of inertia. A length of 0 means there is none.",
     (
         Member("length_m"),
         Member("lag_s", "of its drives"),

@@ -1,4 +1,4 @@
-"""The `[coupling]` table of a scenario: the units of a virtually coupled set, their radio and any emergency."""
+"""The `[coupling]` table of a scenario: the units of a set, their radio and any emergency."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

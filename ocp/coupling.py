@@ -35,7 +35,7 @@ STAND_IN = (
 """The parameters of `stand_in`, which runtime/coupling_laws/stand_in.c works out."""
 HIDDEN_NEURONS = 6
 MOST_PAST_STEPS = 15
-BREACH = Penalty(300.0, 300.0)
+BREACH = Penalty(3000.0, 3000.0)
 _SPEED_ROUNDING_MPS = 0.1
 _ROUNDING_M = 0.2
 
@@ -61,6 +61,7 @@ class CouplingSettings(Section):
     guard: bool = True
     # The leader
     cruise_kmh: float = Field(80.0, ge=1, le=600)
+    headroom_kmh: float = Field(3.0, ge=0, le=50)
     acceleration_mps2: float = Field(0.7, ge=0.05)
     braking_mps2: float = Field(0.6, ge=0.05)
     # The data-driven MPC
@@ -78,7 +79,7 @@ class CouplingSettings(Section):
 
     @property
     def notice_s(self) -> float:
-        """How long after the unit ahead begins an emergency stop a follower has begun its own, at the latest."""
+        """The longest time between the start of an emergency stop ahead and the start of the follower's."""
         return self.message_timeout_s + self.step_s
 
     @model_validator(mode="after")
@@ -100,8 +101,8 @@ def _above_zero(value: Any, rounding: float) -> Any:
     return (value + ca.sqrt(value**2 + rounding**2)) / 2
 
 
-def stand_in(speed: Any, acceleration: Any, p: Any) -> Any:
-    """A smooth upper bound on the safety distance, less its margin.
+def gained(speed: Any, acceleration: Any, p: Any) -> Any:
+    """A smooth estimate of the most that a follower gains in an emergency stop; it may be negative.
 
     The follower's brake acts as a step halfway through its build-up. What it gains on the unit ahead
     from then on is a spline in its speed, whose second knot is where both come to rest together.
@@ -114,15 +115,20 @@ def stand_in(speed: Any, acceleration: Any, p: Any) -> Any:
         reacted + (effort / 2 - p["coasting_against_mps2"]) * p["cut_off_s"], _SPEED_ROUNDING_MPS
     )
     braking = _above_zero(cut - p["coasting_against_mps2"] * p["half_build_up_s"], _SPEED_ROUNDING_MPS)
-    gained = (
+    metres = (
         p["base_m"]
         + (speed + reacted) / 2 * p["reaction_s"]
         + ((reacted + cut) / 2 + effort * p["cut_off_s"] / 12) * p["cut_off_s"]
         + (cut + braking) / 2 * p["half_build_up_s"]
     )
     for knot in ("first", "second"):
-        gained += p[f"{knot}_weight"] * ca.fmax(braking - p[f"{knot}_knot_mps"], 0) ** 2
-    return _above_zero(gained, _ROUNDING_M)
+        metres += p[f"{knot}_weight"] * ca.fmax(braking - p[f"{knot}_knot_mps"], 0) ** 2
+    return metres
+
+
+def stand_in(speed: Any, acceleration: Any, p: Any) -> Any:
+    """A smooth upper bound on the safety distance, less its margin."""
+    return _above_zero(gained(speed, acceleration, p), _ROUNDING_M)
 
 
 def functions(step_s: float) -> list[Any]:
@@ -134,9 +140,11 @@ def functions(step_s: float) -> list[Any]:
 
 def stand_in_function() -> Any:
     x, p = Vector.symbols("speed", "acceleration"), Vector.symbols(*STAND_IN)
-    distance = stand_in(x["speed"], x["acceleration"], p)
-    arguments = [x["speed"], x["acceleration"], p.all]
-    return ca.Function("rmpc_stand_in", arguments, [distance], ["speed", "acceleration", "p"], ["distance_m"])
+    given = x["speed"], x["acceleration"]
+    results = [stand_in(*given, p), gained(*given, p)]
+    return ca.Function(
+        "rmpc_stand_in", [*given, p.all], results, ["speed", "acceleration", "p"], ["distance_m", "gained_m"]
+    )
 
 
 def _tracking(relative: Any, jerk: Any, state: Vector, p: Vector) -> dict[str, Any]:

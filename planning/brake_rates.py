@@ -24,7 +24,7 @@ def cruising_distance_m(
 
 
 def best_rates(units: Sequence[Unit], settings: CouplingSettings, points: int = GRID_POINTS) -> list[Unit]:
-    """The global optimum on a grid over each range. A gap depends on two rates only, so it is a shortest path."""
+    """The global optimum on a grid. A gap depends on two rates only, so it is a shortest path."""
     grids = [np.linspace(u.brake.lowest_rate_mps2, u.brake.highest_rate_mps2, points) for u in units]
     shortest, came_from = np.zeros(points), []
     for (ahead, own), (before, rates) in zip(pairwise(units), pairwise(grids), strict=True):

@@ -109,7 +109,7 @@ def coupled_arrivals(
         fastest(train, line, journey)  # refuses in the train's own terms
     if journey.time_s is None and not journey.slack:
         return None
-    margin_mps = 2 * KMH * settings.speed_margin_kmh
+    margin_mps = KMH * (settings.speed_margin_kmh + settings.headroom_kmh)
     gentle = replace(
         units[0].train,
         max_speed_mps=min(KMH * settings.cruise_kmh + margin_mps, units[0].train.max_speed_mps),

@@ -57,7 +57,7 @@ class Member:
         self, scenario: Scenario, unit: Unit, controller: Controller, index: int, start_m: float
     ) -> None:
         own = replace(scenario, train=unit.train, journey=replace(scenario.journey, start_m=start_m))
-        self.unit, self.rig = unit, Rig(own, controller, notched=False, unit=index, runs_on=True)
+        self.unit, self.rig = unit, Rig(own, controller, notched=False, unit=index, in_set=True)
         self.rate_mps2 = unit.brake.rate_mps2
         self.braking = False  # in an emergency
         self.tripped = False  # by something other than its controller
@@ -142,7 +142,7 @@ class Convoy:
     def done(self) -> bool:
         leader, at_rest = self.leader, not any(member.rig.plant.speed_mps.any() for member in self.members)
         if self.tripped or not leader.done:
-            return self.tripped and at_rest or leader.stalled
+            return (self.tripped and at_rest) or leader.stalled
         return (
             self._passes or at_rest or leader.stalled or leader.time_s > leader.arrivals[-1][0] + _SETTLING_S
         )

@@ -70,7 +70,8 @@ def _check_brakes(scenario: Scenario, units: tuple[Unit, ...]) -> None:
         weakest = brake.lowest_rate_mps2 * (1 - brake.tolerance) * min(brake.fade_share)
         if weakest + unit.gravity_mps2 * line.gradient[steepest] < _LEAST_EMERGENCY_MPS2:
             raise InputError(
-                f"{scenario.name}: the emergency brake of unit {index}, at its weakest {weakest:.2f} m/s², cannot stop it "
+                f"{scenario.name}: the emergency brake of unit {index}, "
+                f"at its weakest {weakest:.2f} m/s², cannot stop it "
                 f"on the gradient of {1e3 * line.gradient[steepest]:.0f}‰ at {line.edges_m[steepest]:g} m"
             )
 
@@ -81,8 +82,8 @@ class CouplingLoop:
         assert train_set
         if train_set.gap_error_m <= -settings.control_margin_m:
             raise InputError(
-                f"{scenario.name}: coupling.gap_error_m: {train_set.gap_error_m:g} m would start the units inside the "
-                f"safety distance; the control margin is {settings.control_margin_m:g} m"
+                f"{scenario.name}: coupling.gap_error_m: {train_set.gap_error_m:g} m would start "
+                f"the units inside the safety distance; the control margin is {settings.control_margin_m:g} m"
             )
         _check_brakes(scenario, train_set.units)
         self.due_s = coupled_arrivals(train_set.units, scenario.line, scenario.journey, settings)
@@ -106,6 +107,8 @@ class CouplingLoop:
             progress(convoy.leader.progress)
 
         traces, members = convoy.traces(), convoy.members
+        if emergency := convoy.train_set.emergency:  # where an emergency ends is no missed stop
+            convoy.leader.arrivals = [call for call in convoy.leader.arrivals if call[0] <= emergency.at_s]
         traces[0] |= dict.fromkeys(("gap_m", "safety_distance_m"), np.full(convoy.steps, np.nan))
         each = [
             metrics.judge(
@@ -123,7 +126,7 @@ class CouplingLoop:
             "step_time_us": metrics.step_time_us(step_times_s),
         }
         notes = []
-        if (emergency := convoy.train_set.emergency) and not convoy.tripped:
+        if emergency and not convoy.tripped:
             notes.append(f"the run ended before the emergency at {emergency.at_s:g} s")
         summary = metrics.summary(scenario, figures, notes)
 
@@ -139,7 +142,7 @@ class CouplingLoop:
         return Result(summary, metrics.interleaved(traces), page)
 
     def _gaps(self, leading: Member, following: Member, ahead: Columns, own: Columns) -> Columns:
-        """On the plants' own states and masses. Once an emergency stop has begun, the margin is what must hold."""
+        """On the plants' own states and masses. In an emergency stop, the margin is what must hold."""
         units = [replace(member.unit, train=member.rig.train) for member in (leading, following)]
         motions = [
             [t[name] for name in ("position_m", "speed_mps", "acceleration_mps2", "rate_mps2")]

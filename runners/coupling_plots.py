@@ -39,7 +39,7 @@ def gaps(traces: Sequence[Columns], settings: CouplingSettings) -> Chart:
     margin.set(ylabel="gap less safety distance, m", xlabel="time, s")
     for axis in (speed, gap, margin):
         legend(axis)
-    caption = "From a unit's front to the tail ahead. In an emergency stop, the safety distance is its margin alone."
+    caption = "To the tail ahead. In an emergency stop, the safety distance is its margin alone."
     return Chart("Gaps", caption, figure)
 
 

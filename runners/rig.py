@@ -37,9 +37,9 @@ class Rig:
         *,
         notched: bool,
         unit: int = 0,
-        runs_on: bool = False,
+        in_set: bool = False,
     ) -> None:
-        """Unless it `runs_on`, the plant's time stands still once it passes the end."""
+        """A unit `in_set` runs on past the end, and feels the track smoothly, since its jerk is judged."""
         settings, journey = scenario.plant, scenario.journey
         self.controller, self._settings, self._journey = controller, settings, journey
         self.train = train = scenario.train.scaled(settings.mass_factor, settings.resistance_factor)
@@ -56,9 +56,10 @@ class Rig:
             journey.start_m,
             journey.start_speed_mps,
             step_s=settings.step_s,
-            finish_m=journey.end_m if journey.end_speed_mps > 0 and not runs_on else math.inf,
+            finish_m=journey.end_m if journey.end_speed_mps > 0 and not in_set else math.inf,
             holding=0.0 if journey.start_speed_mps > 0 else min(holding_n / max(train.air_brake_n, 1), 1),
             notched=notched,
+            spread=in_set,
         )
         self.totals = self.plant.totals
         self._random = np.random.default_rng([settings.seed, unit])

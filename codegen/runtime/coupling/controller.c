@@ -11,6 +11,7 @@
 #define SETTLED_M 0.1 /* a follower at rest stays so while its spacing error is below this, */
 #define STIRRED_M 0.3 /* and once held, below this */
 #define HOLD_MPS2 0.1
+#define RELEASE_S 3.0
 #define LEARNING_S 2.0
 #define LARGEST_BIAS_MPS2 0.5
 
@@ -22,6 +23,7 @@ struct rmpc_controller {
     rmpc_state own; /* as the model expects it at the next step */
     double plan[STEPS];
     rmpc_mode mode;
+    double releasing_s; /* left until the emergency brake is off */
     int started, bad_steps;
 };
 
@@ -47,7 +49,7 @@ void rmpc_reset(rmpc_controller *c)
     memset(&c->own, 0, sizeof c->own);
     memset(c->plan, 0, sizeof c->plan);
     c->world.rate_mps2 = c->world.settings.own.rate_mps2;
-    c->world.bias_mps2 = 0;
+    c->world.bias_mps2 = c->releasing_s = 0;
     c->mode = RMPC_MODE_HOLDING;
     c->started = c->bad_steps = c->view.steps = 0;
 }
@@ -183,6 +185,7 @@ static void send(rmpc_controller *c, double time_s, rmpc_state own, rmpc_output 
     if (c->mode == RMPC_MODE_HOLDING || c->mode == RMPC_MODE_EMERGENCY) memset(c->plan, 0, sizeof c->plan);
     if (c->mode == RMPC_MODE_EMERGENCY) out->air_brake_n = world->settings.air_brake_n;
     else actuate(c, &own, c->plan[0], out);
+    c->releasing_s = c->mode == RMPC_MODE_EMERGENCY ? RELEASE_S : fmax(c->releasing_s - RMPC_STEP_S, 0);
     out->mode = c->mode;
     out->message = (rmpc_message){time_s, own.acceleration_mps2, own.force_mps2,
                                   {0},    world->rate_mps2,      c->mode == RMPC_MODE_EMERGENCY};
@@ -235,7 +238,7 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *given, rmpc_output *
         brake(c, &own, RMPC_MODE_GUARDED);
 
     if (stopping || must_stop(c, &in, &own)) c->mode = RMPC_MODE_EMERGENCY;
-    else if (at_rest && (resting || own.force_mps2 + RMPC_STEP_S * c->plan[0] < 0))
+    else if (at_rest && (resting || c->releasing_s > 0 || own.force_mps2 + RMPC_STEP_S * c->plan[0] < 0))
         c->mode = RMPC_MODE_HOLDING;
     if (c->mode == RMPC_MODE_LEADING || c->mode == RMPC_MODE_FOLLOWING)
         rmpc_rates_adjust(world, in.behind_rate_mps2);

@@ -4,6 +4,7 @@
 #define LONGEST_LOOK_S 8.0
 #define DISTANCE_LOOK_S 0.8 /* by then the brake has turned the distance round */
 #define RESERVE_M 0.1
+#define RESERVE_S 0.05 /* for the unit ahead leaving its plan, which counts more at speed */
 #define AMPLE_M 1.0
 
 double rmpc_guard_limited(const rmpc_world *world, const rmpc_state *state, double jerk_mps3)
@@ -35,13 +36,17 @@ int rmpc_guard_speed_holds(const rmpc_world *world, const rmpc_state *own, doubl
 
 int rmpc_guard_distance_holds(const rmpc_world *world, const rmpc_view *view, double jerk_mps3)
 {
+    const double reserve_m =
+        fmin(RESERVE_M + RESERVE_S * view->own->speed_mps, world->settings.control_margin_m / 2);
     rmpc_state own = advanced(view->own, jerk_mps3, world->settings.own.lag_s);
     for (int k = 1; k <= STEPS && (k - 1) * RMPC_STEP_S < DISTANCE_LOOK_S; k++) {
         const double spare_m =
             gap_m(world, &view->ahead[k], &own) - rmpc_world_safety_m(world, &view->ahead[k], &own);
-        if (spare_m < RESERVE_M) return 0;
+        if (spare_m < reserve_m) return 0;
         const double before_m = view->x[SPACING] + world->settings.control_margin_m;
-        if (k == 1 && spare_m - AMPLE_M > fmax(before_m - spare_m, 0) * DISTANCE_LOOK_S / RMPC_STEP_S) break;
+        if (k == 1 &&
+            spare_m - reserve_m - AMPLE_M > fmax(before_m - spare_m, 0) * DISTANCE_LOOK_S / RMPC_STEP_S)
+            break;
         own = braked(world, &own);
     }
     return 1;

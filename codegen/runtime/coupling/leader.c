@@ -49,7 +49,7 @@ int rmpc_leader_init(rmpc_leader *l, const rmpc_world *world, const rmpc_route *
     const double reach_s = l->taps * RMPC_STEP_S / 2 + 1.5;
     const rmpc_envelope_rules rules = {fmax(s->set_length_m, s->own.length_m),
                                        s->top_speed_mps,
-                                       2 * s->speed_margin_mps,
+                                       s->speed_margin_mps + s->headroom_mps,
                                        reach_s,
                                        reach_s,
                                        0,

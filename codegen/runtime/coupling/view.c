@@ -5,6 +5,9 @@
 #define LARGEST_ERROR_M 10.0 /* a larger spacing error is worked off this much at a time */
 #define SENSING_S 1.0        /* time constant of the acceleration taken from measured speeds */
 #define USABLE_SHARE 0.98    /* of the effort tables, which are coarser than the curves */
+/* Jerk barely moves the next speeds, so a tight bound on them would make it chatter. */
+#define EASED_S 1.2
+#define EASED_SHARE 0.1 /* of the speed margin */
 
 /* A plan's jerk some steps on. The paper repeats its last entry once. */
 static double planned(const double *jerk_mps3, int step)
@@ -57,7 +60,8 @@ static void set_bounds(rmpc_view *v, const rmpc_world *world, const double *plan
     const double most = s->max_jerk_mps3, change = bound_to_plan ? s->compatibility_mps3 : 2 * most;
     for (int k = 0; k <= STEPS; k++) {
         const rmpc_state *own = &v->own[k];
-        v->speed_max[k] = ceiling_mps(world, own->position_m);
+        const double eased = EASED_SHARE * fmax(1 - k * RMPC_STEP_S / EASED_S, 0);
+        v->speed_max[k] = ceiling_mps(world, own->position_m) + eased * s->speed_margin_mps;
         rmpc_world_forces(world, own->position_m, own->speed_mps, USABLE_SHARE, &v->force_min[k],
                           &v->force_max[k]);
         if (k == STEPS) break;
@@ -85,10 +89,11 @@ static void remember(rmpc_view *v, const double *x)
     v->steps += v->steps <= MODEL_MOST_PAST_STEPS;
 }
 
-double rmpc_view_blind_extra_m(const rmpc_view *v, const rmpc_world *world, int step, double safety_m)
+/* How much further the distance that is safe without messages is: it lets the unit ahead stop dead. */
+static double blind_extra_m(const rmpc_view *v, const rmpc_world *world)
 {
-    const rmpc_state dead = {v->ahead[step].position_m, 0, 0, 0};
-    return v->blind ? rmpc_world_safety_m(world, &dead, &v->own[step]) - safety_m : 0;
+    const rmpc_state dead = {v->ahead->position_m, 0, 0, 0};
+    return v->blind ? rmpc_world_safety_m(world, &dead, v->own) - v->safety_m : 0;
 }
 
 void rmpc_view_update(rmpc_view *v, rmpc_world *world, const rmpc_input *in, const rmpc_state *own,
@@ -107,6 +112,6 @@ void rmpc_view_update(rmpc_view *v, rmpc_world *world, const rmpc_input *in, con
                               own->acceleration_mps2,
                               own->force_mps2};
     remember(v, x);
-    v->aim_m = clamp(rmpc_view_blind_extra_m(v, world, 0, v->safety_m), x[SPACING] - LARGEST_ERROR_M,
-                     fmax(x[SPACING], 0) + LARGEST_ERROR_M);
+    v->aim_m =
+        clamp(blind_extra_m(v, world), x[SPACING] - LARGEST_ERROR_M, fmax(x[SPACING], 0) + LARGEST_ERROR_M);
 }

@@ -32,7 +32,4 @@ static inline double gap_m(const rmpc_world *world, const rmpc_state *ahead, con
     return ahead->position_m - world->settings.ahead.length_m - own->position_m;
 }
 
-/* How much further the distance that is safe without messages is: it lets the unit ahead stop dead. */
-double rmpc_view_blind_extra_m(const rmpc_view *view, const rmpc_world *world, int step, double safety_m);
-
 #endif

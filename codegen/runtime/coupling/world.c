@@ -27,8 +27,8 @@ static int settings_valid(const rmpc_settings *s)
                             s->cruise_mps,
                             s->acceleration_mps2,
                             s->braking_mps2};
-    const double others[] = {s->air_brake_n, s->curve_resistance_m, s->safety_margin_m, s->set_length_m,
-                             s->rate_slew_mps3};
+    const double others[] = {s->air_brake_n,  s->curve_resistance_m, s->safety_margin_m,
+                             s->set_length_m, s->rate_slew_mps3,     s->headroom_mps};
     return positive(above, sizeof above / sizeof *above, 1e-6) &&
            positive(others, sizeof others / sizeof *others, 0) && positive(s->q, 7, 0) &&
            positive(s->traction_n, RMPC_EFFORT_POINTS, 0) &&

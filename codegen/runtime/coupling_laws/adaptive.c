@@ -1,8 +1,9 @@
 /* The adaptive MPC (34): a linear model fitted to the last 15 steps, and sines that keep them informative. */
 #include "horizon.h"
 
-#define RIDGE 1e-4 /* towards model (1); 15 steps alone leave the fit undetermined whenever a unit cruises   \
-                    */
+#define RIDGE                                                                                                \
+    1e-3 /* towards model (1); 15 steps alone leave the fit undetermined whenever a unit cruises             \
+          */
 #define SINES 4
 
 static const double periods_s[SINES] = {0.7, 1.3, 2.9, 6.1};

@@ -9,10 +9,7 @@ static double distances(const rmpc_line *line, const rmpc_pair *pair, const rmpc
     const rmpc_state own = {c->position_m, c->speed_mps, c->acceleration_mps2, 0};
     const rmpc_stopping first = rmpc_stopping_shortest(line, &pair->ahead, c->ahead_rate_mps2, &ahead, 0);
     const rmpc_stopping second = rmpc_stopping_longest(line, &pair->own, c->rate_mps2, &own, pair->notice_s);
-    if (smooth_m) {
-        const rmpc_shape shape = rmpc_stand_in_shape(first, &second);
-        model_stand_in(own.speed_mps, own.acceleration_mps2, (const double *)&shape, smooth_m);
-    }
+    if (smooth_m) *smooth_m = rmpc_stand_in_fit(first, second, own.acceleration_mps2).smooth_m;
     return rmpc_separation(first, second);
 }
 

@@ -1,7 +1,9 @@
 #include "stand_in.h"
 
+#include "model.h"
+
 #define SLICES 8
-#define PAD_M 0.2
+#define PAD_M 0.45
 #define PAD_SHARE 0.002 /* of the follower's braking distance, for the coarse slices */
 
 static double deceleration(const rmpc_stopping *s, double position_m, double speed_mps, double stretch_m)
@@ -25,7 +27,7 @@ static double mean_rate(const rmpc_stopping *s, double position_m, double speed_
     return SLICES / slowness;
 }
 
-rmpc_shape rmpc_stand_in_shape(rmpc_stopping ahead, const rmpc_stopping *own)
+static rmpc_shape shaped(rmpc_stopping ahead, const rmpc_stopping *own)
 {
     rmpc_shape p = {.reaction_s = own->cutting_s,
                     .cut_off_s = own->building_s - own->cutting_s,
@@ -56,4 +58,19 @@ rmpc_shape rmpc_stand_in_shape(rmpc_stopping ahead, const rmpc_stopping *own)
         p.first_weight = 0.5 / own_rate;
     }
     return p;
+}
+
+rmpc_fit rmpc_stand_in_fit(rmpc_stopping ahead, rmpc_stopping follower, double acceleration_mps2)
+{
+    rmpc_fit fit = {shaped(ahead, &follower), rmpc_separation(ahead, follower), 0};
+    double gained_m;
+    model_stand_in(follower.speed_mps, acceleration_mps2, (const double *)&fit.shape, &fit.smooth_m,
+                   &gained_m);
+    if (fit.smooth_m <
+        fit.exact_m) { /* mean rates can miss a closest approach that a changing gradient causes */
+        fit.shape.base_m += fit.exact_m - gained_m;
+        model_stand_in(follower.speed_mps, acceleration_mps2, (const double *)&fit.shape, &fit.smooth_m,
+                       &gained_m);
+    }
+    return fit;
 }

@@ -11,7 +11,12 @@ typedef struct {
     double base_m, first_knot_mps, first_weight, second_knot_mps, second_weight;
 } rmpc_shape;
 
-/* For two stops that have not begun. */
-rmpc_shape rmpc_stand_in_shape(rmpc_stopping ahead, const rmpc_stopping *follower);
+typedef struct {
+    rmpc_shape shape;
+    double exact_m, smooth_m; /* without the margin */
+} rmpc_fit;
+
+/* For two stops that have not begun. The acceleration is the follower's. */
+rmpc_fit rmpc_stand_in_fit(rmpc_stopping ahead, rmpc_stopping follower, double acceleration_mps2);
 
 #endif

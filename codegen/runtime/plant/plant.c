@@ -15,7 +15,7 @@ typedef struct {
     double acceleration, moved_m;         /* in the last step */
     double cut_drive_n, kept_air_brake_n; /* as they were when an emergency's cut-off began */
     int has_history, powered;
-    int section; /* under its centre; -1 before the line */
+    int section; /* the first it rests on; -1 before the line */
     double from_m, to_m, gravity_n, curving_n;
     /* The joint behind it. */
     double extension_m, gear_n, damping;
@@ -53,13 +53,27 @@ static int section_at(const rmpc_setup *setup, int near, double position_m)
     return near;
 }
 
-static void place(const rmpc_setup *setup, body *b, double weight_n, double position_m)
+static double section_start_m(const rmpc_setup *setup, int i)
 {
-    const int i = b->section = section_at(setup, b->section, position_m);
-    b->from_m = i < 0 ? -HUGE_VAL : setup->sections[i].start_m;
-    b->to_m = i + 1 < setup->sections_count ? setup->sections[i + 1].start_m : HUGE_VAL;
-    b->gravity_n = i < 0 ? 0 : weight_n * 1e-3 * setup->sections[i].gradient_permil;
-    b->curving_n = i < 0 ? 0 : weight_n * setup->curve_resistance_m * setup->sections[i].curvature_per_m;
+    return i < 0 ? -HUGE_VAL : i < setup->sections_count ? setup->sections[i].start_m : HUGE_VAL;
+}
+
+/* Set the track's forces on a vehicle, and the range of positions in which they hold. */
+static void place(const rmpc_setup *setup, body *b, const rmpc_vehicle *vehicle, double position_m)
+{
+    const double half_m = setup->spread ? vehicle->length_m / 2 : 0;
+    const int first = b->section = section_at(setup, b->section, position_m - half_m);
+    const int last = section_at(setup, first, position_m + half_m);
+    b->from_m = first == last ? section_start_m(setup, first) + half_m : HUGE_VAL;
+    b->to_m = section_start_m(setup, first + 1) - half_m;
+    b->gravity_n = b->curving_n = 0;
+    for (int i = first < 0 ? 0 : first; i <= last; i++) {
+        const double on_m = least(section_start_m(setup, i + 1), position_m + half_m) -
+                            most(section_start_m(setup, i), position_m - half_m);
+        const double weight_n = first == last ? vehicle->weight_n : vehicle->weight_n * on_m / (2 * half_m);
+        b->gravity_n += weight_n * 1e-3 * setup->sections[i].gradient_permil;
+        b->curving_n += weight_n * setup->curve_resistance_m * setup->sections[i].curvature_per_m;
+    }
 }
 
 static void supervise(rmpc_plant *plant, double fastest_mps)
@@ -114,7 +128,7 @@ rmpc_plant *rmpc_plant_create(const rmpc_setup *setup, rmpc_totals *totals, doub
         plant->length_m += vehicle->length_m;
         plant->inertia_kg += vehicle->inertia_kg;
         b->mobility = 1 / vehicle->inertia_kg;
-        place(setup, b, vehicle->weight_n, plant->row[POSITION][i]);
+        place(setup, b, vehicle, plant->row[POSITION][i]);
         if (i + 1 < count) {
             const double reduced_kg = 1 / (1 / vehicle->inertia_kg + 1 / vehicle[1].inertia_kg);
             b->damping = 2 * setup->damping_ratio * sqrt(vehicle->gear.solid_n_per_m * reduced_kg);
@@ -198,8 +212,7 @@ static double move_vehicles(rmpc_plant *plant, double dt)
         body *b = &plant->bodies[i];
         const double v = speed[i], air_brake = plant->row[AIR_BRAKE][i], drive = plant->row[DRIVE][i];
         const double traction = most(drive, 0), dynamic_brake = most(-drive, 0);
-        if (position[i] < b->from_m || position[i] >= b->to_m)
-            place(setup, b, vehicle->weight_n, position[i]);
+        if (position[i] < b->from_m || position[i] >= b->to_m) place(setup, b, vehicle, position[i]);
 
         /* Friction only opposes motion, or the force that would start it. */
         const double resistance =
