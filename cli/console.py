@@ -36,7 +36,7 @@ def show(summary: dict[str, Any], figures: Iterable[tuple[str, str]]) -> None:
 
 
 @contextmanager
-def working(first: str) -> Iterator[Callable[[float], None]]:
+def working(first: str, then: str = "Driving") -> Iterator[Callable[[float], None]]:
     """A progress bar. Meanwhile standard output is diverted, since acados prints there when a QP fails."""
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     sys.stdout.flush()
@@ -46,7 +46,7 @@ def working(first: str) -> Iterator[Callable[[float], None]]:
         with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
             task = bar.add_task(first, total=None)
             try:
-                yield lambda share: bar.update(task, description="Driving", total=1, completed=share)
+                yield lambda share: bar.update(task, description=then, total=1, completed=share)
             except BaseException:
                 bar.remove_task(task)
                 raise

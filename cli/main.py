@@ -31,6 +31,7 @@ app = typer.Typer(
 class Method(StrEnum):
     fastest = "fastest"
     optimal = "optimal"
+    ga = "ga"
 
 
 class Target(StrEnum):
@@ -54,6 +55,12 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Any scenario key, such as controller.kb=1."),
 ]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Where the files go.")]
+WorkerCount = Annotated[
+    int | None, typer.Option("--workers", metavar="N", help="Local processes; by default one for each core.")
+]
+Cluster = Annotated[
+    str | None, typer.Option("--cluster", metavar="ADDRESS", help="A Dask scheduler to make the runs on.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
 
 
@@ -67,12 +74,18 @@ def _setting(text: str) -> tuple[str, Any]:
         return key, value
 
 
-def _load(source: str, settings: list[str] | None, *options: object) -> "Scenario":
+def _load(
+    source: str, settings: list[str] | None, *options: object, more: dict[str, Any] | None = None
+) -> "Scenario":
     from ..formats import load_scenario
 
     keys = ("line", "train", "task.time_s", "task.start_speed_kmh", "task.end_speed_kmh")
     overrides = dict(map(_setting, settings or []))
-    overrides |= {key: value for key, value in zip(keys, options, strict=False) if value is not None}
+    overrides |= {
+        key: value
+        for key, value in [*zip(keys, options, strict=False), *(more or {}).items()]
+        if value is not None
+    }
     scenario = load_scenario(source, overrides)
     console.warn(scenario.notes)
     return scenario
@@ -143,7 +156,9 @@ def doctor() -> None:
 
 @app.command()
 def init(
-    example: Annotated[str, typer.Argument(help="heavy-haul, eco-drive, collaborative or virtual-coupling.")],
+    example: Annotated[
+        str, typer.Argument(help="heavy-haul, eco-drive, collaborative, virtual-coupling or target-curve.")
+    ],
     folder: Annotated[
         Path | None, typer.Argument(metavar="[DIR]", help="By default, the example's name.")
     ] = None,
@@ -206,9 +221,12 @@ def run(
 
 @app.command()
 def plan(
-    source: Source = "eco-drive",
+    source: Annotated[
+        str | None, typer.Argument(metavar="[SCENARIO]", help="By default eco-drive, or target-curve for ga.")
+    ] = None,
     method: Annotated[
-        Method, typer.Option(help="The least time, or the least net energy in a time.")
+        Method,
+        typer.Option(help="The least time, the least net energy in a time, or a heavy train's target curve."),
     ] = Method.optimal,
     line: LineFile = None,
     train: TrainFile = None,
@@ -216,16 +234,50 @@ def plan(
     start_speed: StartSpeed = None,
     end_speed: EndSpeed = None,
     settings: Settings = None,
+    pareto: Annotated[
+        bool, typer.Option("--pareto", help="For ga: the front of time, energy and force.")
+    ] = False,
+    workers: WorkerCount = None,
+    cluster: Cluster = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Plan a speed curve offline."""
+    """Plan a speed curve offline. If ga is killed, the same command resumes it."""
     from .. import runners
 
-    scenario = _load(source, settings, line, train, time, start_speed, end_speed)
+    if pareto and method != Method.ga:
+        raise InputError("--pareto: needs --method ga")
+    source = source or ("target-curve" if method == Method.ga else "eco-drive")
+    more = {"plan.pareto": pareto or None, "compute.workers": workers, "compute.cluster": cluster}
+    scenario = _load(source, settings, line, train, time, start_speed, end_speed, more=more)
     folder = _folder(out, f"results/{scenario.identifier}_{method.value}")
-    with console.working("Planning"):
-        result = runners.plan(scenario, method.value)
+    with console.working("Planning", "Evolving") as progress:
+        result = runners.plan(scenario, method.value, progress, folder / "checkpoint.json")
+    _finish(scenario, result, folder, as_json)
+
+
+@app.command()
+def simulate(
+    source: Source,
+    schedule: Annotated[
+        str | None, typer.Option("--schedule", metavar="FILE", help="A CSV file of times and notches.")
+    ] = None,
+    line: LineFile = None,
+    train: TrainFile = None,
+    time: Annotated[float | None, typer.Option("--time", metavar="SECONDS", help="How long to run.")] = None,
+    start_speed: StartSpeed = None,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Run a notch schedule on the simulated train, with no controller."""
+    from .. import runners
+
+    more = {"schedule.file": schedule, "schedule.duration_s": time}
+    scenario = _load(source, settings, line, train, None, start_speed, more=more)
+    folder = _folder(out, f"results/{scenario.identifier}_open_loop")
+    with console.working("Compiling") as progress:
+        result = runners.simulate(scenario, progress)
     _finish(scenario, result, folder, as_json)
 
 

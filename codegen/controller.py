@@ -22,7 +22,6 @@ STATUS = Enum(
         "bad_input": "fallback: an input was missing, not finite or impossible, so the command brakes",
     },
 )
-FALLBACKS = (STATUS.number("solver_failed"), STATUS.number("bad_input"))
 MOTION = (
     Member("time_s", "on the timetable's clock"),
     Member("position_m", "of the train's front"),

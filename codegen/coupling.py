@@ -134,7 +134,7 @@ def _law_sources(settings: CouplingSettings, directions: int) -> Files:
 def design(name: str, settings: CouplingSettings, directions: int = 0) -> Design:
     """One design serves every unit of a set. `directions` is the size of the data-driven QP."""
     words, members = _LAWS[settings.method]
-    message, *signals = _signals(settings.horizon_steps)
+    message, measured, commanded = _signals(settings.horizon_steps)
     return Design(
         name,
         f"The controller of one unit in a virtually coupled set. A follower keeps its distance by {words}; "
@@ -150,7 +150,8 @@ def design(name: str, settings: CouplingSettings, directions: int = 0) -> Design
         (SECTION, STOP, POINT, UNIT, MODE, message),
         ROUTE_WITH_TARGET,
         Struct("settings", "The unit, its neighbours, weights and limits.", (*_SETTINGS, *members)),
-        *signals,
+        measured,
+        commanded,
         runtime("common/line.*", "common/envelope.*", "common/timetable.*", "coupling/*")
         | _law_sources(settings, directions),
     )

@@ -3,24 +3,32 @@
 import ctypes
 import math
 import weakref
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from functools import cache
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..models.journey import Journey
 from ..models.line import Line
-from ..models.train import GRAVITY, DraftGear, EffortCurve, Train
+from ..models.point import felt_slopes
+from ..models.train import GRAVITY, BrakePipe, DraftGear, EffortCurve, Train
 from .route import SECTION, sections
 from .sources import Files, bind, load_library, runtime, types_header
 from .structs import Member, Struct, numbers
+from .toolchain import VECTOR_FLAGS
 
 RINGING_DAMPING_RATIO = 0.02  # of a solid joint
 _LONGEST_STEP_S = 0.01
+_HOLD_MPS2 = 0.05
 
 
-_CURVE = Struct("effort_curve", "", (*numbers("speed_mps", "force_n", pointer=True), Member("power_w")))
+_CURVE = Struct(
+    "effort_curve",
+    "",
+    (*numbers("speed_mps", "force_n", "notch_force", "notch_power", pointer=True), Member("power_w")),
+)
 _GEAR = Struct(
     "gear",
     "A whole joint.",
@@ -35,11 +43,14 @@ _VEHICLE = Struct(
     (
         *numbers("weight_n", "inertia_kg", "length_m", "air_brake_n", "drive_lag_s", "air_brake_lag_s"),
         Member("davis", count=3),
+        Member("pipe_delay_s"),
+        Member("remote", kind="int"),
         Member("traction", kind=_CURVE),
         Member("dynamic_brake", kind=_CURVE),
         Member("gear", "behind it", _GEAR),
     ),
 )
+_PIPE = Struct("pipe", "", numbers(*(field.name for field in fields(BrakePipe))))
 _SETUP = Struct(
     "setup",
     "It must outlive the plant.",
@@ -53,7 +64,12 @@ _SETUP = Struct(
         Member(
             "spread", "if set, a vehicle feels the track under its whole length, else under its centre", "int"
         ),
-        Member("notched", "if set, a drive command is a share of the effort curve, else a force", "int"),
+        Member(
+            "drive_by", "what a drive command is: a force, a share of the effort curve, or a notch", "int"
+        ),
+        Member("remote_delay_s"),
+        Member("conventional", "if set, the air brakes are worked through the pipe", "int"),
+        Member("pipe", kind=_PIPE),
     ),
 )
 _EMERGENCY = Struct(
@@ -72,33 +88,46 @@ _TOTALS = Struct(
         Member("speed_mps", "of the centre of mass"),
         Member("acceleration_mps2", "of the centre of mass, in the last step"),
         Member("limit_mps", "the lowest under the train"),
-        Member("moved_at_s", "the last time any vehicle moved"),
+        Member("moved_at_s", "the last time any vehicle moved faster than 1 mm/s"),
         Member("overspeed_mps", "of the fastest vehicle over that limit"),
         Member("overspeed_at_m"),
         *numbers("traction_j", "dynamic_brake_j", "air_brake_j", "resistance_j", "coupler_j"),
         Member("stretching_m2_per_s", "the integral of the couplers' squared rates of stretching"),
+        *numbers("applications", "light_applications", "early_applications", "slow_releases"),
+        Member("brake_fault_at_m", "where a rule of the brake pipe was last broken"),
     ),
 )
 _ARRAYS = ("position_m", "speed_mps", "drive_n", "air_brake_n", "coupler_n", "tension_n", "compression_n")
 
+TYPES = (SECTION, _CURVE, _GEAR, _VEHICLE, _PIPE, _SETUP, _EMERGENCY, _TOTALS)
+DriveBy = Literal["force", "share", "notch"]
+
 
 def sources() -> Files:
-    return runtime("plant/*") | types_header([SECTION, _CURVE, _GEAR, _VEHICLE, _SETUP, _EMERGENCY, _TOTALS])
+    return runtime("plant/*") | types_header(TYPES)
 
 
 @cache
 def _library() -> ctypes.CDLL:
-    return load_library(sources())
+    return load_library(sources(), VECTOR_FLAGS)
+
+
+def stable_step_s(train: Train) -> float:
+    """Beyond this Zhai's scheme turns unstable when every joint is solid."""
+    stiffness = [1e-9, *(vehicle.gear.solid_n_per_m for vehicle in train.vehicles[:-1]), 0.0]
+    inertia = [vehicle.inertia_kg for vehicle in train.vehicles]
+    return 2 / math.sqrt(np.max(2 * np.add(stiffness[:-1], stiffness[1:]) / inertia))
 
 
 def accurate_step_s(train: Train) -> float:
-    """A quarter of the step at which Zhai's scheme turns unstable when every joint is solid."""
-    if len(train.vehicles) == 1:
-        return _LONGEST_STEP_S
-    stiffness = [0.0, *(vehicle.gear.solid_n_per_m for vehicle in train.vehicles[:-1]), 0.0]
-    inertia = [vehicle.inertia_kg for vehicle in train.vehicles]
-    fastest_rad_s = math.sqrt(np.max(2 * np.add(stiffness[:-1], stiffness[1:]) / inertia))
-    return min(_LONGEST_STEP_S, 0.5 / fastest_rad_s)
+    return min(_LONGEST_STEP_S, stable_step_s(train) / 4)
+
+
+def holding_share(train: Train, line: Line, journey: Journey) -> float:
+    """The share of the air brake that a train starts with: enough to hold it, if it is at rest."""
+    slope = felt_slopes(train, line, [journey.start_m, journey.start_m + 1])[0]
+    holding_n = GRAVITY * train.mass_kg * abs(slope) + _HOLD_MPS2 * train.inertia_kg
+    return 0.0 if journey.start_speed_mps > 0 else min(holding_n / max(train.air_brake_n, 1), 1)
 
 
 class Plant:
@@ -118,20 +147,23 @@ class Plant:
         step_s: float | None = None,
         finish_m: float = math.inf,
         holding: float = 0.0,
-        notched: bool = False,
+        drive_by: DriveBy = "force",
         spread: bool = False,
         damping_ratio: float = RINGING_DAMPING_RATIO,
     ) -> None:
-        def fields(part: EffortCurve | DraftGear, struct: Struct) -> dict[str, Any]:
+        def values(part: EffortCurve | DraftGear, struct: Struct) -> dict[str, Any]:
             return {member.name: getattr(part, member.name) for member in struct.members}
 
         count, library, pointer = len(train.vehicles), _library(), ctypes.c_void_p
         plain = ("inertia_kg", "length_m", "air_brake_n", "drive_lag_s", "air_brake_lag_s", "davis")
         vehicles = [
             {name: getattr(vehicle, name) for name in plain}
-            | {name: fields(getattr(vehicle, name), _CURVE) for name in ("traction", "dynamic_brake")}
-            | {"weight_n": GRAVITY * vehicle.mass_kg, "gear": fields(vehicle.gear, _GEAR)}
-            for vehicle in train.vehicles
+            | {name: values(getattr(vehicle, name), _CURVE) for name in ("traction", "dynamic_brake")}
+            | {"weight_n": GRAVITY * vehicle.mass_kg, "gear": values(vehicle.gear, _GEAR)}
+            | {"remote": remote, "pipe_delay_s": delay_s}
+            for vehicle, remote, delay_s in zip(
+                train.vehicles, train.remote, train.pipe_delays_s, strict=True
+            )
         ]
         self._setup = _SETUP.pack(
             {
@@ -145,28 +177,39 @@ class Plant:
                 "finish_m": finish_m,
                 "speeds_mps": np.broadcast_to(speed_mps, count),
                 "holding": holding,
-                "notched": notched,
+                "drive_by": get_args(DriveBy).index(drive_by),
+                "remote_delay_s": train.remote_delay_s,
+                "conventional": train.pipe is not None,
+                "pipe": asdict(train.pipe or BrakePipe(*[0.0] * len(_PIPE.members))),
                 "spread": spread,
             }
         )
-        self.totals = _TOTALS.ctype()
-        self._arrays = np.zeros((len(_ARRAYS), count))
-        self.position_m, self.speed_mps, self.drive_n, self.air_brake_n = self._arrays[:4]
-        self.coupler_n, self.tension_n, self.compression_n = self._arrays[4:, :-1]
-        create = bind(library, "rmpc_plant_create", pointer, pointer, pointer, pointer)
-        self._handle = create(ctypes.byref(self._setup), ctypes.byref(self.totals), self._arrays.ctypes.data)
-        if not self._handle:
+        self.handle = bind(library, "rmpc_plant_create", pointer, pointer)(ctypes.byref(self._setup))
+        if not self.handle:
             raise MemoryError
-        weakref.finalize(self, bind(library, "rmpc_plant_free", None, pointer), self._handle)
-        self._command = bind(library, "rmpc_plant_command", None, pointer, pointer)
+        totals, arrays = pointer(), pointer()
+        layout = bind(library, "rmpc_plant_layout", ctypes.c_size_t, pointer, pointer, pointer)
+        size = layout(self.handle, ctypes.byref(totals), ctypes.byref(arrays))
+        # Every view holds the block, so the memory is freed only after the last of them.
+        self._block = (ctypes.c_char * size).from_address(self.handle)
+        self.totals = _TOTALS.ctype.from_buffer(self._block, (totals.value or 0) - self.handle)
+        shared = np.frombuffer(
+            self._block, float, len(_ARRAYS) * (count + 1), (arrays.value or 0) - self.handle
+        )
+        rows = shared.reshape(len(_ARRAYS), -1)
+        self.position_m, self.speed_mps, self.drive_n, self.air_brake_n = rows[:4, :-1]
+        self.coupler_n, (self.tension_n, self.compression_n) = rows[4, 1:-1], rows[5:, :-2]
+        weakref.finalize(self._block, bind(library, "rmpc_plant_free", None, pointer), self.handle)
+        self._command = bind(library, "rmpc_plant_command", None, pointer, pointer, pointer)
         self._advance = bind(library, "rmpc_plant_advance", None, pointer, ctypes.c_double)
         self._emergency = bind(library, "rmpc_plant_emergency", None, pointer, pointer)
         self._commands = np.zeros((2, count))
+        self._command_rows = [row.ctypes.data for row in self._commands]
 
     def command(self, drive: ArrayLike, air_brake: ArrayLike) -> None:
         """Each vehicle's drive (negative for the dynamic brake), and the share of its air brake."""
         self._commands[0], self._commands[1] = drive, air_brake
-        self._command(self._handle, self._commands.ctypes.data)
+        self._command(self.handle, *self._command_rows)
 
     def begin_emergency(
         self, reaction_s: float, cut_off_s: float, build_up_s: float, rate: EffortCurve
@@ -174,10 +217,21 @@ class Plant:
         """`rate` is the brake's deceleration by speed. Commands are ignored until `end_emergency`."""
         times = {"reaction_s": reaction_s, "cut_off_s": cut_off_s, "build_up_s": build_up_s}
         self._brake = _EMERGENCY.pack(times | {"brake": asdict(rate)})
-        self._emergency(self._handle, ctypes.byref(self._brake))
+        self._emergency(self.handle, ctypes.byref(self._brake))
+
+    def derate(self, vehicle: int, share: float) -> None:
+        derate = bind(_library(), "rmpc_plant_derate", None, ctypes.c_void_p, ctypes.c_int, ctypes.c_double)
+        derate(self.handle, vehicle, share)
 
     def end_emergency(self) -> None:
-        self._emergency(self._handle, None)
+        self._emergency(self.handle, None)
 
     def advance(self, duration_s: float) -> None:
-        self._advance(self._handle, duration_s)
+        self._advance(self.handle, duration_s)
+
+    def snapshot(self) -> bytes:
+        return self._block.raw
+
+    def restore(self, snapshot: bytes) -> None:
+        """Go back to a snapshot of this same plant."""
+        self._block.raw = snapshot

@@ -49,13 +49,15 @@ def render(template: str, **context: Any) -> bytes:
 
 def runtime(*patterns: str) -> Files:
     """Our own C, by patterns such as common/line.*"""
-    paths = sorted(path for pattern in patterns for path in (HERE / "runtime").glob(pattern))
+    paths = sorted(
+        path for pattern in (*patterns, "common/minmax.h") for path in (HERE / "runtime").glob(pattern)
+    )
     return {f"src/{path.name}": path.read_bytes() for path in paths}
 
 
-def types_header(types: Sequence[Struct | Enum]) -> Files:
+def types_header(types: Sequence[Struct | Enum], includes: Sequence[str] = ()) -> Files:
     """For a library without a public header."""
-    return {"src/types.h": render("header.h", guard="TYPES", types=types)}
+    return {"src/types.h": render("header.h", guard="TYPES", types=types, includes=includes)}
 
 
 def model_sources(constants: dict[str, Any], functions: Sequence[Any]) -> Files:
@@ -107,7 +109,7 @@ def with_prefix(files: Files, name: str) -> Files:
     return {renamed(path.encode()).decode(): renamed(content) for path, content in files.items()}
 
 
-def load_library(files: Files) -> ctypes.CDLL:
+def load_library(files: Files, flags: tuple[str, ...] = toolchain.FLAGS) -> ctypes.CDLL:
     """Build these sources, unless the cache has them. A path names its content, so none is ever stale."""
     cc, name = toolchain.compiler(), f"library{toolchain.SUFFIX}"
     with_acados = needs_acados(files)
@@ -121,10 +123,10 @@ def load_library(files: Files) -> ctypes.CDLL:
         largest_first = sorted(
             (path for path in files if path.endswith(".c")), key=lambda path: -len(files[path])
         )
-        toolchain.compile_library(cc, scratch, largest_first, str(result / name), with_acados)
+        toolchain.compile_library(cc, scratch, largest_first, str(result / name), with_acados, flags)
 
     tools: list[bytes | str] = [
-        repr(cc),
+        repr((cc, flags)),
         Path(toolchain.__file__).read_bytes(),
         toolchain.acados_identity(),
         toolchain.check_processor(),

@@ -23,6 +23,8 @@ ACADOS_INCLUDES = ("include", "include/blasfeo/include", "include/hpipm/include"
 SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
 # Fused multiply-adds would make the replay differ between machines.
 FLAGS = ("-std=c99", "-O2", "-fPIC", "-ffp-contract=off", "-fno-math-errno")
+# For the plant, which never leaves this machine.
+VECTOR_FLAGS = (*FLAGS, "-fopenmp-simd", "-fno-trapping-math", *["-mavx2"] * (platform.machine() == "x86_64"))
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,14 @@ def load_acados() -> None:
             raise ToolchainError(f"acados does not load: {error}. {ACADOS_MEND}") from None
 
 
-def compile_library(cc: Compiler, folder: Path, sources: list[str], output: str, with_acados: bool) -> None:
+def compile_library(
+    cc: Compiler,
+    folder: Path,
+    sources: list[str],
+    output: str,
+    with_acados: bool,
+    flags: tuple[str, ...] = FLAGS,
+) -> None:
     """Warnings are left to CI: a newer compiler's must not stop a user."""
     includes = ["-Iinclude", "-Isrc", "-Isolver"]
     link = ["-lm"]
@@ -111,7 +120,7 @@ def compile_library(cc: Compiler, folder: Path, sources: list[str], output: str,
 
     def compile_one(source: str) -> str:
         run(
-            [*cc.command, *FLAGS, *includes, "-c", source, "-o", f"{source}.o"], f"compiling {source}", folder
+            [*cc.command, *flags, *includes, "-c", source, "-o", f"{source}.o"], f"compiling {source}", folder
         )
         return f"{source}.o"
 

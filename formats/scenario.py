@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Any, Generic, TypeVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from ..models.errors import InputError
 from ..models.journey import Journey
@@ -18,12 +18,15 @@ from ..ocp.coupling import CouplingSettings
 from ..ocp.eco_drive import EcoDriveSettings
 from ..ocp.heavy_haul import HeavyHaulSettings
 from ..ocp.problem import Section
+from ..ocp.target_curve import PlanSettings
 from .builtin import EXAMPLES, scenarios
 from .coupling import Coupling, TrainSet
 from .files import read_toml
+from .plant import PlantSettings
 from .readers import read_line, read_train
+from .schedule import Schedule, ScheduleTable, read_schedule
 from .task import Task
-from .validation import FormatVersion, NonNegative, suggestion, validate
+from .validation import FileName, FormatVersion, NonNegative, suggestion, validate
 
 Controller = TypeVar("Controller", bound=Section)
 _CONTROLLERS: dict[str, tuple[type[Section], float]] = {  # the settings, and the default slack in percent
@@ -35,19 +38,6 @@ _TIMETABLE_KEYS = ("time_s", "arrivals_s", "slack_percent")
 _LINE_KEYS = ("start_m", "end_m", "stops_m", "time_s", "arrivals_s", "reference_kmh", "curve")
 
 
-class PlantSettings(Section):
-    """How the simulated train differs from the one the controller is told of."""
-
-    mass_factor: float = Field(1.0, ge=0.1, le=10)
-    resistance_factor: float = Field(1.0, ge=0, le=10)
-    speed_noise_kmh: NonNegative = 0.0
-    position_noise_m: NonNegative = 0.0
-    command_delay_s: float = Field(0.0, ge=0, le=60)
-    departure_delay_s: float = Field(0.0, ge=0, le=86_400)
-    seed: int = Field(0, ge=0)
-    step_s: float | None = Field(None, ge=1e-5, le=0.1)
-
-
 class Fleet(Section):
     """Identical trains on one substation, one after another."""
 
@@ -57,26 +47,27 @@ class Fleet(Section):
     boost_gamma: float = Field(0.9, gt=0, lt=1)
 
 
-class PlanSettings(Section):
-    conventions: Literal["railmpc", "trainruns"] = "railmpc"
+class Compute(Section):
+    """Where a genetic algorithm or a sweep makes its runs."""
 
-
-def _path_as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, Path) else value
+    workers: int | None = Field(None, ge=1, le=1024)
+    cluster: str | None = None
 
 
 class _ScenarioFile(Section, Generic[Controller]):
     format_version: FormatVersion = 1
     name: str | None = None
-    train: Annotated[str, BeforeValidator(_path_as_text)]
-    line: Annotated[str, BeforeValidator(_path_as_text)]
+    train: FileName
+    line: FileName
     smoothing_m: NonNegative | None = None
     task: Task = Task()
     controller: Controller
     plant: PlantSettings = PlantSettings()
     fleet: Fleet = Fleet()
     plan: PlanSettings = PlanSettings()
+    compute: Compute = Compute()
     coupling: Coupling | None = None
+    schedule: ScheduleTable | None = None
 
 
 @dataclass(frozen=True)
@@ -89,7 +80,14 @@ class Scenario:
     plant: PlantSettings
     fleet: Fleet
     plan: PlanSettings
-    coupling: TrainSet | None = None
+    compute: Compute
+    coupling: TrainSet | None
+    schedule: Schedule | None
+    _keys: dict[str, Any] = field(repr=False)
+
+    def settings(self, *tables: str) -> dict[str, dict[str, Any]]:
+        """These tables' keys that have a value, defaults included."""
+        return {name: self._keys[name] for name in tables if self._keys.get(name)}
 
     @property
     def notes(self) -> list[str]:
@@ -156,6 +154,8 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
         name = name.replace("\\", "/")
         return Path(name) if key in overrides else path.parent / name
 
+    if "schedule" in data or "plan" in data:  # these need no controller
+        data.setdefault("controller", {"kind": "heavy-haul"})
     table = data.get("controller")
     kind = table.get("kind") if isinstance(table, dict) else None
     if not isinstance(kind, str) or kind not in _CONTROLLERS:
@@ -177,7 +177,14 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
     line = read_line(beside("line", file.line), file.smoothing_m)
     curve = beside("task.curve", file.task.curve) if file.task.curve else None
     journey = file.task.journey(line, curve, slack_percent, origin)
-    train_set = None
+    if train.pipe and kind != "heavy-haul":
+        raise InputError(
+            f"{origin('train')}: train: {train.name} has a conventional air brake, "
+            "which cannot be eased off; only controller.kind heavy-haul can drive it"
+        )
+    schedule, train_set = None, None
+    if file.schedule:
+        schedule = read_schedule(beside("schedule.file", file.schedule.file), train, file.schedule.duration_s)
     if kind == "virtual-coupling":
         recording = beside("controller.data", file.controller.data) if file.controller.data else None
         train_set = (file.coupling or Coupling()).train_set(
@@ -192,5 +199,8 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
         file.plant,
         file.fleet,
         file.plan,
+        file.compute,
         train_set,
+        schedule,
+        file.model_dump(exclude_none=True),
     )

@@ -13,7 +13,7 @@ from ..models.line import Line
 from ..models.train import KMH
 from ..ocp.problem import Section
 from .curve import read_curve
-from .validation import NonNegative, Pairs, Positive, increasing
+from .validation import FileName, NonNegative, Pairs, Positive, increasing
 
 _Duration = Annotated[float, Field(ge=0, le=1e6)]
 
@@ -33,7 +33,7 @@ class Task(Section):
     arrivals_s: list[_Duration] | None = None
     slack_percent: float | None = Field(None, ge=0, le=1000)
     reference_kmh: Pairs | None = None
-    curve: str | None = None
+    curve: FileName | None = None
     stop_tolerance_m: Positive | None = None
     time_tolerance_s: Positive | None = None
 

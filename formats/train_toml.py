@@ -1,27 +1,35 @@
 """railmpc's own train format."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..models.train import ASSUMED_GEAR, KMH, DraftGear, EffortCurve, Train, Vehicle
+from ..models.train import ASSUMED_GEAR, KMH, BrakePipe, DraftGear, EffortCurve, Train, Vehicle
 from ..ocp.problem import Section
 from .files import read_toml
 from .validation import FormatVersion, NonNegative, Pairs, Positive, suggestion, validate
 
-MOST_VEHICLES = 2000
+MOST_VEHICLES = 5000
+_Percent = Annotated[float, Field(gt=0, le=100)]
+_Notches = Annotated[
+    list[Annotated[list[_Percent], Field(min_length=2, max_length=2)]], Field(min_length=1, max_length=100)
+]
 
 
 def _level_curve(value: Any) -> Any:
     return [[0.0, value]] if isinstance(value, int | float) else value
 
 
-def _effort(points: list[list[float]], power_kw: float | None) -> EffortCurve:
+def _effort(
+    points: list[list[float]], power_kw: float | None, notches: list[list[float]] | None
+) -> EffortCurve:
     speeds, forces = zip(*((KMH * speed, 1e3 * force) for speed, force in points), strict=True)
-    return EffortCurve(speeds, forces, 1e3 * (power_kw or math.inf))
+    shares = (tuple(percent / 100 for percent in column) for column in zip(*notches or [], strict=True))
+    return EffortCurve(speeds, forces, 1e3 * (power_kw or math.inf), *shares)
 
 
 class _Gear(Section):
@@ -69,6 +77,9 @@ class _Vehicle(Section):
     traction_power_kw: Positive | None = None
     dynamic_brake_kn: Annotated[Pairs, BeforeValidator(_level_curve)] = Field([[0.0, 0.0]])
     dynamic_brake_power_kw: Positive | None = None
+    traction_notches: _Notches | None = None
+    dynamic_brake_notches: _Notches | None = None
+    auxiliary_kw: NonNegative = 0.0
     air_brake_kn: NonNegative = 0.0
     drive_lag_s: float = Field(0.5, ge=0, le=60)
     air_brake_lag_s: float = Field(0.5, ge=0, le=60)
@@ -83,20 +94,45 @@ class _Vehicle(Section):
             self.length_m,
             self.rotating_mass_factor,
             (self.resistance_n, self.resistance_n_per_mps, self.resistance_n_per_mps2),
-            _effort(self.traction_kn, self.traction_power_kw),
-            _effort(self.dynamic_brake_kn, self.dynamic_brake_power_kw),
+            _effort(self.traction_kn, self.traction_power_kw, self.traction_notches),
+            _effort(self.dynamic_brake_kn, self.dynamic_brake_power_kw, self.dynamic_brake_notches),
             1e3 * self.air_brake_kn,
             self.drive_lag_s,
             self.air_brake_lag_s,
             self.traction_efficiency,
             self.regeneration_efficiency,
             gear,
+            1e3 * self.auxiliary_kw,
         )
 
 
 class _Block(Section):
     vehicle: str
     count: int = Field(1, ge=1)
+    drawbar_group: int = Field(1, ge=1)
+
+    def vehicles(self, kind: Vehicle) -> list[Vehicle]:
+        """Within each group the joints have no slack."""
+        barred = replace(kind, gear=replace(kind.gear, slack_m=0.0))
+        return [
+            barred if n % self.drawbar_group and n < self.count else kind for n in range(1, self.count + 1)
+        ]
+
+
+class _Pipe(Section):
+    propagation_mps: float = Field(250.0, ge=10, le=1e4)
+    build_up_s: float = Field(18.0, ge=0.1, le=300)
+    emergency_build_up_s: float = Field(10.0, ge=0.1, le=300)
+    release_s: float = Field(24.0, ge=0.1, le=300)
+    recharge_s: float = Field(120.0, ge=1, le=900)
+    smallest_reduction_percent: _Percent = 30.0
+    lowest_release_kmh: float = Field(30.0, ge=0, le=200)
+
+    def pipe(self) -> BrakePipe:
+        times = self.build_up_s, self.emergency_build_up_s, self.release_s, self.recharge_s
+        return BrakePipe(
+            self.propagation_mps, *times, self.smallest_reduction_percent / 100, KMH * self.lowest_release_kmh
+        )
 
 
 class _TrainFile(Section):
@@ -107,6 +143,8 @@ class _TrainFile(Section):
     max_acceleration_mps2: Positive | None = None
     max_deceleration_mps2: Positive | None = None
     curve_resistance_m: NonNegative = Train.curve_resistance_m
+    remote_delay_s: float = Field(0.0, ge=0, le=20)
+    brake_pipe: _Pipe | None = None
     vehicles: dict[str, _Vehicle]
     draft_gears: dict[str, _Gear] = Field(default_factory=dict)
 
@@ -133,8 +171,8 @@ def read_train_toml(path: Path) -> Train:
         )
         for name, entry in file.vehicles.items()
     }
-    vehicles = tuple(kinds[block.vehicle] for block in file.formation for _ in range(block.count))
-    bare = sorted({vehicle.name for vehicle in vehicles[:-1] if vehicle.gear is ASSUMED_GEAR})
+    vehicles = tuple(vehicle for block in file.formation for vehicle in block.vehicles(kinds[block.vehicle]))
+    bare = sorted({vehicle.name for vehicle in vehicles[:-1] if not file.vehicles[vehicle.name].draft_gear})
     return Train(
         file.name or path.stem,
         vehicles,
@@ -143,4 +181,6 @@ def read_train_toml(path: Path) -> Train:
         file.max_deceleration_mps2 or math.inf,
         file.curve_resistance_m,
         (f"{path.name}: a standard draft gear is assumed for {', '.join(bare)}",) if bare else (),
+        file.brake_pipe.pipe() if file.brake_pipe else None,
+        file.remote_delay_s,
     )

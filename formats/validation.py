@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, ValidationError
 
 from ..models.errors import InputError
 
@@ -38,6 +39,7 @@ Pairs = Annotated[
     Field(min_length=1),
     AfterValidator(_first_column_increases),
 ]
+FileName = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
 FormatVersion = Annotated[int, AfterValidator(_readable_version)]
 
 

@@ -16,6 +16,7 @@ from .line import Array
 GRAVITY = 9.81
 KMH = 1 / 3.6
 KWH = 3.6e6
+EVEN_NOTCHES = tuple(notch / 8 for notch in range(1, 9))
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class EffortCurve:
     speed_mps: tuple[float, ...] = (0.0,)
     force_n: tuple[float, ...] = (0.0,)
     power_w: float = math.inf
+    notch_force: tuple[float, ...] = EVEN_NOTCHES  # the share of the peak force that each notch allows
+    notch_power: tuple[float, ...] = EVEN_NOTCHES
 
     def __call__(self, speed_mps: ArrayLike) -> Array:
         force = np.interp(np.asarray(speed_mps, dtype=float), self.speed_mps, self.force_n)
@@ -73,6 +76,25 @@ ASSUMED_GEAR = DraftGear(0.01, (0.0, 0.16), (50e3, 2000e3), (20e3, 600e3), 2e8)
 
 
 @dataclass(frozen=True)
+class BrakePipe:
+    """A conventional air brake and its driving rules. A reduction is a share of full service.
+
+    The times are those to 95% of the way.
+    """
+
+    propagation_mps: float
+    build_up_s: float
+    emergency_build_up_s: float
+    release_s: float
+    recharge_s: float
+    smallest_reduction: float
+    lowest_release_mps: float
+
+
+EMERGENCY_REDUCTION = 1.2  # the force of an emergency application, over that of full service
+
+
+@dataclass(frozen=True)
 class Vehicle:
     name: str
     mass_kg: float
@@ -87,6 +109,7 @@ class Vehicle:
     traction_efficiency: float | LossTable = 1.0
     regeneration_efficiency: float | LossTable = 0.0
     gear: DraftGear = ASSUMED_GEAR  # the joint behind it
+    auxiliary_w: float = 0.0
 
     @property
     def inertia_kg(self) -> float:
@@ -119,6 +142,27 @@ class Train:
     max_deceleration_mps2: float = math.inf
     curve_resistance_m: float = 0.6235  # a curve resists like a gradient of this over its radius
     notes: tuple[str, ...] = ()  # what the reader changed or assumed
+    pipe: BrakePipe | None = None  # None where the air brakes are electronically controlled
+    remote_delay_s: float = 0.0
+
+    @cached_property
+    def remote(self) -> list[bool]:
+        """Which vehicles are locomotives that take their commands by radio: all but the first group."""
+        powered = [vehicle.powered for vehicle in self.vehicles]
+        first = powered.index(True) if any(powered) else 0
+        return [on and not all(powered[first:i]) for i, on in enumerate(powered)]
+
+    @cached_property
+    def pipe_delays_s(self) -> Array:
+        """How long a signal takes to each vehicle. Remote locomotives repeat it, after their delay."""
+        lengths = np.array([vehicle.length_m for vehicle in self.vehicles])
+        travel_s = (np.cumsum(lengths) - lengths / 2) / (self.pipe.propagation_mps if self.pipe else np.inf)
+        relayed = [np.abs(travel_s - at_s) + self.remote_delay_s for at_s in travel_s[self.remote]]
+        return np.min([travel_s, *relayed], axis=0)
+
+    @cached_property
+    def auxiliary_w(self) -> float:
+        return sum(vehicle.auxiliary_w for vehicle in self.vehicles)
 
     @cached_property
     def kinds(self) -> Counter[Vehicle]:
@@ -169,13 +213,19 @@ class Train:
         pulling = self.electric_power_w(traction_j / distance, speed, braking=False)
         braking = self.electric_power_w(dynamic_brake_j / distance, speed, braking=True)
         idle = self.electric_power_w(np.zeros_like(speed), speed, braking=True)  # counted in both
-        return np.where(distance_m > 0, (pulling + braking - idle) * time_s, 0.0)
+        return np.where(distance_m > 0, (pulling + braking - idle) * time_s, 0.0) + self.auxiliary_w * time_s
 
-    def scaled(self, mass: float, resistance: float) -> Train:
-        """The same train, heavier and more resistant by these factors."""
+    def scaled(self, mass: float, resistance: float, air_brake: float = 1.0) -> Train:
+        """The same train, with these factors on its vehicles."""
 
         def scale(vehicle: Vehicle) -> Vehicle:
             a, b, c = (resistance * term for term in vehicle.davis)
-            return replace(vehicle, mass_kg=mass * vehicle.mass_kg, davis=(a, b, c))
+            return replace(
+                vehicle,
+                mass_kg=mass * vehicle.mass_kg,
+                davis=(a, b, c),
+                air_brake_n=air_brake * vehicle.air_brake_n,
+            )
 
-        return replace(self, vehicles=tuple(map(scale, self.vehicles)))
+        kinds = {kind: scale(kind) for kind in self.kinds}
+        return replace(self, vehicles=tuple(kinds[vehicle] for vehicle in self.vehicles))

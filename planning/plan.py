@@ -134,4 +134,6 @@ class Plan:
     def supply_j(self) -> Array:
         course, (traction, dynamic, _) = self.course, self.forces_n
         works = traction * course.length_m, dynamic * course.length_m
-        return course.train.supply_j(*works, course.length_m, course.running_s(self.speed_mps))
+        supply = course.train.supply_j(*works, course.length_m, course.running_s(self.speed_mps))
+        supply[course.stop_nodes[:-1]] += course.train.auxiliary_w * np.array(course.journey.dwell_s)
+        return supply

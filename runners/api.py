@@ -8,12 +8,15 @@ from ..codegen import targets
 from ..codegen.bundle import bundle_files, write_bundle
 from ..formats.files import check_writable
 from ..formats.scenario import Scenario
+from ..models.errors import InputError
 from .coupling import CouplingLoop
 from .eco_drive import EcoDriveLoop
+from .evolved import evolved
 from .heavy_haul import HeavyHaulLoop
+from .open_loop import simulated
 from .planned import planned
 from .result import Result
-from .rig import RECORDED_STEPS, Progress, Rig
+from .rig import Progress, Rig
 
 _RECORDED_MASS_STEPS = 1200  # keeps the recording short where there are many masses and steps are slow
 
@@ -40,13 +43,36 @@ def closed_loop(scenario: Scenario) -> Loop:
     return _LOOPS[scenario.controller.kind](scenario, scenario.controller)
 
 
+def _unwatched(share: float) -> None:
+    pass
+
+
 def run(scenario: Scenario, progress: Progress | None = None) -> Result:
     """Drive the plant with the generated C controller. `progress` is called with the share that is done."""
-    return closed_loop(scenario).run(progress or (lambda share: None))
+    return closed_loop(scenario).run(progress or _unwatched)
 
 
-def plan(scenario: Scenario, method: str = "optimal") -> Result:
-    """Plan a curve offline: the 'fastest' run, or the 'optimal' one of least net energy in the time."""
+def simulate(scenario: Scenario, progress: Progress | None = None) -> Result:
+    """Run the scenario's notch schedule on the plant, with no controller."""
+    return simulated(scenario, progress or _unwatched)
+
+
+def plan(
+    scenario: Scenario,
+    method: str = "optimal",
+    progress: Progress | None = None,
+    checkpoint: str | Path | None = None,
+) -> Result:
+    """Plan a curve offline: the 'fastest' run, the 'optimal' one of least net energy, or by the 'ga'.
+
+    The genetic algorithm keeps its state in the file `checkpoint`, and resumes from it.
+    """
+    if method not in ("fastest", "optimal", "ga"):
+        raise InputError(f"method: must be fastest, optimal or ga, not '{method}'")
+    if scenario.plan.conventions == "trainruns" and method != "fastest":
+        raise InputError("plan.conventions: 'trainruns' applies only to the method fastest")
+    if method == "ga":
+        return evolved(scenario, progress or _unwatched, checkpoint)
     return planned(scenario, method)
 
 
@@ -55,7 +81,7 @@ def generate(scenario: Scenario, folder: str | Path, target: str = "host") -> Pa
     check_writable(Path(folder))
     machine, loop = targets.target(target), closed_loop(scenario)
     masses = loop.rig.controller.design.constants.get("MASSES", (1,))[0]
-    while len(loop.rig.recorded) < min(RECORDED_STEPS, _RECORDED_MASS_STEPS / masses) and not loop.done:
+    while len(loop.rig.recorded) < min(loop.rig.records, _RECORDED_MASS_STEPS / masses) and not loop.done:
         loop.step()
     write_bundle(
         Path(folder),

@@ -57,7 +57,7 @@ class Member:
         self, scenario: Scenario, unit: Unit, controller: Controller, index: int, start_m: float
     ) -> None:
         own = replace(scenario, train=unit.train, journey=replace(scenario.journey, start_m=start_m))
-        self.unit, self.rig = unit, Rig(own, controller, notched=False, unit=index, in_set=True)
+        self.unit, self.rig = unit, Rig(own, controller, unit=index, in_set=True)
         self.rate_mps2 = unit.brake.rate_mps2
         self.braking = False  # in an emergency
         self.tripped = False  # by something other than its controller

@@ -137,7 +137,12 @@ class CouplingLoop:
                 plots.journey(scenario, traces, None),
                 plots.step_times(step_times_s, settings.step_s),
             ]
-            return report("Virtual coupling run", summary, charts, settings.model_dump())
+            return report(
+                "Virtual coupling run",
+                summary,
+                charts,
+                scenario.settings("task", "controller", "plant", "coupling"),
+            )
 
         return Result(summary, metrics.interleaved(traces), page)
 

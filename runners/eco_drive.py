@@ -105,7 +105,7 @@ class EcoDriveLoop:
         self._units = []
         for index in range(scenario.fleet.trains):
             controller = code.controller(design, settings, line, journey, self.due_s.tolist())
-            rig = Rig(scenario, controller, notched=True, unit=index)
+            rig = Rig(scenario, controller, drive_by="share", unit=index)
             self._units.append(_Unit(rig, index * scenario.fleet.headway_s, settings.gamma))
         self.rig = self._units[0].rig
         self._samples = 0
@@ -158,7 +158,9 @@ class EcoDriveLoop:
             if len(units) > 1:
                 charts.append(plots.substation(traces[0]["time_s"], flows))
             charts.append(plots.step_times(step_times_s, shortest_step_s))
-            return report("Eco-drive run", summary, charts, self.settings.model_dump())
+            return report(
+                "Eco-drive run", summary, charts, scenario.settings("task", "controller", "plant", "fleet")
+            )
 
         return Result(summary, traces[0] if len(units) == 1 else metrics.interleaved(traces), page)
 

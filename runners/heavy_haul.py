@@ -38,9 +38,7 @@ class HeavyHaulLoop:
         self.due_s = heavy_haul_arrivals(train, scenario.line, journey, settings)
         due_s = [0.0] * len(journey.stops_m) if self.due_s is None else self.due_s.tolist()
         design = code.design(scenario.identifier, chain, settings)
-        self.rig = Rig(
-            scenario, code.controller(design, settings, scenario.line, journey, due_s), notched=False
-        )
+        self.rig = Rig(scenario, code.controller(design, settings, scenario.line, journey, due_s))
 
         self._starts = np.array([group.start for group in chain.groups])
         self._sizes = np.array([len(group) for group in chain.groups])
@@ -135,7 +133,7 @@ class HeavyHaulLoop:
                 plots.couplers(trace, coupler_kn, self.settings.coupler_limit_kn),
                 plots.step_times(rig.step_times_s, self.settings.step_s),
             ]
-            return report("Heavy-haul run", summary, charts, self.settings.model_dump())
+            return report("Heavy-haul run", summary, charts, scenario.settings("task", "controller", "plant"))
 
         return Result(summary, trace, page)
 

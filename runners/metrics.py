@@ -9,17 +9,17 @@ from ..formats.scenario import Scenario
 from ..formats.validation import FORMAT_VERSION
 from ..models.line import Array
 from ..models.train import KMH, KWH
+from .bench import Bench
 from .result import Columns
-from .rig import Rig
 
 _OVERSPEED_TOLERANCE_KMH = 0.01  # rounding, for a train that starts exactly at its limit
 _END_SPEED_TOLERANCE_KMH = 2.0
 
 
-def base_trace(rig: Rig, samples: Sequence[tuple[float, ...]]) -> Columns:
-    """The common columns, from the rig's samples."""
+def base_trace(bench: Bench, samples: Sequence[tuple[float, ...]]) -> Columns:
+    """The common columns, from the bench's samples."""
     time, position, speed, limit, traction, dynamic, air, pulled, regenerated, _ = np.transpose(samples)
-    supply = rig.train.supply_j(
+    supply = bench.train.supply_j(
         np.diff(pulled), np.diff(regenerated), np.abs(np.diff(position)), np.diff(time)
     )
     return {
@@ -54,9 +54,9 @@ def step_time_us(times_s: Sequence[float]) -> dict[str, float]:
     return dict(zip(("median", "p99", "max"), values, strict=True))
 
 
-def judge_motion(rig: Rig, trace: Columns, roll_back_m: float) -> dict[str, Any]:
+def judge_motion(bench: Bench, trace: Columns, roll_back_m: float) -> dict[str, Any]:
     """The figures that need no timetable, with `violations` naming each limit broken."""
-    totals, violations = rig.totals, []
+    totals, violations = bench.totals, []
     overspeed_kmh = totals.overspeed_mps / KMH
     if overspeed_kmh > _OVERSPEED_TOLERANCE_KMH:
         violations.append(f"overspeed of {overspeed_kmh:.2f} km/h at {totals.overspeed_at_m:.0f} m")
@@ -65,34 +65,45 @@ def judge_motion(rig: Rig, trace: Columns, roll_back_m: float) -> dict[str, Any]
         violations.append(
             f"rolled back {behind_m.max():.1f} m to {trace['position_m'][behind_m.argmax()]:.0f} m"
         )
+    for count, fault in (
+        (totals.light_applications, "applied with less than the smallest reduction"),
+        (totals.early_applications, "applied again before it had recharged"),
+        (totals.slow_releases, "released below the lowest speed for that"),
+    ):
+        if count:
+            violations.append(
+                f"air brake {fault}, {count:.0f} times; "
+                f"a rule was last broken at {totals.brake_fault_at_m:.0f} m"
+            )
     works = totals.traction_j, totals.dynamic_brake_j, totals.air_brake_j
     return (
         {"violations": violations, "max_overspeed_kmh": overspeed_kmh}
         | energies(trace["net_energy_kwh"], *works)
-        | {"fallback_steps": rig.fallback_steps}
+        | ({"air_brake_applications": int(totals.applications)} if bench.train.pipe else {})
+        | {"fallback_steps": bench.fallback_steps}
     )
 
 
 def judge(
     scenario: Scenario,
-    rig: Rig,
+    bench: Bench,
     trace: Columns,
     due_s: Array | None,
     stop_tolerance_m: float,
     time_tolerance_s: float,
 ) -> dict[str, Any]:
     """One train's figures, with `violations` naming each limit it broke. The tolerances are the defaults."""
-    journey, totals = scenario.journey, rig.totals
+    journey, totals = scenario.journey, bench.totals
     stop_tolerance_m = journey.stop_tolerance_m or stop_tolerance_m
     time_tolerance_s = journey.time_tolerance_s or time_tolerance_s
-    motion = judge_motion(rig, trace, stop_tolerance_m)
+    motion = judge_motion(bench, trace, stop_tolerance_m)
     violations = motion["violations"]
-    if rig.stalled:
+    if bench.stalled:
         what = "ran away past the end" if totals.position_m > journey.end_m else "stalled"
-        violations.append(f"{what} at {totals.position_m:.0f} m, after {rig.time_s:.0f} s")
+        violations.insert(0, f"{what} at {totals.position_m:.0f} m, after {bench.time_s:.0f} s")
 
     stops = []
-    for index, (time_s, position_m) in enumerate(rig.arrivals):
+    for index, (time_s, position_m) in enumerate(bench.arrivals):
         at_m = journey.stops_m[index]
         stop = {"position_m": at_m, "arrival_s": time_s}
         if at_m < journey.end_m or journey.end_speed_mps == 0:
@@ -102,7 +113,7 @@ def judge(
                 violations.append(f"stopped {abs(error_m):.1f} m {side} the stop at {at_m:.0f} m")
         elif totals.speed_mps > journey.end_speed_mps + KMH * _END_SPEED_TOLERANCE_KMH:
             violations.append(f"passed the end at {totals.speed_mps / KMH:.1f} km/h")
-        if due_s is not None:
+        if due_s is not None and np.isfinite(due_s[index]):
             stop["due_s"], stop["late_s"] = float(due_s[index]), float(time_s - due_s[index])
             if stop["late_s"] > time_tolerance_s:
                 violations.append(f"arrived {stop['late_s']:.1f} s late at {at_m:.0f} m")
@@ -110,7 +121,7 @@ def judge(
 
     figures: dict[str, Any] = {
         "violations": violations,
-        "time_s": rig.arrivals[-1][0] if rig.done and not rig.stalled else rig.time_s,
+        "time_s": bench.arrivals[-1][0] if bench.done and not bench.stalled else bench.time_s,
         "distance_m": totals.position_m - journey.start_m,
     }
     if due_s is not None:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..formats.scenario import Scenario
-from ..models.errors import InputError
 from ..models.train import KMH, KWH
 from ..planning.fastest import fastest, fastest_speeds
 from ..planning.optimal import optimal
@@ -12,8 +11,6 @@ from ..planning.timing import running_times_s
 from . import metrics, plots
 from .report import report
 from .result import Columns, Result
-
-METHODS = ("fastest", "optimal")
 
 
 def _curve(plan: Plan) -> Columns:
@@ -46,12 +43,8 @@ def _with_dwells(curve: Columns, plan: Plan) -> Columns:
 
 def planned(scenario: Scenario, method: str) -> Result:
     train, line, journey = scenario.train, scenario.line, scenario.journey
-    if method not in METHODS:
-        raise InputError(f"method: must be {' or '.join(METHODS)}, not '{method}'")
     notes = []
     if scenario.plan.conventions == "trainruns":
-        if method != "fastest":
-            raise InputError("plan.conventions: 'trainruns' applies only to the method fastest")
         course = Course.as_trainruns(train, line, journey)
         quickest = Plan(course, fastest_speeds(course))
         notes.append(
@@ -88,6 +81,11 @@ def planned(scenario: Scenario, method: str) -> Result:
 
     def page() -> str:
         other = ("fastest", quickest.course.position_m, quickest.speed_mps) if method == "optimal" else None
-        return report(f"{method.capitalize()} plan", summary, [plots.journey(scenario, [trace], other)], {})
+        return report(
+            f"{method.capitalize()} plan",
+            summary,
+            [plots.journey(scenario, [trace], other)],
+            scenario.settings("task"),
+        )
 
     return Result(summary, trace, page, curve)

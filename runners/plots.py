@@ -91,7 +91,7 @@ def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Arr
 def couplers(trace: Columns, coupler_kn: Array, limit_kn: float) -> Chart:
     figure, (along, peaks) = panels(3.6, 2.2)
     minutes = trace["time_s"] / 60
-    starts = np.arange(0, len(minutes), -(-len(minutes) // _MOST_COLUMNS))
+    starts = np.arange(0, len(coupler_kn), -(-len(coupler_kn) // _MOST_COLUMNS))
     high, low = np.maximum.reduceat(coupler_kn, starts), np.minimum.reduceat(coupler_kn, starts)
     largest = max(float(np.abs(coupler_kn).max()), 1.0)
     image = along.imshow(
@@ -152,6 +152,30 @@ def substation(time_s: Array, flows_kwh: dict[str, Array]) -> Chart:
     axis.set(ylabel="power, MW", xlabel="time, s")
     legend(axis)
     return Chart("Substation", "Regenerated power that no train takes at that moment is burnt.", figure)
+
+
+def convergence(history: Sequence[float], grouped: int) -> Chart:
+    figure, (axis,) = panels(2.4)
+    best = np.array(history)
+    shown = np.where(best < best.min() + 1.5, best, np.nan)  # a breach of a hard condition is off the scale
+    axis.plot(shown[:grouped], label="on the grouped model")
+    axis.plot(range(grouped, len(best)), shown[grouped:], ".", label="on the full plant")
+    axis.set(ylabel="best fitness", xlabel="generation")
+    legend(axis)
+    return Chart("Convergence", "Lower is better. Each plant has its own scale.", figure)
+
+
+def front(points: Columns, chosen: dict[str, Any]) -> Chart:
+    figure, (axis,) = panels(3.8)
+    dots = axis.scatter(points["time_s"], points["net_energy_kwh"], c=points["peak_force_kn"])
+    axis.plot(chosen["time_s"], chosen["net_energy_kwh"], "k*", ms=12, label="the curve reported")
+    axis.set(xlabel="time, s", ylabel="net energy, kWh")
+    axis.margins(0.05)
+    figure.colorbar(dots, ax=axis, label="peak coupler force, kN", pad=0.01)
+    legend(axis)
+    return Chart(
+        "Pareto front", "No run here is beaten by another in time, energy and force at once.", figure
+    )
 
 
 def step_times(times_s: Sequence[float], period_s: float) -> Chart:

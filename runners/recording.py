@@ -7,7 +7,8 @@ import numpy as np
 from ..codegen import coupling as code
 from ..codegen.separation import LEVEL
 from ..formats.coupling import Messages, TrainSet
-from ..formats.scenario import PlantSettings, Scenario
+from ..formats.plant import PlantSettings
+from ..formats.scenario import Scenario
 from ..models.journey import Journey, SpeedCurve
 from ..models.line import Array
 from ..models.train import KMH

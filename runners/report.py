@@ -43,7 +43,9 @@ def _png(chart: Chart) -> str:
     return base64.b64encode(image.getvalue()).decode()
 
 
-def report(title: str, summary: dict[str, Any], charts: Sequence[Chart], settings: dict[str, Any]) -> str:
+def report(
+    title: str, summary: dict[str, Any], charts: Sequence[Chart], settings: dict[str, dict[str, Any]]
+) -> str:
     stops = summary.get("stops") or [
         {"train": unit} | stop
         for unit, one in enumerate(summary.get("units", []))

@@ -16,12 +16,13 @@ Columns = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Result:
-    """`summary` is summary.json; `trace` and a plan's `curve` are the columns of their CSV files."""
+    """`summary` is summary.json; the others are the columns of their CSV files."""
 
     summary: dict[str, Any]
     trace: Columns
     _report: Callable[[], str] = field(repr=False)
     curve: Columns | None = None
+    pareto: Columns | None = None
 
     def summary_json(self) -> str:
         return json.dumps(self.summary, indent=2, allow_nan=False) + "\n"
@@ -33,7 +34,8 @@ class Result:
             "trace.csv": table_text(self.trace),
             "report.html": self._report(),
         }
-        if self.curve is not None:
-            texts["curve.csv"] = table_text(self.curve)
+        for name, columns in (("curve.csv", self.curve), ("pareto.csv", self.pareto)):
+            if columns is not None:
+                texts[name] = table_text(columns)
         write_files(Path(folder), {name: text.encode() for name, text in texts.items()})
         return Path(folder) / "report.html"

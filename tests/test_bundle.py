@@ -5,7 +5,7 @@ import shutil
 import pytest
 from support import ROOT, railmpc, shell
 
-from railmpc.codegen import plant, relaxed, toolchain
+from railmpc.codegen import driver, relaxed, separation, toolchain
 from railmpc.codegen.cache import read_tree
 from railmpc.formats import load_scenario
 from railmpc.formats.files import write_files
@@ -58,11 +58,11 @@ def test_two_bundles_live_in_one_threaded_program_and_never_allocate_in_a_step(t
 def test_the_plant_and_the_planner_compile_without_warnings(tmp_path):
     includes = [f"-isystem{toolchain.acados_root() / part}" for part in toolchain.ACADOS_INCLUDES]
     for index, files in enumerate(
-        (plant.sources(), relaxed.planner_sources(load_scenario("eco-drive").train))
+        (driver.sources(), separation.sources(0.2), relaxed.planner_sources(load_scenario("eco-drive").train))
     ):
         write_files(tmp_path / str(index), files)
         ours = [name for name in files if re.fullmatch(r"src/.*\.c", name)]
-        flags = [*toolchain.FLAGS, "-Wall", "-Wextra", "-Werror", "-isystemsolver", *includes]
+        flags = [*toolchain.VECTOR_FLAGS, "-Wall", "-Wextra", "-Werror", "-isystemsolver", *includes]
         assert ours and not shell("cc", *flags, "-c", *ours, cwd=tmp_path / str(index)).stderr
 
 

@@ -2,8 +2,7 @@
 #ifndef RMPC_LINE_H
 #define RMPC_LINE_H
 
-#include <math.h>
-
+#include "minmax.h"
 #include "types.h"
 
 typedef struct {
@@ -16,8 +15,6 @@ typedef struct {
     rmpc_stretch *stretches;
     int count;
 } rmpc_line;
-
-static inline double clamp(double value, double low, double high) { return fmin(fmax(value, low), high); }
 
 /* 0 if the sections are invalid or memory is short. */
 int rmpc_line_init(rmpc_line *line, const rmpc_route *route, double curve_resistance_m);

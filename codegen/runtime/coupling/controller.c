@@ -71,8 +71,6 @@ void rmpc_free(rmpc_controller *c)
     free(c);
 }
 
-static int within(double value, double low, double high) { return value >= low && value <= high; }
-
 static int input_valid(const rmpc_controller *c, const rmpc_input *in)
 {
     if (!in || !within(in->time_s, -1e10, 1e10) || !within(in->position_m, -1e7, 1e7) ||
@@ -98,7 +96,7 @@ static rmpc_state observe(rmpc_controller *c, const rmpc_input *in)
     const double missed = rolling ? c->own.acceleration_mps2 - in->acceleration_mps2 : 0;
     const double lag_share = 1 - exp(-RMPC_STEP_S / c->world.settings.own.lag_s);
     c->world.bias_mps2 = clamp(c->world.bias_mps2 + missed / lag_share * RMPC_STEP_S /
-                                                        fmax(LEARNING_S, 4 * c->world.settings.own.lag_s),
+                                                        greater(LEARNING_S, 4 * c->world.settings.own.lag_s),
                                -LARGEST_BIAS_MPS2, LARGEST_BIAS_MPS2);
     c->started = 1;
     return (rmpc_state){in->position_m, in->speed_mps, in->acceleration_mps2, c->own.force_mps2};
@@ -110,7 +108,7 @@ static void actuate(const rmpc_controller *c, const rmpc_state *own, double jerk
     const rmpc_world *world = &c->world;
     const rmpc_settings *s = &world->settings;
     const double lead_s = RMPC_STEP_S / (1 - exp(-RMPC_STEP_S / s->own.lag_s));
-    const double speed_mps = fmax(own->speed_mps + lead_s * own->acceleration_mps2, 0);
+    const double speed_mps = greater(own->speed_mps + lead_s * own->acceleration_mps2, 0);
     const double against =
         world->bias_mps2 +
         rmpc_against(&world->line, &s->own, own->position_m + lead_s * own->speed_mps, speed_mps, 0);
@@ -185,7 +183,7 @@ static void send(rmpc_controller *c, double time_s, rmpc_state own, rmpc_output 
     if (c->mode == RMPC_MODE_HOLDING || c->mode == RMPC_MODE_EMERGENCY) memset(c->plan, 0, sizeof c->plan);
     if (c->mode == RMPC_MODE_EMERGENCY) out->air_brake_n = world->settings.air_brake_n;
     else actuate(c, &own, c->plan[0], out);
-    c->releasing_s = c->mode == RMPC_MODE_EMERGENCY ? RELEASE_S : fmax(c->releasing_s - RMPC_STEP_S, 0);
+    c->releasing_s = c->mode == RMPC_MODE_EMERGENCY ? RELEASE_S : greater(c->releasing_s - RMPC_STEP_S, 0);
     out->mode = c->mode;
     out->message = (rmpc_message){time_s, own.acceleration_mps2, own.force_mps2,
                                   {0},    world->rate_mps2,      c->mode == RMPC_MODE_EMERGENCY};

@@ -37,7 +37,7 @@ int rmpc_guard_speed_holds(const rmpc_world *world, const rmpc_state *own, doubl
 int rmpc_guard_distance_holds(const rmpc_world *world, const rmpc_view *view, double jerk_mps3)
 {
     const double reserve_m =
-        fmin(RESERVE_M + RESERVE_S * view->own->speed_mps, world->settings.control_margin_m / 2);
+        lesser(RESERVE_M + RESERVE_S * view->own->speed_mps, world->settings.control_margin_m / 2);
     rmpc_state own = advanced(view->own, jerk_mps3, world->settings.own.lag_s);
     for (int k = 1; k <= STEPS && (k - 1) * RMPC_STEP_S < DISTANCE_LOOK_S; k++) {
         const double spare_m =
@@ -45,7 +45,7 @@ int rmpc_guard_distance_holds(const rmpc_world *world, const rmpc_view *view, do
         if (spare_m < reserve_m) return 0;
         const double before_m = view->x[SPACING] + world->settings.control_margin_m;
         if (k == 1 &&
-            spare_m - reserve_m - AMPLE_M > fmax(before_m - spare_m, 0) * DISTANCE_LOOK_S / RMPC_STEP_S)
+            spare_m - reserve_m - AMPLE_M > greater(before_m - spare_m, 0) * DISTANCE_LOOK_S / RMPC_STEP_S)
             break;
         own = braked(world, &own);
     }
@@ -56,10 +56,11 @@ int rmpc_guard_emergency_can_wait(const rmpc_world *world, const rmpc_view *view
 {
     const rmpc_settings *s = &world->settings;
     rmpc_state own = view->own[0], ahead = view->ahead[0];
-    own.acceleration_mps2 = fmax(own.acceleration_mps2, own.force_mps2 + RMPC_STEP_S * fmax(jerk_mps3, 0));
+    own.acceleration_mps2 =
+        greater(own.acceleration_mps2, own.force_mps2 + RMPC_STEP_S * greater(jerk_mps3, 0));
     const double unseen_s = view->age_s + s->ahead.quickest_share * s->ahead.cut_off_s;
-    const double strayed = fmin(ahead.acceleration_mps2, ahead.force_mps2) - s->max_jerk_mps3 * unseen_s;
-    ahead.acceleration_mps2 = fmax(strayed, s->min_force_mps2);
+    const double strayed = lesser(ahead.acceleration_mps2, ahead.force_mps2) - s->max_jerk_mps3 * unseen_s;
+    ahead.acceleration_mps2 = greater(strayed, s->min_force_mps2);
     const double needed_m = rmpc_separation(
         rmpc_stopping_shortest(&world->line, &s->ahead, world->ahead_rate_mps2, &ahead, view->age_s),
         rmpc_stopping_longest(&world->line, &s->own, world->rate_mps2, &own, RMPC_STEP_S));

@@ -47,7 +47,7 @@ int rmpc_leader_init(rmpc_leader *l, const rmpc_world *world, const rmpc_route *
     }
     set_filter(l, s);
     const double reach_s = l->taps * RMPC_STEP_S / 2 + 1.5;
-    const rmpc_envelope_rules rules = {fmax(s->set_length_m, s->own.length_m),
+    const rmpc_envelope_rules rules = {greater(s->set_length_m, s->own.length_m),
                                        s->top_speed_mps,
                                        s->speed_margin_mps + s->headroom_mps,
                                        reach_s,
@@ -84,8 +84,8 @@ static double target_mps(const rmpc_leader *l, double position_m)
     }
     const rmpc_point *from = &l->target[low], *to = &l->target[high];
     const double share =
-        clamp((position_m - from->position_m) / fmax(to->position_m - from->position_m, 1e-9), 0, 1);
-    return fmax(from->speed_mps + share * (to->speed_mps - from->speed_mps), LEAST_TARGET_MPS);
+        clamp((position_m - from->position_m) / greater(to->position_m - from->position_m, 1e-9), 0, 1);
+    return greater(from->speed_mps + share * (to->speed_mps - from->speed_mps), LEAST_TARGET_MPS);
 }
 
 /* One step of the pilot on its leg. Returns whether it has reached the end of the leg. */
@@ -97,12 +97,12 @@ static int fly(const rmpc_leader *l, const rmpc_world *world, double pace_mps, d
     const double v = *speed_mps, stop_m = l->timetable.stops[leg].position_m;
     double lowest, highest;
     rmpc_world_forces(world, *position_m, v, EFFORT_SHARE, &lowest, &highest);
-    const double up = fmin(v < 2 ? fmax(highest, 0.02) : highest, s->acceleration_mps2);
+    const double up = lesser(v < 2 ? greater(highest, 0.02) : highest, s->acceleration_mps2);
     double next =
-        fmin(fmax(fmin(pace_mps, target_mps(l, *position_m)), v - s->braking_mps2 * dt), v + up * dt);
+        lesser(greater(lesser(pace_mps, target_mps(l, *position_m)), v - s->braking_mps2 * dt), v + up * dt);
     if (next > rmpc_envelope_speed(&l->envelope, leg, *position_m + (v + next) * dt / 2)) {
         double high = next;
-        next = fmin(fmax(v + s->min_force_mps2 * dt, 0), high);
+        next = lesser(greater(v + s->min_force_mps2 * dt, 0), high);
         for (int i = 0; i < 24; i++) {
             const double middle = (next + high) / 2;
             if (middle > rmpc_envelope_speed(&l->envelope, leg, *position_m + (v + middle) * dt / 2))
@@ -115,7 +115,7 @@ static int fly(const rmpc_leader *l, const rmpc_world *world, double pace_mps, d
     *speed_mps = next;
     if (timetable_end_speed(&l->timetable, leg) > 0) return *position_m >= stop_m;
     if (next > 0) return 0;
-    *position_m = fmax(fmin(*position_m, stop_m), from_m);
+    *position_m = greater(lesser(*position_m, stop_m), from_m);
     return 1;
 }
 
@@ -176,7 +176,7 @@ static void start(rmpc_leader *l, const rmpc_world *world, double time_s, const 
     l->timetable.standing = 0;
     rmpc_timetable_update(&l->timetable, time_s, own->position_m);
     l->paced_leg = -1;
-    l->speed_mps = fmax(own->speed_mps, 0);
+    l->speed_mps = greater(own->speed_mps, 0);
     for (int i = 0; i < count; i++) {
         const double steps = i - (count - 1) + (l->taps - 1) / 2.0;
         l->marks[i] = (rmpc_mark){own->position_m + steps * RMPC_STEP_S * l->speed_mps, l->timetable.leg, 0};

@@ -3,8 +3,6 @@
 #define STEP_S 0.5
 #define MOST_STEPS 1200 /* a unit still moving after ten minutes is running away */
 
-static int within(double value, double low, double high) { return value >= low && value <= high; }
-
 int rmpc_unit_valid(const rmpc_unit *u)
 {
     int valid = within(u->length_m, 1, 1e5) && within(u->lag_s, 0.01, 60) && within(u->gravity_mps2, 0, 10) &&
@@ -41,7 +39,7 @@ double rmpc_fade(const rmpc_unit *unit, double speed_mps)
 static rmpc_stopping stopping(const rmpc_line *line, const rmpc_unit *unit, double rate_mps2,
                               const rmpc_state *state, double cutting_s, double share)
 {
-    const double speed_mps = fmax(state->speed_mps, 0), building_s = cutting_s + share * unit->cut_off_s;
+    const double speed_mps = greater(state->speed_mps, 0), building_s = cutting_s + share * unit->cut_off_s;
     return (rmpc_stopping){
         .line = line,
         .unit = unit,
@@ -104,7 +102,7 @@ static double step(rmpc_stopping *s, double end_s)
     s->time_s = end_s;
     s->speed_mps += middle * dt;
     if (s->speed_mps > 0) {
-        s->position_m += fmax(dt * (v + dt * (first + 2 * middle) / 6), 0);
+        s->position_m += greater(dt * (v + dt * (first + 2 * middle) / 6), 0);
         return dt;
     }
     const double moved_s = v > 0 ? v / -middle : 0; /* brakes hold; they do not push backwards */
@@ -116,7 +114,7 @@ static double step(rmpc_stopping *s, double end_s)
 void rmpc_stopping_advance(rmpc_stopping *stop, double until_s)
 {
     for (int i = 0; i < MOST_STEPS && stop->time_s < until_s; i++)
-        step(stop, fmin(step_end_s(stop), until_s));
+        step(stop, lesser(step_end_s(stop), until_s));
 }
 
 double rmpc_separation(rmpc_stopping ahead, rmpc_stopping follower)
@@ -124,7 +122,7 @@ double rmpc_separation(rmpc_stopping ahead, rmpc_stopping follower)
     const double start_m = follower.position_m - ahead.position_m;
     double most_m = 0, gained_m = 0;
     for (int i = 0; i < MOST_STEPS && (follower.speed_mps > 0 || follower.time_s < follower.built_s); i++) {
-        const double end_s = fmin(step_end_s(&ahead), step_end_s(&follower));
+        const double end_s = lesser(step_end_s(&ahead), step_end_s(&follower));
         const double closing = follower.speed_mps - ahead.speed_mps, ahead_mps = ahead.speed_mps;
         const double dt = end_s - follower.time_s, ahead_s = step(&ahead, end_s),
                      moved_s = step(&follower, end_s);
@@ -133,8 +131,9 @@ double rmpc_separation(rmpc_stopping ahead, rmpc_stopping follower)
             /* The speeds meet inside this step, and there the gap is least. */
             const double then =
                 follower.speed_mps - (ahead_mps + (ahead.speed_mps - ahead_mps) * moved_s / ahead_s);
-            most_m = fmax(most_m,
-                          gained_m + fmin(moved_s * closing / fmax(closing - then, 1e-12), dt) * closing / 2);
+            most_m =
+                greater(most_m, gained_m + lesser(moved_s * closing / greater(closing - then, 1e-12), dt) *
+                                               closing / 2);
         }
         gained_m = follower.position_m - ahead.position_m - start_m;
         if (gained_m > most_m) most_m = gained_m;

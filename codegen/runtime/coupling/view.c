@@ -18,7 +18,7 @@ static double planned(const double *jerk_mps3, int step)
 static rmpc_state moved(const rmpc_state *state, double jerk_mps3, double lag_s)
 {
     rmpc_state next = advanced(state, jerk_mps3, lag_s);
-    if (next.speed_mps < 0) next = (rmpc_state){fmax(next.position_m, state->position_m), 0, 0, 0};
+    if (next.speed_mps < 0) next = (rmpc_state){greater(next.position_m, state->position_m), 0, 0, 0};
     return next;
 }
 
@@ -45,7 +45,7 @@ static void see_ahead(rmpc_view *v, rmpc_world *world, const rmpc_input *in)
             state = advanced(&state, planned(message->jerk_mps3, k), s->ahead.lag_s);
     }
     state.position_m = in->position_m + in->gap_m + s->ahead.length_m;
-    state.speed_mps = fmax(in->ahead_speed_mps, 0);
+    state.speed_mps = greater(in->ahead_speed_mps, 0);
     v->ahead[0] = state;
     for (int k = 0; k < STEPS; k++) {
         v->ahead_jerk_mps3[k] = planned(message->jerk_mps3, k + skipped); /* (24d) */
@@ -60,14 +60,14 @@ static void set_bounds(rmpc_view *v, const rmpc_world *world, const double *plan
     const double most = s->max_jerk_mps3, change = bound_to_plan ? s->compatibility_mps3 : 2 * most;
     for (int k = 0; k <= STEPS; k++) {
         const rmpc_state *own = &v->own[k];
-        const double eased = EASED_SHARE * fmax(1 - k * RMPC_STEP_S / EASED_S, 0);
+        const double eased = EASED_SHARE * greater(1 - k * RMPC_STEP_S / EASED_S, 0);
         v->speed_max[k] = ceiling_mps(world, own->position_m) + eased * s->speed_margin_mps;
         rmpc_world_forces(world, own->position_m, own->speed_mps, USABLE_SHARE, &v->force_min[k],
                           &v->force_max[k]);
         if (k == STEPS) break;
         v->jerk_mps3[k] = planned(plan, k + 1);
-        v->jerk_min[k] = fmax(v->jerk_mps3[k] - change, -most); /* (24f) and (24g) */
-        v->jerk_max[k] = fmin(v->jerk_mps3[k] + change, most);
+        v->jerk_min[k] = greater(v->jerk_mps3[k] - change, -most); /* (24f) and (24g) */
+        v->jerk_max[k] = lesser(v->jerk_mps3[k] + change, most);
         v->own[k + 1] = advanced(own, v->jerk_mps3[k], s->own.lag_s);
     }
 }
@@ -112,6 +112,6 @@ void rmpc_view_update(rmpc_view *v, rmpc_world *world, const rmpc_input *in, con
                               own->acceleration_mps2,
                               own->force_mps2};
     remember(v, x);
-    v->aim_m =
-        clamp(blind_extra_m(v, world), x[SPACING] - LARGEST_ERROR_M, fmax(x[SPACING], 0) + LARGEST_ERROR_M);
+    v->aim_m = clamp(blind_extra_m(v, world), x[SPACING] - LARGEST_ERROR_M,
+                     greater(x[SPACING], 0) + LARGEST_ERROR_M);
 }

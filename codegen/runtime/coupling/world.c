@@ -40,7 +40,7 @@ static int settings_valid(const rmpc_settings *s)
 double rmpc_world_effort_n(const rmpc_world *world, const double *table_n, double speed_mps)
 {
     const double place = clamp(speed_mps / world->settings.top_speed_mps, 0, 1) * (RMPC_EFFORT_POINTS - 1);
-    const int i = (int)fmin(place, RMPC_EFFORT_POINTS - 2);
+    const int i = (int)lesser(place, RMPC_EFFORT_POINTS - 2);
     return table_n[i] + (place - i) * (table_n[i + 1] - table_n[i]);
 }
 

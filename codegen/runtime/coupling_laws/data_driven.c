@@ -81,7 +81,7 @@ int rmpc_law_step(rmpc_law *law, const rmpc_world *world, const rmpc_view *view,
         const double least_m = -world->settings.control_margin_m - view->aim_m + tight->spacing_error_m[k];
         low->jerk_mps3[k] = view->jerk_min[k] - best.jerk_mps3[k];
         high->jerk_mps3[k] = view->jerk_max[k] - best.jerk_mps3[k];
-        low->spacing_error_m[k] = fmax(least_m - best.spacing_error_m[k], -SOLVER_FAR);
+        low->spacing_error_m[k] = greater(least_m - best.spacing_error_m[k], -SOLVER_FAR);
         high->spacing_error_m[k] = SOLVER_FAR;
         /* Tightened from below as well, a unit could never stop. */
         low->speed_mps[k] = -tight->speed_mps[k] - best.speed_mps[k];

@@ -12,7 +12,8 @@ int rmpc_law_step(rmpc_law *law, const rmpc_world *world, const rmpc_view *view,
 {
     (void)time_s;
     const rmpc_settings *s = &world->settings;
-    const double far_m = fmax(view->x[SPACING] - SOLVER_FAR / 2, 0); /* keeps a huge gap inside the bounds */
+    const double far_m =
+        greater(view->x[SPACING] - SOLVER_FAR / 2, 0); /* keeps a huge gap inside the bounds */
     double aim_m = s->control_margin_m + view->aim_m - far_m;
     for (int k = 0; k <= STEPS; k++) {
         const rmpc_state *own = &view->own[k], *ahead = &view->ahead[k], dead = {ahead->position_m, 0, 0, 0};
@@ -36,7 +37,7 @@ int rmpc_law_step(rmpc_law *law, const rmpc_world *world, const rmpc_view *view,
         memcpy(&stage->state, own, sizeof stage->state);
         stage->state.position_m -= view->own->position_m;
         stage->constraint_min.clearance_m =
-            fmax(TIGHTENING_SHARE * s->control_margin_m - excess_m, 0) - blind_m;
+            greater(TIGHTENING_SHARE * s->control_margin_m - excess_m, 0) - blind_m;
     }
     const rmpc_ocp_terminal least = {law->stages[STEPS].constraint_min.clearance_m};
     return solve(law, view, &least, jerk_mps3);

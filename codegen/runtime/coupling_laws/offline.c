@@ -47,7 +47,7 @@ double rmpc_trial_cost(const rmpc_pair *pair, const rmpc_trial *trial, const dou
         const double jerk =
             (clamp(force, trial->min_force_mps2, trial->max_force_mps2) - own.force_mps2) / MODEL_STEP_S;
         for (int i = 0; i < 4; i++) cost += trial->q[i] * x[i] * x[i];
-        cost += trial->r * jerk * jerk + trial->breach_price * fmax(-x[0] - trial->control_margin_m, 0);
+        cost += trial->r * jerk * jerk + trial->breach_price * greater(-x[0] - trial->control_margin_m, 0);
         const rmpc_state before = own;
         model_advance((const double *)&before, jerk, pair->own.lag_s, (double *)&own);
     }

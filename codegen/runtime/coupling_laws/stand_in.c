@@ -10,7 +10,7 @@ static double deceleration(const rmpc_stopping *s, double position_m, double spe
 {
     const double braking = s->rate_mps2 * rmpc_fade(s->unit, speed_mps);
     const double kept = s->keeps_braking && -s->effort_mps2 > braking ? -s->effort_mps2 : braking;
-    return fmax(kept + rmpc_against(s->line, s->unit, position_m, speed_mps, stretch_m), 0.01);
+    return greater(kept + rmpc_against(s->line, s->unit, position_m, speed_mps, stretch_m), 0.01);
 }
 
 /* The constant rate that stops in the same distance, from slices of equal energy. */
@@ -36,12 +36,12 @@ static rmpc_shape shaped(rmpc_stopping ahead, const rmpc_stopping *own)
     double position_m = own->position_m, speed_mps = own->speed_mps, run_m = speed_mps * p.reaction_s;
     p.against_mps2 = rmpc_against(own->line, own->unit, position_m, speed_mps, 0);
     p.reacting_against_mps2 = rmpc_against(own->line, own->unit, position_m + run_m / 2, speed_mps, run_m);
-    speed_mps = fmax(speed_mps + (own->effort_mps2 - p.reacting_against_mps2) * p.reaction_s, 0);
+    speed_mps = greater(speed_mps + (own->effort_mps2 - p.reacting_against_mps2) * p.reaction_s, 0);
     position_m += (own->speed_mps + speed_mps) / 2 * p.reaction_s;
     run_m = speed_mps * coasting_s;
     p.coasting_against_mps2 = rmpc_against(own->line, own->unit, position_m + run_m / 2, speed_mps, run_m);
     speed_mps =
-        fmax(speed_mps + own->effort_mps2 * p.cut_off_s / 2 - p.coasting_against_mps2 * coasting_s, 0);
+        greater(speed_mps + own->effort_mps2 * p.cut_off_s / 2 - p.coasting_against_mps2 * coasting_s, 0);
     const double own_rate = mean_rate(own, position_m + run_m, speed_mps);
 
     const double from_m = ahead.position_m;

@@ -70,7 +70,7 @@ void rmpc_free(rmpc_controller *c)
     free(c);
 }
 
-static int within(const double *values, int count, double largest)
+static int all_within(const double *values, int count, double largest)
 {
     for (int i = 0; i < count; i++)
         if (!(fabs(values[i]) <= largest)) return 0;
@@ -79,10 +79,10 @@ static int within(const double *values, int count, double largest)
 
 static int input_valid(const rmpc_input *in)
 {
-    return in && isfinite(in->time_s) && within(&in->position_m, 1, 1e8) &&
-           within(in->speed_mps, RMPC_MASSES, FASTEST_MPS) &&
-           within(in->effort_n, RMPC_MASSES, LARGEST_FORCE_N) &&
-           within(in->coupler_force_n, RMPC_MASSES - 1, LARGEST_FORCE_N);
+    return in && isfinite(in->time_s) && all_within(&in->position_m, 1, 1e8) &&
+           all_within(in->speed_mps, RMPC_MASSES, FASTEST_MPS) &&
+           all_within(in->effort_n, RMPC_MASSES, LARGEST_FORCE_N) &&
+           all_within(in->coupler_force_n, RMPC_MASSES - 1, LARGEST_FORCE_N);
 }
 
 /* Bring efforts inside the rate and the curves, and give the dynamic brake the first part of any braking. */

@@ -1,0 +1,93 @@
+"""Plans a target curve by the genetic algorithm, beside a rule-based driver on the same task."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..formats.scenario import Scenario
+from ..models.line import Array
+from ..ocp.target_curve import Figures, fitness
+from .checkpoint import Checkpoint
+from .evaluation import Evaluator, Order
+from .executor import workers
+from .fastest import fastest
+from .genetic import Individual, Search
+from .programme import Programme, Task, Trials
+from .timing import running_times_s
+
+_RULES_TRIES = 10
+_MARGIN_FACTORS = (1.0, 1.5, 2.0, 3.0, 4.0)
+_EMERGENCY_TRIES = 4
+
+
+@dataclass(frozen=True)
+class Evolved:
+    """Every figure is from the full plant."""
+
+    task: Task
+    due_s: float
+    winner: Programme
+    emergency_n: float
+    rules: Programme
+    finalists: list[Individual]
+    history: list[float]
+    candidates: int
+
+
+def _timed(scenario: Scenario) -> Task:
+    train, line, journey = scenario.train, scenario.line, scenario.journey
+    quickest = fastest(train, line, journey)
+    running_s: Array = running_times_s(quickest, journey)
+    if journey.arrivals_s is None:
+        running_s = running_s.sum(keepdims=True)
+    task = Task(train, line, journey, scenario.plan, tuple(running_s.tolist()))
+    if journey.time_s is None:  # the slack counts from a driver who never eases off
+        hurried = Trials(task, full=False).run(task.by_rules("power"))[1]
+        return replace(task, running_s=tuple(((1 + journey.slack) * hurried).tolist()))
+    return task
+
+
+def _rule_based(task: Task, evaluate: Evaluator) -> tuple[Programme, tuple[Figures, Figures]]:
+    """The fitter of two habits on descents, at the least speed margin that keeps every hard condition."""
+    tried = []
+    for factor in _MARGIN_FACTORS:
+        habits = [task.by_rules(notch=notch, margin_factor=factor) for notch in (8, 0)]
+        coarse = evaluate(habits, Order(False, _RULES_TRIES))
+        fine = evaluate([programme for programme, _ in coarse], Order(True, _RULES_TRIES // 2))
+        tried += [
+            (programme, (rough, figures))
+            for (_, rough), (programme, figures) in zip(coarse, fine, strict=True)
+        ]
+        if any(not figures.breach for _, figures in fine):
+            break
+    return min(tried, key=lambda one: fitness(one[1][1], tried[0][1][1], task.settings))
+
+
+def evolve(scenario: Scenario, progress: Callable[[float], None], checkpoint: str | Path | None) -> Evolved:
+    task = _timed(scenario)
+    due_s = sum(task.running_s) + sum(task.journey.dwell_s)
+    line = task.line
+    tables = [table.tobytes() for table in (line.edges_m, line.gradient, line.curvature, line.limit_mps)]
+    saved = Checkpoint(checkpoint, repr((task.train, task.journey, task.settings, task.running_s)), *tables)
+    saved.load()  # refuses another's before any work is done
+    full = Trials(task, full=True)  # compiled once, before the workers start
+    with workers(scenario.compute.workers, scenario.compute.cluster) as pool:
+        rules, scales = _rule_based(task, Evaluator(task, pool))
+        if (
+            len(task.running_s) == 1 and scales[1].early_s < 0.002 * due_s
+        ):  # so as to be no slower than that driver
+            task = replace(task, running_s=(task.running_s[0] - scales[1].early_s,))
+        search = Search(task, Evaluator(task, pool), rules, scales)
+        search.run(saved, progress)
+
+    ranked = sorted(search.population, key=lambda one: fitness(one.figures, scales[1], task.settings))
+    tried = []
+    for one in ranked[:_EMERGENCY_TRIES]:
+        tried.append((full.emergency_n(one.programme), one.programme))
+        if tried[-1][0] <= 1e3 * task.settings.emergency_limit_kn:
+            break
+    emergency_n, winner = min(tried)
+    saved.finish()
+    return Evolved(
+        task, due_s, winner, emergency_n, rules, search.population, search.history, search.candidates
+    )
