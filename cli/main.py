@@ -50,6 +50,7 @@ Time = Annotated[
 ]
 StartSpeed = Annotated[float | None, typer.Option("--start-speed", metavar="KMH", help="Speed at the start.")]
 EndSpeed = Annotated[float | None, typer.Option("--end-speed", metavar="KMH", help="Speed at the end.")]
+Curve = Annotated[str | None, typer.Option("--curve", metavar="FILE", help="A target curve to follow.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Any scenario key, such as controller.kb=1."),
@@ -79,7 +80,7 @@ def _load(
 ) -> "Scenario":
     from ..formats import load_scenario
 
-    keys = ("line", "train", "task.time_s", "task.start_speed_kmh", "task.end_speed_kmh")
+    keys = ("line", "train", "task.time_s", "task.start_speed_kmh", "task.end_speed_kmh", "task.curve")
     overrides = dict(map(_setting, settings or []))
     overrides |= {
         key: value
@@ -179,6 +180,7 @@ def generate(
     time: Time = None,
     start_speed: StartSpeed = None,
     end_speed: EndSpeed = None,
+    curve: Curve = None,
     settings: Settings = None,
     out: Out = None,
     as_json: Json = False,
@@ -186,7 +188,7 @@ def generate(
     """Write the controller as a C bundle that builds without Python."""
     from .. import runners
 
-    scenario = _load(source, settings, line, train, time, start_speed, end_speed)
+    scenario = _load(source, settings, line, train, time, start_speed, end_speed, curve)
     with console.working("Generating and compiling"):
         bundle = runners.generate(
             scenario, out or f"generated/{scenario.identifier}", target.value
@@ -205,6 +207,7 @@ def run(
     time: Time = None,
     start_speed: StartSpeed = None,
     end_speed: EndSpeed = None,
+    curve: Curve = None,
     settings: Settings = None,
     out: Out = None,
     as_json: Json = False,
@@ -212,7 +215,7 @@ def run(
     """Drive the simulated train with the generated C controller, and report."""
     from .. import runners
 
-    scenario = _load(source, settings, line, train, time, start_speed, end_speed)
+    scenario = _load(source, settings, line, train, time, start_speed, end_speed, curve)
     folder = _folder(out, f"results/{scenario.identifier}")
     with console.working("Generating and compiling") as progress:
         result = runners.run(scenario, progress)

@@ -1,4 +1,4 @@
-"""The heavy-haul controller's C interface, and its sources for one train."""
+"""The heavy-haul controller's C interface, and its sources for one train and one law."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,117 +6,256 @@ from typing import Any
 import numpy as np
 
 from ..models.chain import Chain
+from ..models.errors import InputError
 from ..models.journey import Journey
 from ..models.line import Line
 from ..models.train import GRAVITY, KMH
-from ..ocp.heavy_haul import LEAST_ACCELERATION_MPS2, PLANNED_BRAKE_SHARE, HeavyHaulSettings, Units, problem
+from ..ocp import heavy_haul as ocp
+from ..ocp import heavy_haul_reduced as reduced
+from ..ocp.heavy_haul import HeavyHaulSettings, Units
+from . import handling
 from .controller import MOTION, Controller, Design
-from .route import POINT, ROUTE_WITH_TARGET, SECTION, STOP, route_with_target
-from .sources import runtime, solver_sources
+from .route import ROUTE_DOC, ROUTE_MEMBERS, SECTION, STOP, route_values
+from .sources import Files, model_sources, runtime, solver_sources
 from .structs import Member, Struct
 
-SETTINGS = Struct(
-    "settings",
-    "Weights and limits. None may be negative.",
+_HANDLING_STEP_S = 1.0
+_MOST_MATRIX_ENTRIES = 4e7  # stages times squared states; beyond it, acados's sizes overflow or swamp memory
+
+WAYPOINT = Struct(
+    "waypoint",
+    "A point of a target curve.",
     (
-        Member("kf", "weight of coupler force"),
-        Member("kv", "weight of speed tracking; above 0"),
-        Member("ke", "weight of effort; above 0"),
-        Member("kb", "factor on ke for the wagons' brakes; above 0"),
-        Member("kd", "weight of the couplers' rate of stretching"),
-        Member("dynamic_kv_width_mps", "kv fades when the speed error is within this; 0 keeps it fixed"),
-        Member("coupler_limit_n", "soft, at the highest price; above 0"),
-        Member("coupler_aim_n", "passed only where the run needs it; above 0"),
-        Member("effort_rate_n_per_s", "of each locomotive; above 0"),
-        Member("braking_mps2", "planned before limits and stops; above 0"),
-        Member("speed_margin_mps", "kept below every limit"),
-        Member("control_steps", "from 1 to RMPC_PREDICTION_STEPS", "int"),
+        Member("position_m"),
+        Member("speed_mps"),
+        Member("time_s", "when it is due; 0 throughout for a curve with no times"),
+        Member("air_brake", "the share of a brake pipe's full service planned from here on"),
     ),
 )
+ROUTE = Struct(
+    "route",
+    ROUTE_DOC,
+    (
+        *ROUTE_MEMBERS,
+        Member("target", "may be empty; if it has times, they set the pace", WAYPOINT, pointer=True),
+    ),
+)
+TEMPORARY_LIMIT = Struct(
+    "temporary_limit",
+    "A speed limit that the route does not have. Keep giving it until the tail has left it.",
+    (Member("from_m"), Member("to_m"), Member("limit_mps", "0 for none")),
+)
+_SETTINGS = (
+    Member("coupler_limit_n", "above 0"),
+    Member("coupler_aim_n", "passed only where the run needs it; above 0"),
+    Member("effort_rate_n_per_s", "of each locomotive; above 0"),
+    Member("braking_mps2", "planned before limits and stops; above 0"),
+    Member("speed_margin_mps", "kept below every limit"),
+    Member("late_s", "this far behind a target curve, its next 5 km are rebuilt; at least 1"),
+)
+_LAWS = {  # what it is, and its own settings
+    "mpc": (
+        "A model predictive controller",
+        (
+            Member("kf", "weight of coupler force"),
+            Member("kv", "weight of speed tracking; above 0"),
+            Member("ke", "weight of effort; above 0"),
+            Member("kb", "factor on ke for the wagons' brakes; above 0"),
+            Member("kd", "weight of the couplers' rate of stretching"),
+            Member("dynamic_kv_width_mps", "kv fades when the speed error is within this; 0 keeps it fixed"),
+        ),
+    ),
+    "gpc": (
+        "A generalised predictive controller",
+        (Member("gpc_weight", "of a change of acceleration against the speed error, in s^2; above 0"),),
+    ),
+    "fuzzy-pid": (
+        "A fuzzy PID controller",
+        (Member("pid_gains", "from speed error to acceleration: P (above 0), I and D", count=3),),
+    ),
+}
 
 
-def _signals(masses: int, steps: int) -> tuple[Struct, Struct]:
-    measured = (
+def _signals(chain: Chain, settings: HeavyHaulSettings) -> tuple[Struct, Struct]:
+    masses = len(chain)
+    measured = [
         Member("speed_mps", "of each mass, front first", count=masses),
         Member("coupler_force_n", "in the coupler behind each mass; tension is positive", count=masses - 1),
         Member("effort_n", "what each mass's drive and brakes give now; braking is negative", count=masses),
-    )
-    commanded = (
+    ]
+    if settings.sensors == "locomotives":
+        measured = [Member("locomotive_speed_mps", "of each, front first", count=len(chain.locomotives))]
+    commanded = [
         Member("drive_n", "traction, or dynamic brake if negative; 0 for wagons", count=masses),
         Member("air_brake_n", "for the whole mass, to be shared by brake capacity", count=masses),
+        Member("brake_pipe_reduction", "for a conventional brake, the same as a share of full service"),
         Member("reference_mps", "the speed being tracked here"),
-        Member("predicted_speed_mps", "of the train after each step of the horizon", count=steps),
-        Member("solver_iterations", "of the QP solver", "int"),
-    )
-    return Struct("input", "The measurements.", (*MOTION, *measured)), Struct(
-        "output", "The command.", commanded
+        Member("curve_rebuilt", "1 while that comes from a rebuilt stretch of the target curve", "int"),
+    ]
+    if settings.method == "mpc":
+        steps = settings.prediction_steps
+        commanded.append(Member("predicted_speed_mps", "of the train after each stage", count=steps))
+        commanded.append(Member("solver_iterations", "of the QP solver", "int"))
+    elif settings.method == "gpc":
+        commanded.append(Member("model_gain", "the identified response to force, over the nominal train's"))
+    limit = Member("temporary_limit", kind=TEMPORARY_LIMIT)
+    return Struct("input", "The measurements.", (*MOTION, *measured, limit)), Struct(
+        "output", "The command.", tuple(commanded)
     )
 
 
-def design(name: str, chain: Chain, settings: HeavyHaulSettings) -> Design:
-    train, parts, units = chain.train, chain.parts, Units.of(chain)
-    lengths = np.array([part.length_m for part in parts])
-    constants = {
-        "paper": settings.preset == "paper",
+def _train_constants(chain: Chain) -> dict[str, Any]:
+    train, parts, consists = chain.train, chain.parts, chain.consists
+    lengths = np.maximum([part.length_m for part in parts], 1e-3)
+    consist_of = {mass: index for index, consist in enumerate(consists) for mass in consist}
+    body = handling.body_values(train)
+    return {
+        "conventional": train.pipe is not None,
         "locomotives": len(chain.locomotives),
-        "effort_unit_n": units.effort_n,
-        "force_unit_n": units.force_n,
+        "consists": len(consists),
         "train_length_m": train.length_m,
         "train_inertia_kg": train.inertia_kg,
         "train_weight_n": GRAVITY * train.mass_kg,
-        "train_air_brake_n": train.air_brake_n,
+        "train_air_brake_n": float(train.air_brake_n),
         "top_speed_mps": train.max_speed_mps,
         "max_deceleration_mps2": train.max_deceleration_mps2,
         "max_acceleration_mps2": train.max_acceleration_mps2,
         "curve_resistance_m": train.curve_resistance_m,
         "brake_lag_s": max(vehicle.air_brake_lag_s for vehicle in train.vehicles),
-        "planned_brake_share": PLANNED_BRAKE_SHARE,
-        "least_acceleration_mps2": LEAST_ACCELERATION_MPS2,
+        "drive_lag_s": body["drive_lag_s"],
+        "pipe_lag_s": body["pipe_delay_s"] + body["build_lag_s"],
+        "damping_s": chain.damping_s,
         "worst_coupler_share": chain.worst_coupler_share,
         "locomotive_mass": chain.locomotives,
-        "nose_m": (np.cumsum(lengths) - lengths).tolist(),
-        "length_m": lengths.tolist(),
+        "consist": [consist_of.get(mass, -1) for mass in range(len(chain))],
+        "consist_mass": [consist[0] for consist in consists],
+        "consist_size": [len(consist) for consist in consists],
+        "consist_place": np.interp(range(len(chain)), list(consist_of), list(consist_of.values())).tolist(),
+        "tail_m": np.cumsum(lengths).tolist(),
         "inertia_kg": [part.inertia_kg for part in parts],
-        "weight_n": [GRAVITY * part.mass_kg for part in parts],
+        "weight_n_per_m": (GRAVITY * np.array([part.mass_kg for part in parts]) / lengths).tolist(),
         "rolling_n": [part.davis[0] for part in parts],
+        "viscous_n_per_mps": [part.davis[1] for part in parts],
         "drag_n_per_mps2": [part.davis[2] for part in parts],
-        "air_brake_n": [part.air_brake_n for part in parts],
+        "air_brake_n": [float(part.air_brake_n) for part in parts],
+        "stiffness_n_per_m": [*chain.stiffness_n_per_m.tolist(), 0.0],
+        "lag_s": chain.lag_s.tolist(),
     }
+
+
+def _formulation(chain: Chain, settings: HeavyHaulSettings) -> str:
+    inputs = reduced.input_count(chain, settings)
+    if settings.formulation == "reduced" and inputs > reduced.MOST_INPUTS:
+        raise InputError(
+            f"controller.formulation: 'reduced' takes up to {reduced.MOST_INPUTS} inputs, and this has "
+            f"{inputs}; lower controller.control_steps"
+        )
+    if settings.formulation != "exact" and settings.preset != "paper" and inputs <= reduced.MOST_INPUTS:
+        return "reduced"
+    if settings.prediction_steps * (3 * len(chain)) ** 2 > _MOST_MATRIX_ENTRIES:
+        raise InputError(
+            f"controller: {len(chain)} masses over {settings.prediction_steps} steps is too large for the "
+            "exact formulation; raise wagons_per_mass or lower prediction_steps"
+        )
+    return "exact"
+
+
+def _law_sources(chain: Chain, settings: HeavyHaulSettings, law: str, constants: dict[str, Any]) -> Files:
+    if settings.method != "mpc":
+        files = runtime("heavy_haul_laws/tracker.*", f"heavy_haul_laws/{law.replace('-', '_')}.c")
+        return files | model_sources(constants, ocp.functions(chain))
+    units = Units.of(chain)
+    constants |= {
+        "control_steps": settings.control_steps,
+        "effort_unit_n": units.effort_n,
+        "force_unit_n": units.force_n,
+    }
+    if law == "reduced":
+        shapes_n, zones = reduced.shapes_n(chain), reduced.zone_starts(chain)
+        constants |= {
+            "shapes": shapes_n.shape[1],
+            "zones": len(zones) - 1,
+            "vehicles": len(chain.train.vehicles),
+            "stretch_unit_mps": ocp.STRETCH_UNIT_MPS,
+            "shapes_n": shapes_n.ravel().tolist(),
+            "zone_start": zones,
+            "members": chain.vehicles_per_mass.tolist(),
+            "couplers": [*chain.couplers_per_link.tolist(), 1.0],
+        }
+    problem = (reduced if law == "reduced" else ocp).problem(chain, settings)
+    return runtime("heavy_haul_laws/preview.*", f"heavy_haul_laws/{law}.c") | solver_sources(
+        problem, constants
+    )
+
+
+def design(name: str, chain: Chain, settings: HeavyHaulSettings) -> Design:
+    train, handled = chain.train, settings.method != "mpc" or chain.train.pipe is not None
+    law = _formulation(chain, settings) if settings.method == "mpc" else settings.method
+    constants = _train_constants(chain) | {
+        "paper": settings.preset == "paper",
+        "observed": settings.sensors == "locomotives",
+        "stage_s": settings.step_s,
+        "planned_brake_share": ocp.PLANNED_BRAKE_SHARE,
+        "least_acceleration_mps2": ocp.LEAST_ACCELERATION_MPS2,
+    }
+    files = runtime(
+        "common/line.*", "common/envelope.*", "common/timetable.*", "common/monitor.*", "heavy_haul/*"
+    )
+    if handled:
+        constants["body"] = handling.body_values(train)
+        files |= handling.sources() | runtime("heavy_haul_laws/handled.c")
+    else:
+        files |= runtime("heavy_haul_laws/direct.c")
     spans = (f"{g.start + 1}" if len(g) == 1 else f"{g.start + 1}-{g.stop}" for g in chain.groups)
+    words, members = _LAWS[settings.method]
+    brakes = "the air brakes together" if handled else "the brakes of each group of wagons"
+    sizes: dict[str, tuple[Any, str]] = {
+        "MASSES": (len(chain), "masses the train is lumped into"),
+        "STEP_S": (
+            min(settings.step_s, _HANDLING_STEP_S) if handled else settings.step_s,
+            "time between steps",
+        ),
+    }
+    if settings.method == "mpc":
+        sizes["PREDICTION_STEPS"] = (
+            settings.prediction_steps,
+            f"stages of {settings.step_s:g} s in the horizon",
+        )
     return Design(
         name,
-        "A model predictive controller for a heavy-haul train. It sets each locomotive's effort and "
-        "the brakes of each group of wagons so as to track a speed with low coupler forces.",
+        f"{words} for a heavy-haul train. It sets each locomotive's effort and {brakes} so as to track a "
+        "speed with low coupler forces.",
         "Call the step every RMPC_STEP_S seconds and hold its command until the next.",
         {
             "Train": f"{train.name}: {len(train.vehicles)} vehicles, {train.mass_kg / 1e3:.0f} t",
             "Vehicles in each mass, from the front": ", ".join(spans),
             "Masses that are locomotives, from 0": ", ".join(map(str, chain.locomotives)),
-            "Model": settings.preset,
+            "Air brake": "conventional" if train.pipe else "electronically controlled",
+            "Law": f"MPC, {law}, with the {settings.preset} model" if settings.method == "mpc" else law,
         },
-        {
-            "MASSES": (len(chain), "masses the train is lumped into"),
-            "PREDICTION_STEPS": (settings.prediction_steps, "steps in the horizon"),
-            "STEP_S": (settings.step_s, "time between steps"),
-        },
-        (SECTION, STOP, POINT),
-        ROUTE_WITH_TARGET,
-        SETTINGS,
-        *_signals(len(chain), settings.prediction_steps),
-        runtime("common/line.*", "common/envelope.*", "common/timetable.*", "heavy_haul/*")
-        | solver_sources(problem(chain, settings), constants),
+        sizes,
+        (SECTION, STOP, WAYPOINT, TEMPORARY_LIMIT),
+        ROUTE,
+        Struct("settings", "Limits and weights. None may be negative.", (*_SETTINGS, *members)),
+        *_signals(chain, settings),
+        files | _law_sources(chain, settings, law, constants),
     )
 
 
 def controller(
     built: Design, settings: HeavyHaulSettings, line: Line, journey: Journey, arrivals_s: Sequence[float]
 ) -> Controller:
-    values: dict[str, Any] = settings.model_dump(include={member.name for member in SETTINGS.members})
-    values |= {
+    values = settings.model_dump() | {
         "dynamic_kv_width_mps": settings.dynamic_kv_width_mps if settings.dynamic_kv else 0.0,
         "coupler_limit_n": 1e3 * settings.coupler_limit_kn,
         "coupler_aim_n": settings.coupler_aim_n,
         "effort_rate_n_per_s": 1e3 * settings.effort_rate_kn_per_s,
         "speed_margin_mps": KMH * settings.speed_margin_kmh,
     }
-    return Controller(built, route_with_target(line, journey, arrivals_s), values)
+    target, names = [], [member.name for member in WAYPOINT.members]
+    if curve := journey.reference:
+        columns = [getattr(curve, name) for name in names]
+        rows = np.transpose([0 * curve.position_m if column is None else column for column in columns])
+        target = [dict(zip(names, row, strict=True)) for row in rows.tolist()]
+    route = route_values(line, journey, arrivals_s) | {"target": target}
+    return Controller(built, route, {member.name: values[member.name] for member in built.settings.members})

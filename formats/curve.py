@@ -8,6 +8,7 @@ from ..models.journey import SpeedCurve
 from .table import read_table, speed_columns
 
 _SPEED = speed_columns("speed")
+_AIR_BRAKE = "air_brake_percent"
 
 
 def read_curve(path: Path) -> SpeedCurve:
@@ -21,4 +22,8 @@ def read_curve(path: Path) -> SpeedCurve:
     if time is not None:
         for row in np.flatnonzero(np.diff(time) <= 0):
             raise table.fault(int(row) + 1, "time_s must increase")
-    return SpeedCurve(position, speed, time)
+    air = table.numbers(_AIR_BRAKE, blank=0.0) / 100 if table.find([_AIR_BRAKE]) else None
+    if air is not None:
+        for row in np.flatnonzero((air < 0) | (air > 1)):
+            raise table.fault(int(row), f"{_AIR_BRAKE} must be from 0 to 100")
+    return SpeedCurve(position, speed, time, air)

@@ -35,7 +35,16 @@ _CONTROLLERS: dict[str, tuple[type[Section], float]] = {  # the settings, and th
     "virtual-coupling": (CouplingSettings, 0.0),
 }
 _TIMETABLE_KEYS = ("time_s", "arrivals_s", "slack_percent")
-_LINE_KEYS = ("start_m", "end_m", "stops_m", "time_s", "arrivals_s", "reference_kmh", "curve")
+_LINE_KEYS = (
+    "start_m",
+    "end_m",
+    "stops_m",
+    "time_s",
+    "arrivals_s",
+    "reference_kmh",
+    "curve",
+    "temporary_limit",
+)
 
 
 class Fleet(Section):
@@ -170,6 +179,8 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
         raise InputError(
             f"{origin('coupling')}: coupling: only controller.kind virtual-coupling has this table"
         )
+    if file.task.temporary_limit and kind != "heavy-haul":
+        raise InputError(f"{origin('task.temporary_limit')}: task.temporary_limit: only heavy-haul takes one")
     if file.fleet.trains > 1 and kind != "eco-drive":
         raise InputError(f"{origin('fleet.trains')}: fleet.trains: only eco-drive runs several trains")
 

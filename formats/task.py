@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..models.errors import InputError
-from ..models.journey import Journey, SpeedCurve
+from ..models.journey import Journey, SpeedCurve, TemporaryLimit
 from ..models.line import Line
 from ..models.train import KMH
 from ..ocp.problem import Section
@@ -16,10 +16,28 @@ from .curve import read_curve
 from .validation import FileName, NonNegative, Pairs, Positive, increasing
 
 _Duration = Annotated[float, Field(ge=0, le=1e6)]
+_NOTICE_M = 3000.0
 
 
 def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
+
+
+class _TemporaryLimit(Section):
+    from_m: NonNegative
+    to_m: NonNegative
+    limit_kmh: float = Field(ge=1, le=1000)
+    known_at_m: float | None = None
+
+    def limit(self) -> TemporaryLimit:
+        known_at_m = self.from_m - _NOTICE_M if self.known_at_m is None else self.known_at_m
+        return TemporaryLimit(self.from_m, self.to_m, KMH * self.limit_kmh, known_at_m)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not self.limit().known_at_m <= self.from_m < self.to_m:
+            raise ValueError("known_at_m, from_m and to_m must come in that order")
+        return self
 
 
 class Task(Section):
@@ -36,6 +54,7 @@ class Task(Section):
     curve: FileName | None = None
     stop_tolerance_m: Positive | None = None
     time_tolerance_s: Positive | None = None
+    temporary_limit: _TemporaryLimit | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -73,6 +92,9 @@ class Task(Section):
                 "arrivals_s", f"has {len(self.arrivals_s)} values for {len(stops)} stops, the end included"
             )
 
+        if (limit := self.temporary_limit) and limit.from_m >= end_m:
+            raise fault("temporary_limit", f"begins at {limit.from_m:g} m, after the run ends at {end_m:g} m")
+
         reference, arrivals = None, self.arrivals_s
         if self.reference_kmh is not None:  # each speed holds from its position on
             starts, speeds = np.transpose(self.reference_kmh)
@@ -98,4 +120,5 @@ class Task(Section):
             reference,
             self.stop_tolerance_m,
             self.time_tolerance_s,
+            self.temporary_limit.limit() if self.temporary_limit else None,
         )

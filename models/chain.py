@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 
 import casadi as ca
@@ -10,7 +11,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from .line import Array
-from .train import Train
+from .train import ASSUMED_GEAR, Train
 
 # Friction draft gear gives back little of what it takes, so the train's slowest mode is well damped.
 DAMPING_RATIO = 0.5
@@ -35,13 +36,21 @@ class Chain:
     def __len__(self) -> int:
         return len(self.groups)
 
-    @property
+    @cached_property
     def parts(self) -> list[Train]:
         return [Train(self.train.name, self.train.vehicles[g.start : g.stop]) for g in self.groups]
 
     @property
     def locomotives(self) -> list[int]:
         return [i for i, group in enumerate(self.groups) if self.train.vehicles[group.start].powered]
+
+    @property
+    def consists(self) -> list[list[int]]:
+        """The locomotives, with neighbours of one kind together."""
+        leads = [
+            replace(self.train.vehicles[group.start], name="", gear=ASSUMED_GEAR) for group in self.groups
+        ]
+        return [list(run) for lead, run in groupby(range(len(self)), leads.__getitem__) if lead.powered]
 
     @property
     def vehicles_per_mass(self) -> Array:
@@ -61,9 +70,17 @@ class Chain:
         return 1 / np.diff(np.interp(centres, np.arange(len(from_front)), from_front))
 
     @property
+    def damping_s(self) -> float:
+        """Each link's damping over its stiffness."""
+        slowest_rad_s = np.pi / np.sqrt(self.train.inertia_kg * (1 / self.stiffness_n_per_m).sum())
+        return float(2 * DAMPING_RATIO / slowest_rad_s)
+
+    @property
     def lag_s(self) -> Array:
         leads = [self.train.vehicles[group.start] for group in self.groups]
-        return np.array([lead.drive_lag_s if lead.powered else lead.air_brake_lag_s for lead in leads])
+        return np.maximum(
+            [lead.drive_lag_s if lead.powered else lead.air_brake_lag_s for lead in leads], 1e-3
+        )
 
     @property
     def worst_coupler_share(self) -> float:
@@ -84,8 +101,7 @@ class Chain:
         inertia = np.array([part.inertia_kg for part in self.parts])
         viscous = np.array([part.davis[1] for part in self.parts])
         stiffness = self.stiffness_n_per_m
-        slowest_rad_s = np.pi / np.sqrt(inertia.sum() * (1 / stiffness).sum())
-        damping = 0 * stiffness if ideal else 2 * DAMPING_RATIO / slowest_rad_s * stiffness
+        damping = (0 if ideal else self.damping_s) * stiffness
 
         speed, force = ca.SX.sym("speed", n), ca.SX.sym("force", n - 1)
         effort, command, load = (ca.SX.sym(name, n) for name in ("effort", "command", "load"))
@@ -100,7 +116,7 @@ class Chain:
         acceleration = net / inertia
         # The state is the spring's and the damper's force together, since that is what a coupler carries.
         loading = stiffness * stretching + damping * (acceleration[:-1] - acceleration[1:])
-        rates = ca.vertcat(acceleration, loading, (command - effort) / np.maximum(self.lag_s, 1e-3))
+        rates = ca.vertcat(acceleration, loading, (command - effort) / self.lag_s)
         variables = ca.vertcat(speed, force, effort, command, load)
 
         # Forces in MN keep the matrix balanced for the exponential.

@@ -12,6 +12,17 @@ class SpeedCurve:
     position_m: Array
     speed_mps: Array
     time_s: Array | None = None
+    air_brake: Array | None = None  # the share of a brake pipe's full service, from each point on
+
+
+@dataclass(frozen=True)
+class TemporaryLimit:
+    """A speed limit of which the train hears only on the way."""
+
+    from_m: float
+    to_m: float
+    limit_mps: float
+    known_at_m: float
 
 
 @dataclass(frozen=True)
@@ -29,6 +40,7 @@ class Journey:
     reference: SpeedCurve | None = None
     stop_tolerance_m: float | None = None  # a run that misses by more has broken a limit
     time_tolerance_s: float | None = None
+    temporary_limit: TemporaryLimit | None = None
 
     @property
     def end_m(self) -> float:

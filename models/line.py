@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -52,6 +52,16 @@ class Line:
     @property
     def length_m(self) -> float:
         return float(self.edges_m[-1])
+
+    def restricted(self, from_m: float, to_m: float, limit_mps: float) -> Line:
+        edges = np.unique([*self.edges_m, *np.clip([from_m, to_m], 0, self.length_m)])
+        old = np.searchsorted(self.edges_m, edges[:-1], side="right") - 1
+        limit = np.minimum(
+            self.limit_mps[old], np.where((edges >= from_m) & (edges < to_m), limit_mps, np.inf)[:-1]
+        )
+        return replace(
+            self, edges_m=edges, gradient=self.gradient[old], curvature=self.curvature[old], limit_mps=limit
+        )
 
     def rise_m(self, position_m: ArrayLike, curve_resistance_m: float = 0.0) -> Array:
         """Height above the start, with curves counted as the climb that resists as much."""

@@ -5,7 +5,7 @@ the grouping, and are divided by the number of vehicles. The units are in `Units
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import casadi as ca
 import numpy as np
@@ -18,6 +18,8 @@ from .problem import Penalty, Problem, Section, Vector
 STRETCH_UNIT_MPS = 0.01
 PLANNED_BRAKE_SHARE = 0.6  # of the brakes' capacity, before limits and stops
 LEAST_ACCELERATION_MPS2 = 0.02  # the coupler force aimed at gives way to keep this much
+COUPLER_AIM = Penalty(0, 5e4)
+_Gain = Annotated[float, Field(ge=0, le=1e3)]
 
 
 class HeavyHaulSettings(Section):
@@ -25,24 +27,30 @@ class HeavyHaulSettings(Section):
 
     kind: Literal["heavy-haul"]
     # Compiled in.
+    method: Literal["mpc", "gpc", "fuzzy-pid"] = "mpc"
+    sensors: Literal["all", "locomotives"] = "all"
     preset: Literal["default", "paper"] = "default"
+    formulation: Literal["auto", "reduced", "exact"] = "auto"
     wagons_per_mass: int = Field(10, ge=1)
     step_s: float = Field(5.0, ge=0.1, le=60)
     prediction_steps: int = Field(4, ge=1, le=100)
-    # Passed at run time.
     control_steps: int = Field(3, ge=1)
+    # Passed at run time.
     kf: float = Field(10.0, ge=0, le=1e4)
-    kv: float = Field(60.0, gt=0, le=1e4)
-    ke: float = Field(10.0, gt=0, le=1e4)
-    kb: float = Field(10.0, gt=0, le=1e4)
+    kv: float = Field(60.0, ge=1e-6, le=1e4)
+    ke: float = Field(10.0, ge=1e-6, le=1e4)
+    kb: float = Field(10.0, ge=1e-6, le=1e4)
     kd: float = Field(10.0, ge=0, le=1e4)
     dynamic_kv: bool = False
-    dynamic_kv_width_mps: float = Field(2.0, gt=0)
-    coupler_limit_kn: float = Field(2000.0, ge=1)
-    coupler_aim_kn: float = Field(900.0, gt=0)
-    effort_rate_kn_per_s: float = Field(20.0, gt=0)
-    braking_mps2: float = Field(0.15, gt=0)
+    dynamic_kv_width_mps: float = Field(2.0, gt=0, le=100)
+    coupler_limit_kn: float = Field(2000.0, ge=1, le=1e6)
+    coupler_aim_kn: float = Field(900.0, ge=1)
+    effort_rate_kn_per_s: float = Field(20.0, ge=1e-3, le=1e9)
+    braking_mps2: float = Field(0.15, ge=1e-3, le=10)
     speed_margin_kmh: float = Field(1.5, ge=0, le=100)
+    late_s: float = Field(10.0, ge=1, le=1e9)
+    gpc_weight: float = Field(1000.0, ge=1e-3, le=1e9)
+    pid_gains: Annotated[list[_Gain], Field(min_length=3, max_length=3)] = Field([0.1, 0.002, 0.1])
 
     @property
     def coupler_aim_n(self) -> float:
@@ -63,6 +71,10 @@ class HeavyHaulSettings(Section):
             raise ValueError(
                 f"control_steps ({self.control_steps}) exceeds prediction_steps ({self.prediction_steps})"
             )
+        if self.preset == "paper" and (self.method != "mpc" or self.formulation == "reduced"):
+            raise ValueError("the preset 'paper' is for the method 'mpc' in its exact formulation")
+        if self.pid_gains[0] < 1e-6:
+            raise ValueError("the first of pid_gains is the proportional one, and must be above 0")
         return self
 
 
@@ -141,16 +153,16 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
         terminal_constraints=Vector(coupler=forces),
         soft={
             "speed": Penalty(2e3, 2e3),
-            "force": Penalty(0, 5e4),
+            "force": COUPLER_AIM,
             "coupler": Penalty(1e7 if paper else 1e5, 1e4),
         },
         qp_barrier=100.0,
         qp_tolerance=1e-8 if paper else 1e-5,
-        functions=_functions(chain),
+        functions=functions(chain),
     )
 
 
-def _functions(chain: Chain) -> list[Any]:
+def functions(chain: Chain) -> list[Any]:
     """The effort limits of each mass, and the forces on the whole train, for the C runtime."""
     speeds, speed = ca.SX.sym("speeds", len(chain)), ca.SX.sym("speed")
     limits = [

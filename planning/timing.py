@@ -17,6 +17,7 @@ from .fastest import Restraint, fastest
 from .plan import Plan
 
 _ROUNDING_S = 0.05
+_AGREEING = 0.01  # of its whole time, between a curve and a timetable
 
 
 def leg_times_s(journey: Journey, arrivals_s: Array | tuple[float, ...]) -> Array:
@@ -90,15 +91,27 @@ def _build_up_s(train: Train, settings: HeavyHaulSettings) -> float:
     return ramp_s / 2 + max(vehicle.drive_lag_s for vehicle in train.vehicles) + settings.step_s
 
 
-def heavy_haul_arrivals(
+def heavy_haul_timetable(
     train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings
-) -> Array | None:
-    """None where reference speeds set the pace and no time is given."""
-    quickest = _heavy_haul_fastest(train, line, journey, settings)
-    if journey.time_s is None and journey.reference is not None:
-        return None
+) -> tuple[Journey, Array | None]:
+    """The journey as the controller gets it, and its arrivals: None if a curve alone sets the pace.
+
+    A curve keeps its times, counted from the start, unless the task gives others.
+    """
+    quickest, curve = _heavy_haul_fastest(train, line, journey, settings), journey.reference
+    if curve is not None and curve.time_s is not None:
+        times_s = np.maximum(curve.time_s - np.interp(journey.start_m, curve.position_m, curve.time_s), 0)
+        own_s = np.interp(journey.stops_m, curve.position_m, times_s)
+        due_s = journey.arrivals_s or (*own_s[:-1], journey.time_s or own_s[-1])
+        agrees = np.allclose(due_s, own_s, rtol=0, atol=_AGREEING * own_s[-1])
+        journey = replace(journey, reference=replace(curve, time_s=times_s if agrees else None))
+        if agrees:
+            return journey, None if journey.time_s is None else np.array(due_s)
+    if journey.time_s is None and curve is not None:
+        return journey, None
     running_s = running_times_s(quickest, journey, " at the controller's margins")
-    return arrivals_from(journey, running_s + (_build_up_s(train, settings) if journey.time_s is None else 0))
+    running_s += _build_up_s(train, settings) if journey.time_s is None else 0
+    return journey, arrivals_from(journey, running_s)
 
 
 def coupled_arrivals(

@@ -66,6 +66,10 @@ class Bench:
         return self.stalled or len(self.arrivals) == len(self._journey.stops_m)
 
     @property
+    def furthest_m(self) -> float:
+        return max(self._furthest[0], self.totals.position_m)
+
+    @property
     def progress(self) -> float:
         journey = self._journey
         return min(max((self.totals.position_m - journey.start_m) / (journey.end_m - journey.start_m), 0), 1)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,41 +13,45 @@ from ..models.chain import Chain
 from ..models.errors import InputError
 from ..models.line import Array
 from ..ocp.heavy_haul import HeavyHaulSettings
-from ..planning.timing import heavy_haul_arrivals
+from ..planning.timing import heavy_haul_timetable
 from . import metrics, plots
+from .couplers import CouplerLog
 from .report import report
 from .result import Columns, Result
 from .rig import Progress, Rig
 
 _LONGEST_SAMPLE_S = 1.0
 _STOP_TOLERANCE_M = 10.0
-_MOST_MATRIX_ENTRIES = 4e7  # stages times squared states; beyond it, acados's sizes overflow or swamp memory
+_NO_LIMIT = {"from_m": 0.0, "to_m": 0.0, "limit_mps": 0.0}
 
 
 class HeavyHaulLoop:
     def __init__(self, scenario: Scenario, settings: HeavyHaulSettings) -> None:
-        self.scenario, self.settings = scenario, settings
-        train, journey = scenario.train, scenario.journey
+        self.scenario, self.settings, train = scenario, settings, scenario.train
         self.chain = chain = Chain.of(train, settings.wagons_per_mass)
         if len(chain) < 2 and chain.locomotives:
             raise InputError(f"{train.name}: is a single vehicle, with no couplers to control; use eco-drive")
-        if settings.prediction_steps * (3 * len(chain)) ** 2 > _MOST_MATRIX_ENTRIES:
+        if settings.preset == "paper" and train.pipe:
             raise InputError(
-                f"{scenario.name}: {len(chain)} masses over {settings.prediction_steps} steps is too large; "
-                "raise controller.wagons_per_mass or lower controller.prediction_steps"
+                f"{train.name}: has a conventional air brake, which the preset 'paper' cannot drive"
             )
-        self.due_s = heavy_haul_arrivals(train, scenario.line, journey, settings)
+        journey, self.due_s = heavy_haul_timetable(train, scenario.line, scenario.journey, settings)
         due_s = [0.0] * len(journey.stops_m) if self.due_s is None else self.due_s.tolist()
         design = code.design(scenario.identifier, chain, settings)
-        self.rig = Rig(scenario, code.controller(design, settings, scenario.line, journey, due_s))
+        self._curve, self._step_s = journey.reference, design.constants["STEP_S"][0]
+        controller = code.controller(design, settings, scenario.line, journey, due_s)
+        if limit := journey.temporary_limit:
+            scenario = replace(
+                scenario, line=scenario.line.restricted(limit.from_m, limit.to_m, limit.limit_mps)
+            )
+        self.rig = Rig(scenario, controller)
+        self._log = CouplerLog(self.rig, settings.coupler_limit_kn)
 
         self._starts = np.array([group.start for group in chain.groups])
         self._sizes = np.array([len(group) for group in chain.groups])
         self._inertia = np.array([vehicle.inertia_kg for vehicle in train.vehicles])
         self._brakes_n = np.maximum([part.air_brake_n for part in chain.parts], 1e-9)
-        self._samples: list[tuple[float, ...]] = []
-        self._extras: list[tuple[float, ...]] = []
-        self._coupler_kn: list[Array] = []  # the larger peak of each coupler since the sample before
+        self._locomotives = self._starts[chain.locomotives]
 
     @property
     def done(self) -> bool:
@@ -55,36 +60,42 @@ class HeavyHaulLoop:
     def _by_mass(self, values: Array) -> Array:
         return np.add.reduceat(values, self._starts)
 
-    def _sample(self, reference_mps: float) -> None:
-        plant = self.rig.plant
-        self._samples.append(self.rig.sample())
-        peaks = plant.tension_n.max() / 1e3, plant.compression_n.max() / 1e3
-        tracking = reference_mps, abs(plant.speed_mps.mean() - reference_mps)
-        self._extras.append((*tracking, *peaks, np.abs(plant.coupler_n).mean() / 1e3))
-        larger = np.where(plant.tension_n >= plant.compression_n, plant.tension_n, -plant.compression_n)
-        self._coupler_kn.append((larger / 1e3).astype(np.float32))
-        plant.tension_n[:] = plant.compression_n[:] = 0
+    def _measured(self) -> dict[str, Any]:
+        rig, plant, limit = self.rig, self.rig.plant, self.scenario.journey.temporary_limit
+        known = asdict(limit) if limit and rig.furthest_m >= limit.known_at_m else _NO_LIMIT
+        given = {"temporary_limit": {name: known[name] for name in _NO_LIMIT}}
+        if self.settings.sensors == "locomotives":
+            return {"locomotive_speed_mps": rig.sensed_speed(plant.speed_mps[self._locomotives])} | given
+        speeds = self._by_mass(self._inertia * plant.speed_mps) / self._by_mass(self._inertia)
+        return {
+            "speed_mps": rig.sensed_speed(speeds),
+            "coupler_force_n": plant.coupler_n[self._starts[1:] - 1],
+            "effort_n": self._by_mass(plant.drive_n - plant.air_brake_n),
+        } | given
+
+    def _sample(self, output: dict[str, Any]) -> None:
+        error_mps = abs(self.rig.plant.speed_mps.mean() - output["reference_mps"])
+        self._log.sample(
+            reference_mps=output["reference_mps"],
+            speed_error_mps=error_mps,
+            curve_rebuilt=output["curve_rebuilt"],
+        )
 
     def step(self) -> None:
-        rig, plant, step_s = self.rig, self.rig.plant, self.settings.step_s
-        speeds = self._by_mass(self._inertia * plant.speed_mps) / self._by_mass(self._inertia)
-        output = rig.step(
-            {
-                "speed_mps": rig.sensed_speed(speeds),
-                "coupler_force_n": plant.coupler_n[self._starts[1:] - 1],
-                "effort_n": self._by_mass(plant.drive_n - plant.air_brake_n),
-            }
-        )
+        rig = self.rig
+        output = rig.step(self._measured())
+        shares = np.repeat(output["air_brake_n"] / self._brakes_n, self._sizes)
         rig.command(
             np.repeat(output["drive_n"], self._sizes),
-            np.repeat(output["air_brake_n"] / self._brakes_n, self._sizes),
+            output["brake_pipe_reduction"] if rig.train.pipe else shares,
         )
-        if not self._samples:
-            self._sample(output["reference_mps"])
-        for time_s in rig.time_s + np.linspace(0, step_s, math.ceil(step_s / _LONGEST_SAMPLE_S) + 1)[1:]:
+        if not self._log:
+            self._sample(output)
+        start_s, samples = rig.time_s, math.ceil(self._step_s / _LONGEST_SAMPLE_S)
+        for sample in range(1, samples + 1):
             if not rig.done:
-                rig.advance_to(time_s)
-                self._sample(output["reference_mps"])
+                rig.advance_to(start_s + self._step_s * sample / samples)
+                self._sample(output)
 
     def run(self, progress: Progress) -> Result:
         started = time.perf_counter()
@@ -93,31 +104,19 @@ class HeavyHaulLoop:
             progress(self.rig.progress)
         wall_s = time.perf_counter() - started
 
-        rig, scenario = self.rig, self.scenario
-        names = (
-            "reference_mps",
-            "speed_error_mps",
-            "max_tension_kn",
-            "max_compression_kn",
-            "mean_coupler_kn",
-        )
-        trace = metrics.base_trace(rig, self._samples) | dict(
-            zip(names, np.transpose(self._extras), strict=True)
-        )
+        rig, scenario, trace = self.rig, self.scenario, self._log.trace()
         time_tolerance_s = 0.0 if self.due_s is None else max(30.0, 0.01 * self.due_s[-1])
         figures = metrics.judge(scenario, rig, trace, self.due_s, _STOP_TOLERANCE_M, time_tolerance_s)
-        coupler_kn = np.array(self._coupler_kn)
-        sample, coupler = np.unravel_index(np.abs(coupler_kn).argmax(), coupler_kn.shape)
-        if (peak_kn := abs(coupler_kn[sample, coupler])) > self.settings.coupler_limit_kn:
-            figures["violations"].append(
-                f"coupler force of {peak_kn:.0f} kN behind vehicle {coupler + 1} "
-                f"at {trace['position_m'][sample]:.0f} m"
-            )
-        figures |= self._indicators(trace)
-        figures |= {
+        self._log.judge(figures)
+        figures |= self._indicators(trace) | {
+            "method": self.settings.method,
             "step_time_us": metrics.step_time_us(rig.step_times_s),
             "real_time_factor": rig.totals.time_s / wall_s,
         }
+        if (curve := self._curve) and curve.time_s is not None:
+            figures["behind_curve_s"] = figures["time_s"] - np.interp(
+                scenario.journey.end_m, curve.position_m, curve.time_s
+            )
         notes = []
         if self.due_s is not None and scenario.journey.time_s is None:
             notes.append(
@@ -128,25 +127,26 @@ class HeavyHaulLoop:
         summary = metrics.summary(scenario, figures, notes)
 
         def page() -> str:
+            other = "reference", trace["position_m"], trace["reference_mps"]
+            if self._curve and trace["curve_rebuilt"].any():
+                other = "target curve as given", self._curve.position_m, self._curve.speed_mps
             charts = [
-                plots.journey(scenario, [trace], ("reference", trace["position_m"], trace["reference_mps"])),
-                plots.couplers(trace, coupler_kn, self.settings.coupler_limit_kn),
-                plots.step_times(rig.step_times_s, self.settings.step_s),
+                plots.journey(scenario, [trace], other),
+                *self._log.charts(trace),
+                plots.step_times(rig.step_times_s, self._step_s),
             ]
             return report("Heavy-haul run", summary, charts, scenario.settings("task", "controller", "plant"))
 
         return Result(summary, trace, page)
 
     def _indicators(self, trace: Columns) -> dict[str, Any]:
-        """Those of the paper's Table I, and the peaks."""
+        """Those of the paper's Table I."""
 
         def spread(values: Array) -> dict[str, float]:
             return {"max": float(values.max()), "mean": float(values.mean()), "std": float(values.std())}
 
         totals = self.rig.totals
         return {
-            "peak_tension_kn": float(trace["max_tension_kn"].max()),
-            "peak_compression_kn": float(trace["max_compression_kn"].max()),
             "speed_error_mps": spread(trace["speed_error_mps"]),
             "mean_coupler_force_kn": spread(trace["mean_coupler_kn"]),
             "effort_energy_mj": (totals.traction_j + totals.dynamic_brake_j + totals.air_brake_j) / 1e6,

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#define SLIVER_CELLS                                                                                         \
-    1 /* a level this short lies within the margins, so braking can run straight through it */
+/* A level this short lies within the margins, so braking can run straight through it. */
+#define SLIVER_CELLS 1
 
 int rmpc_envelope_init(rmpc_envelope *envelope, const rmpc_timetable *timetable, double spacing_m)
 {
@@ -62,6 +62,16 @@ static void work_back(rmpc_envelope_leg *leg, const rmpc_envelope_rules *rules)
     }
 }
 
+static void restrict_to(rmpc_envelope_leg *leg, const rmpc_envelope_rules *rules, rmpc_restriction limit)
+{
+    const double from_m = limit.from_m - rules->lead_s * limit.limit_mps;
+    const double to_m = limit.to_m + rules->train_length_m + rules->trail_s * limit.limit_mps;
+    const int first = (int)clamp(floor((from_m - leg->start_m) / leg->spacing_m), 0, leg->cells + 1);
+    const int last = (int)clamp(ceil((to_m - leg->start_m) / leg->spacing_m), -1, leg->cells);
+    const double allowed = square_below(limit.limit_mps, rules->margin_mps);
+    for (int node = first; node <= last; node++) leg->square[node] = lesser(leg->square[node], allowed);
+}
+
 void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rmpc_timetable *timetable,
                         int index, const rmpc_envelope_rules *rules)
 {
@@ -70,16 +80,13 @@ void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rm
     for (int node = 0; node <= leg->cells; node++)
         square[node] = square_below(rules->top_speed_mps, rules->margin_mps);
     for (int i = 0, next; i < line->count; i = next) {
-        const double limit = line->stretches[i].limit_mps, allowed = square_below(limit, rules->margin_mps);
+        const double limit = line->stretches[i].limit_mps;
         next = i + 1;
         while (next < line->count && line->stretches[next].limit_mps == limit) next++;
-        const double from_m = line->stretches[i].start_m - rules->lead_s * limit;
         const double end_m = next < line->count ? line->stretches[next].start_m : HUGE_VAL;
-        const double to_m = end_m + rules->train_length_m + rules->trail_s * limit;
-        const int first = (int)clamp(floor((from_m - leg->start_m) / leg->spacing_m), 0, leg->cells + 1);
-        const int last = (int)clamp(ceil((to_m - leg->start_m) / leg->spacing_m), -1, leg->cells);
-        for (int node = first; node <= last; node++) square[node] = fmin(square[node], allowed);
+        restrict_to(leg, rules, (rmpc_restriction){line->stretches[i].start_m, end_m, limit});
     }
+    if (line->temporary.limit_mps > 0) restrict_to(leg, rules, line->temporary);
 
     const double end_speed = timetable_end_speed(timetable, index);
     square[leg->cells] = fmin(square[leg->cells], end_speed * end_speed);
@@ -90,6 +97,6 @@ double rmpc_envelope_speed(const rmpc_envelope *envelope, int index, double posi
 {
     const rmpc_envelope_leg *leg = &envelope->legs[index];
     const double place = clamp((position_m - leg->start_m) / leg->spacing_m, 0, leg->cells);
-    const int node = (int)fmin(place, leg->cells - 1);
+    const int node = (int)lesser(place, leg->cells - 1);
     return sqrt(leg->square[node] + (place - node) * (leg->square[node + 1] - leg->square[node]));
 }

@@ -14,7 +14,9 @@ int rmpc_line_init(rmpc_line *line, const rmpc_route *route, double curve_resist
         here->start_m = section->start_m;
         here->limit_mps = section->limit_mps;
         here->slope = 1e-3 * section->gradient_permil + curve_resistance_m * fabs(section->curvature_per_m);
-        if (!isfinite(here->start_m + here->limit_mps + here->slope) || here->limit_mps <= 0) return 0;
+        if (!within(here->start_m, 0, 1e8) || !within(here->limit_mps, 0.01, 1e3) ||
+            !within(here->slope, -1, 1))
+            return 0;
         if (i == 0) continue;
         if (here->start_m <= here[-1].start_m) return 0;
         here->rise_m = here[-1].rise_m + here[-1].slope * (here->start_m - here[-1].start_m);
@@ -37,13 +39,12 @@ int rmpc_line_find(const rmpc_line *line, double position_m)
 
 static double rise_m(const rmpc_line *line, double position_m)
 {
-    const rmpc_stretch *here = &line->stretches[rmpc_line_find(line, position_m)];
-    return position_m <= 0 ? 0 : here->rise_m + here->slope * (position_m - here->start_m);
+    return line_rise_m(&line->stretches[rmpc_line_find(line, position_m)], position_m);
 }
 
 double rmpc_line_slope(const rmpc_line *line, double from_m, double to_m)
 {
-    to_m = fmax(to_m, from_m + 1e-4);
+    to_m = greater(to_m, from_m + 1e-4);
     return (rise_m(line, to_m) - rise_m(line, from_m)) / (to_m - from_m);
 }
 
@@ -52,6 +53,6 @@ double rmpc_line_limit(const rmpc_line *line, double from_m, double to_m)
     int i = rmpc_line_find(line, from_m);
     double limit = line->stretches[i].limit_mps;
     while (++i < line->count && line->stretches[i].start_m <= to_m)
-        limit = fmin(limit, line->stretches[i].limit_mps);
+        limit = lesser(limit, line->stretches[i].limit_mps);
     return limit;
 }

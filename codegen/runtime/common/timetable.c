@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #define LONGEST_ROUTE_M 1e7
+#define OVERRUN_M 50.0
 #define AT_STOP_M 5.0 /* a train that starts this near a stop is leaving it */
 
 int rmpc_timetable_init(rmpc_timetable *timetable, const rmpc_route *route)
@@ -32,6 +33,17 @@ void rmpc_timetable_reset(rmpc_timetable *timetable)
     timetable->leg = -1;
     timetable->standing = 0;
     timetable->departure_s = 0;
+}
+
+void rmpc_timetable_relocate(rmpc_timetable *timetable, double time_s, double position_m)
+{
+    const int leg = timetable->leg;
+    if (leg < 0) return;
+    const rmpc_stop *stop = &timetable->stops[leg];
+    const double from_m = timetable->standing ? stop->position_m : leg ? stop[-1].position_m : -HUGE_VAL;
+    if (position_m < from_m - OVERRUN_M || position_m > stop->position_m + OVERRUN_M)
+        rmpc_timetable_reset(timetable);
+    else timetable->departure_s = fmin(timetable->departure_s, fmax(time_s, stop->arrival_s) + stop->dwell_s);
 }
 
 static rmpc_status standing_status(const rmpc_timetable *timetable)

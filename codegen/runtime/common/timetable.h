@@ -22,6 +22,9 @@ void rmpc_timetable_reset(rmpc_timetable *timetable);
  * Returns OK while there is driving to do, else STANDING or ARRIVED. */
 rmpc_status rmpc_timetable_update(rmpc_timetable *timetable, double time_s, double position_m);
 
+/* The position or the clock has jumped. The leg is kept if the train can still be on it. */
+void rmpc_timetable_relocate(rmpc_timetable *timetable, double time_s, double position_m);
+
 /* The train has reached the stop ahead. Returns STANDING or ARRIVED. */
 rmpc_status rmpc_timetable_arrive(rmpc_timetable *timetable, double time_s);
 

@@ -1,0 +1,114 @@
+/* The actuators behind the handling: it sets the total drive and one share for all air brakes, and so keeps
+ * the speed limits, the stop and the rules of a brake pipe whatever the law asks for. */
+#include <stdlib.h>
+
+#include "handling.h"
+#include "situation.h"
+
+#define PLANNED_AIR 0.35
+#define LIMIT_SHARE 0.9 /* of the coupler limit caps the traction; the laws ease off before that */
+#define LEAST_MARGIN_MPS 0.05
+#define STARTING_HOLD_MPS2 0.05
+
+static const rmpc_body body = MODEL_BODY;
+
+struct rmpc_actuators {
+    rmpc_handling handling;
+    double time_s;
+};
+
+rmpc_actuators *rmpc_actuators_create(const rmpc_situation *s)
+{
+    const rmpc_style style = {.step_s = RMPC_STEP_S,
+                              .ramp_n_per_s = MODEL_LOCOMOTIVES * s->settings.effort_rate_n_per_s,
+                              .pull_n = LIMIT_SHARE * s->settings.coupler_limit_n / MODEL_WORST_COUPLER_SHARE,
+                              .retard_n =
+                                  LIMIT_SHARE * s->settings.coupler_limit_n / MODEL_WORST_COUPLER_SHARE,
+                              .air = PLANNED_AIR,
+                              .acceleration_mps2 = lesser(MODEL_MAX_ACCELERATION_MPS2, 10),
+                              .braking_mps2 = lesser(s->settings.braking_mps2, MODEL_MAX_DECELERATION_MPS2),
+                              .margin_mps = greater(s->settings.speed_margin_mps, LEAST_MARGIN_MPS)};
+    rmpc_actuators *a = calloc(1, sizeof *a);
+    if (!a) return NULL;
+    if (rmpc_handling_init(&a->handling, &body, &s->reference.line, &s->reference.timetable)) {
+        rmpc_handling_set_style(&a->handling, &style);
+        return a;
+    }
+    rmpc_actuators_free(a);
+    return NULL;
+}
+
+void rmpc_actuators_free(rmpc_actuators *a)
+{
+    rmpc_handling_free(&a->handling);
+    free(a);
+}
+
+size_t rmpc_actuators_bytes(const rmpc_actuators *a) { return sizeof *a + rmpc_handling_bytes(&a->handling); }
+
+void rmpc_actuators_replan(rmpc_actuators *a)
+{
+    const rmpc_style style = a->handling.style;
+    rmpc_handling_set_style(&a->handling, &style);
+}
+
+void rmpc_actuators_start(rmpc_actuators *a, const rmpc_situation *s)
+{
+    const rmpc_estimate *train = &s->train;
+    double drive_n = 0, air_n = train->pipe_acting * body.air_brake_n;
+    for (int i = 0; i < MASSES; i++) {
+        if (model_consist[i] >= 0) drive_n += train->masses.effort_n[i];
+        else air_n -= train->masses.effort_n[i];
+    }
+    if (MODEL_OBSERVED && train->started && train->speed_mps < MOVING_MPS) /* at rest, it must be held */
+        air_n = fabs(body.weight_n * rmpc_reference_slope(&s->reference, train->position_m)) +
+                STARTING_HOLD_MPS2 * body.inertia_kg;
+    rmpc_handling_reset(&a->handling, drive_n, greater(air_n, 0));
+    a->time_s = 0;
+}
+
+/* The rules count time in steps, whatever a clock that jumps may say. */
+static double tick(rmpc_actuators *a) { return a->time_s += RMPC_STEP_S; }
+
+/* The locomotives make up the handling's total, each moving from the law's effort by the room it has. */
+static void issue(const rmpc_actuators *a, const rmpc_situation *s, const double *effort_n, rmpc_output *out)
+{
+    const rmpc_handles *now = &a->handling.now;
+    double traction_n[MASSES], dynamic_brake_n[MASSES], wanted_n = 0, room_n = 1e-9;
+    model_efforts(s->train.masses.speed_mps, traction_n, dynamic_brake_n);
+    const double sign = now->drive_n > 0 ? 1 : -1, *most_n = now->drive_n > 0 ? traction_n : dynamic_brake_n;
+    for (int i = 0; i < MASSES; i++) {
+        wanted_n += out->drive_n[i] = clamp(sign * effort_n[i], 0, most_n[i]);
+        room_n += most_n[i] - out->drive_n[i];
+    }
+    const double more_n = fabs(now->drive_n) - wanted_n;
+    for (int i = 0; i < MASSES; i++) {
+        const double own_n = out->drive_n[i];
+        const double share = more_n > 0 ? (most_n[i] - own_n) / room_n : own_n / (wanted_n + 1e-9);
+        out->drive_n[i] = sign * clamp(own_n + share * more_n, 0, most_n[i]);
+        out->air_brake_n[i] = now->air * model_air_brake_n[i];
+    }
+    out->brake_pipe_reduction = MODEL_CONVENTIONAL ? now->air : 0;
+}
+
+void rmpc_actuators_drive(rmpc_actuators *a, const rmpc_situation *s, double *effort_n, rmpc_output *out)
+{
+    double wanted_n = 0;
+    for (int i = 0; i < MASSES; i++) wanted_n += effort_n[i];
+    /* Only the handling may pull against a brake that cannot be eased off. */
+    if (MODEL_CONVENTIONAL && a->handling.now.air > 0) wanted_n = lesser(wanted_n, 0);
+    const double position_m = s->train.position_m, speed_mps = greater(s->train.speed_mps, 0);
+    const rmpc_waypoint target = rmpc_curve_at(&s->reference.curve, position_m);
+    const int wished = target.air_brake > 0 && speed_mps > target.speed_mps - 1;
+    rmpc_handling_drive(&a->handling, tick(a), position_m, speed_mps, wanted_n,
+                        wished ? target.air_brake : HANDLING_NO_WISH);
+    issue(a, s, effort_n, out);
+}
+
+void rmpc_actuators_brake(rmpc_actuators *a, const rmpc_situation *s, double deceleration_mps2,
+                          rmpc_output *out)
+{
+    rmpc_handling_hold(&a->handling, tick(a), s->train.position_m, greater(s->train.speed_mps, 0),
+                       deceleration_mps2);
+    issue(a, s, s->train.command_n, out);
+}
