@@ -9,8 +9,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # else idle threads take the
 
 
 def data_folder() -> Path:
-    """The public data: the first argument, or shared/data beside the checkout."""
-    folder = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[2] / "shared" / "data"
+    """The public data: the first argument that is no option, or shared/data beside the checkout."""
+    named = (Path(word) for word in sys.argv[1:] if not word.startswith("-"))
+    folder = next(named, Path(__file__).parents[2] / "shared" / "data")
     if not folder.is_dir():
         sys.exit(f"{folder}: no such folder; pass the folder of public data")
     return folder

@@ -7,7 +7,7 @@ from common import data_folder, table
 
 from railmpc.formats import load_scenario
 from railmpc.runners import run
-from railmpc.runners.api import closed_loop
+from railmpc.runners.loops import closed_loop
 
 STEPS = 12
 

@@ -1,5 +1,6 @@
 """The paper's data-driven QP (24) as written, over alpha, for the states of a recorded run."""
 
+import time
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -38,7 +39,9 @@ class LiteralQp:
         self.rows = np.vstack([h[0], h[1:, 7], np.ones(h.shape[2]), h[1:, 8], h[1:, 0], h[1:, 4], h[1:, 6]])
         self.resting = np.linalg.pinv(np.vstack([*h, np.ones(h.shape[2])]), rcond=1e-10)
 
-        loop = CouplingLoop(scenario, settings)
+        started, loop = time.perf_counter(), CouplingLoop(scenario, settings)
+        self.build_s = time.perf_counter() - started
+        loop.rig.record_all()
         for _ in range(steps):
             loop.step()
         self.controller, self.recorded = loop.rig.controller, loop.rig.recorded

@@ -9,6 +9,7 @@ from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
 from rich.text import Text
 
 
@@ -28,11 +29,20 @@ def warn(notes: Iterable[str]) -> None:
 def show(summary: dict[str, Any], figures: Iterable[tuple[str, str]]) -> None:
     say(f"{summary['scenario']}: ", "bold", f"{summary['train']}, on {summary['line']}")
     for label, value in figures:
-        say(f"  {label:<26}", "dim", value)
+        say(f"  {label:<28}", "dim", value)
     for violation in summary["violations"]:
         say("Limit broken: ", "bold red", violation)
     if summary["limits_held"]:
         say("Every limit held.", "bold green")
+
+
+def show_grid(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+    table = Table(box=None, pad_edge=False)
+    for index, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    Console(width=None if sys.stdout.isatty() else 1000).print(table)
 
 
 @contextmanager

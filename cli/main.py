@@ -65,14 +65,32 @@ Cluster = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
 
 
+def _value(text: str) -> Any:
+    """As TOML reads it, or else as plain text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
 def _setting(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not key:
         raise InputError(f"--set {text}: write KEY=VALUE, such as controller.kb=1")
-    try:
-        return key, tomllib.loads(f"value = {value}")["value"]
-    except tomllib.TOMLDecodeError:
-        return key, value
+    return key, _value(value)
+
+
+def _varied(texts: list[str]) -> dict[str, list[Any]]:
+    varied: dict[str, list[Any]] = {}
+    for text in texts:
+        key, _, values = (part.strip() for part in text.partition("="))
+        if not key or not values or key in varied:
+            raise InputError(f"--vary {text}: write KEY=A,B,C, such as controller.kb=1,10, once for each key")
+        listed = _value(f"[{values}]")
+        varied[key] = (
+            listed if isinstance(listed, list) else [_value(one.strip()) for one in values.split(",")]
+        )
+    return varied
 
 
 def _load(
@@ -112,7 +130,13 @@ def _finish(
     else:
         console.show(result.summary, figures(result.summary))
         curve = folder / "curve.csv" if result.curve else None
-        for label, path in (("Report: ", report), ("Curve: ", curve), ("Bundle: ", bundle)):
+        table = folder / "table.csv" if result.table else None
+        for label, path in (
+            ("Report: ", report),
+            ("Curve: ", curve),
+            ("Table: ", table),
+            ("Bundle: ", bundle),
+        ):
             if path:
                 console.say(label, "bold", path.absolute())
     raise typer.Exit(0 if result.summary["limits_held"] else 1)
@@ -282,6 +306,63 @@ def simulate(
     with console.working("Compiling") as progress:
         result = runners.simulate(scenario, progress)
     _finish(scenario, result, folder, as_json)
+
+
+@app.command()
+def sweep(
+    source: Source,
+    vary: Annotated[
+        list[str] | None, typer.Option("--vary", metavar="KEY=A,B,C", help="A scenario key and its values.")
+    ] = None,
+    random: Annotated[
+        int,
+        typer.Option("--random", metavar="N", help="Runs on randomly disturbed plants, for each setting."),
+    ] = 0,
+    line: LineFile = None,
+    train: TrainFile = None,
+    time: Time = None,
+    start_speed: StartSpeed = None,
+    end_speed: EndSpeed = None,
+    curve: Curve = None,
+    settings: Settings = None,
+    workers: WorkerCount = None,
+    cluster: Cluster = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Run many settings or disturbances, into one table and one plot. The same command resumes it."""
+    from .. import runners
+
+    varied, more = _varied(vary or []), {"compute.workers": workers, "compute.cluster": cluster}
+    scenario = _load(source, settings, line, train, time, start_speed, end_speed, curve, more=more)
+    folder = _folder(out, f"results/{scenario.identifier}_sweep")
+    with console.working("Generating and compiling", "Sweeping") as progress:
+        result = runners.sweep(scenario, varied, random, progress, folder / "checkpoint.json")
+    _finish(scenario, result, folder, as_json)
+
+
+@app.command()
+def compare(
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Folders that runs or plans wrote.")
+    ],
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Put runs side by side, in a table and a report."""
+    from .. import runners
+    from ..runners.report import grid
+
+    result, folder = runners.compare(*folders), _folder(out, "results/comparison")
+    if folder.resolve() in [one.resolve() for one in folders]:
+        raise InputError(f"{folder}: is one of the runs, whose files would be replaced; choose another --out")
+    report = result.write(folder)
+    if as_json:
+        sys.stdout.write(result.summary_json())
+    else:
+        shown = grid(result.table or {})
+        console.show_grid(shown["headings"], shown["rows"])
+        console.say("Report: ", "bold", report.absolute())
 
 
 def main() -> None:

@@ -3,6 +3,7 @@
 The generator changes directory, prints and may exit, so it runs in a child process: this module.
 """
 
+import importlib
 import os
 import pickle
 import re
@@ -27,7 +28,7 @@ _RENDER_FOLDER = "templates"
 
 def export(problem: Problem) -> dict[str, bytes]:
     """The solver's sources by their relative paths."""
-    description = _describe(problem)
+    description = describe(problem)
 
     def build(scratch: Path, result: Path) -> None:
         (scratch / "problem.pickle").write_bytes(pickle.dumps(description))
@@ -40,7 +41,7 @@ def export(problem: Problem) -> dict[str, bytes]:
     return read_tree(cached("solver", inputs, build))
 
 
-def _describe(problem: Problem) -> dict[str, Any]:
+def describe(problem: Problem) -> dict[str, Any]:
     """The problem as plain data, for the child and for the cache's key."""
 
     def penalties(vector: Vector, names: Any) -> list[tuple[float, float] | None]:
@@ -66,12 +67,12 @@ def _describe(problem: Problem) -> dict[str, Any]:
         "terminal_penalties": penalties(problem.terminal_constraints, problem.terminal_constraints.counts),
         "curved_dynamics": problem.curved_dynamics,
         "qp_iterations": problem.qp_iterations,
-        "qp_blocks": problem.qp_blocks,
+        "qp_mode": problem.qp_mode,
         "qp_tolerance": problem.qp_tolerance,
     }
 
 
-def _formulate(ocp: Any, description: dict[str, Any]) -> Any:
+def formulate(ocp: Any, description: dict[str, Any]) -> Any:
     """Fill an AcadosOcp, and return the dynamics before any transition matrix."""
     function = ca.Function.deserialize(description["expressions"])
     model, cost, bounds, options = ocp.model, ocp.cost, ocp.constraints, ocp.solver_options
@@ -122,9 +123,8 @@ def _formulate(ocp: Any, description: dict[str, Any]) -> Any:
     options.exact_hess_constr = 0
     options.full_step_dual = 1
     options.qp_solver_iter_max = description["qp_iterations"]
+    options.hpipm_mode = description["qp_mode"]
     options.qp_tol = description["qp_tolerance"]
-    if description["qp_blocks"]:
-        options.qp_solver_cond_N = description["qp_blocks"]
     return dynamics
 
 
@@ -148,7 +148,8 @@ def _write_dense_dynamics(model: Any, inner: Any, transition: bytes, folder: Pat
     generator.generate(f"{folder}/")
 
 
-def _generate(scratch: Path, result: Path) -> None:
+def acados_template() -> Any:
+    """acados's Python interface, told where the wheel keeps things."""
     import acados
 
     os.environ.update(
@@ -156,7 +157,13 @@ def _generate(scratch: Path, result: Path) -> None:
         TERA_PATH=acados.TERA_PATH,
         ACADOS_PYTHON_INTERFACE_PATH=acados.TEMPLATE_DIR,
     )
-    from acados.acados_template import AcadosOcp, AcadosOcpSolver, acados_ocp_solver
+    return importlib.import_module("acados.acados_template")
+
+
+def _generate(scratch: Path, result: Path) -> None:
+    import acados
+
+    interface = acados_template()
 
     def render(template: str, name: str, folder: str, json_path: str) -> None:
         """Stands in for acados's own, which hands unquoted paths to a shell."""
@@ -168,13 +175,13 @@ def _generate(scratch: Path, result: Path) -> None:
     (scratch / _RENDER_FOLDER).mkdir()
     for template in _TEMPLATES:
         shutil.copy(Path(acados.TEMPLATE_DIR, "c_templates_tera", template), scratch / _RENDER_FOLDER)
-    acados_ocp_solver.render_template = render
+    interface.acados_ocp_solver.render_template = render
 
     description = pickle.loads((scratch / "problem.pickle").read_bytes())
-    ocp = AcadosOcp()
-    dynamics = _formulate(ocp, description)
+    ocp = interface.AcadosOcp()
+    dynamics = formulate(ocp, description)
     ocp.code_export_directory = str(result)
-    AcadosOcpSolver.generate(ocp, json_file=str(scratch / "problem.json"))
+    interface.AcadosOcpSolver.generate(ocp, json_file=str(scratch / "problem.json"))
     if description["transition"] is not None:
         _write_dense_dynamics(ocp.model, dynamics, description["transition"], result / f"{PREFIX}_model")
 

@@ -2,15 +2,15 @@
 
 import json
 import math
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from ..formats.files import write_files
 from ..models.errors import InputError
-from . import toolchain
+from . import targets, toolchain
 from .cache import digest, read_tree
 from .controller import Controller
+from .footprint import footprint
 from .sources import Files, render, with_prefix
 from .targets import Target
 
@@ -32,6 +32,11 @@ def _notice(header: Path) -> str:
     return header.read_text(errors="replace").partition("*/")[0] + "*/"
 
 
+def _size(count: float) -> str:
+    """Rounded up."""
+    return f"{math.ceil(count / 1e3)} kB" if count < 1e6 else f"{math.ceil(count / 1e5) / 10} MB"
+
+
 def bundle_files(
     controller: Controller, recorded: list[Step], settings: dict[str, Any], target: Target
 ) -> Files:
@@ -40,26 +45,25 @@ def bundle_files(
     headers = ("acados_c/ocp_nlp_interface.h", "blasfeo/include/blasfeo.h", "hpipm/include/hpipm_common.h")
     context = {
         "design": design,
-        "route": controller.route,
-        "settings": controller.settings,
-        "recorded": recorded,
+        "route": design.route.ordered(controller.route),
+        "settings": design.settings.ordered(controller.settings),
+        "recorded": [(design.input.ordered(given), status, output) for given, status, output in recorded],
         "target": target,
         "sources": sorted(name for name in design.sources if name.endswith(".c")),
-        "memory_mb": math.ceil(controller.memory_bytes / 1e5) / 10,
         "notices": [_notice(include / name) for name in (*headers, "qpOASES_e/QProblem.h")],
     }
-    paths = [
-        "CMakeLists.txt",
-        "README.md",
-        "example/main.c",
-        "example/scenario.h",
-        "test/replay.c",
-    ]
-    paths += ["acados/NOTICES"] if design.needs_acados else []
+
+    def rendered(*paths: str) -> Files:
+        return with_prefix({path: render(Path(path).name, **context) for path in paths}, design.name)
+
+    scenario = rendered("example/scenario.h")
+    used = footprint(controller, scenario, [bytes(design.input.pack(given)) for given, _, _ in recorded])
+    used["acados"] = sum(path.stat().st_size for path in (target.acados_root / "lib").iterdir())
+    context |= {"sizes": {name: _size(count) for name, count in used.items()}, "host": targets.HOST}
+    paths = ["CMakeLists.txt", "README.md", "example/main.c", "test/replay.c", "test/recorded.h"]
+    paths += ["acados/NOTICES" if design.needs_acados else "cortex-m7.cmake"]
     paths += ["aarch64.cmake"] if target.cross else []
-    files = design.sources | with_prefix(
-        {path: render(Path(path).name, **context) for path in paths}, design.name
-    )
+    files = design.sources | scenario | rendered(*paths)
     files = dict(sorted((files | (_acados(target) if design.needs_acados else {})).items()))
     hashes = {name: digest([content]) for name, content in files.items()}
     manifest = {
@@ -67,9 +71,7 @@ def bundle_files(
         "name": design.name,
         "target": target.name,
         "hash": digest([json.dumps(hashes)]),
-        "versions": {
-            name: metadata.version(name) for name in ("railmpc", "casadi", toolchain.ACADOS_PACKAGE)
-        },
+        "versions": toolchain.versions(),
         "settings": settings,
         "files": hashes,
     }

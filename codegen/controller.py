@@ -19,9 +19,10 @@ STATUS = Enum(
         "standing": "holding the train at a stop, on the way to rest or during the dwell",
         "arrived": "the run is over; at a stop, the train is held",
         "solver_failed": "fallback: the solver gave no usable result, so the command is the safe one",
-        "bad_input": "fallback: an input was missing, not finite or impossible, so the command brakes",
+        "bad_input": "fallback: an input was missing, impossible or frozen, or it jumped; the command brakes",
     },
 )
+ROUTE_SOURCES = ("common/line.*", "common/envelope.*", "common/timetable.*", "common/monitor.*")
 MOTION = (
     Member("time_s", "on the timetable's clock"),
     Member("position_m", "of the train's front"),
@@ -35,7 +36,7 @@ class Design:
     name: str
     summary: str  # what it is, for its README and header
     timing: str  # when to call the step
-    facts: dict[str, str]  # its sizes, for the README
+    facts: dict[str, str]  # its sizes and the caps on its loops, for the README
     constants: dict[str, tuple[Any, str]]  # macros of the public header: value and meaning
     types: tuple[Struct | Enum, ...]  # those the four below are made of
     route: Struct
@@ -85,11 +86,16 @@ class Controller:
     def step(self, measured: dict[str, Any]) -> tuple[int, dict[str, Any]]:
         """The status and the output. `step_time_s` then holds the processor time of the C call."""
         packed, output = self.design.input.pack(measured), self.design.output.ctype()
-        arguments = self._handle, ctypes.byref(packed), ctypes.byref(output)
+        return self.call(ctypes.addressof(packed), ctypes.addressof(output)), self.design.output.unpack(
+            output
+        )
+
+    def call(self, measured: int | None, output: int | None) -> int:
+        """The same, on the addresses of the two structs."""
         started = time.thread_time()
-        status = self._step(*arguments)
+        status = self._step(self._handle, measured, output)
         self.step_time_s = time.thread_time() - started
-        return status, self.design.output.unpack(output)
+        return status
 
     def reset(self) -> None:
         self._reset(self._handle)

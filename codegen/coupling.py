@@ -10,7 +10,8 @@ from ..models.unit import FADE_POINTS, Unit
 from ..ocp import coupling as ocp
 from ..ocp import data_driven
 from ..ocp.coupling import CouplingSettings
-from .controller import MOTION, Controller, Design
+from ..ocp.problem import CostTerm
+from .controller import MOTION, ROUTE_SOURCES, Controller, Design
 from .route import POINT, ROUTE_WITH_TARGET, SECTION, STOP
 from .separation import UNIT, unit_values
 from .sources import Files, model_sources, runtime, solver_sources
@@ -60,6 +61,11 @@ _SETTINGS = (
     Member("rate_slew_mps3", "how fast any unit adjusts its emergency brake's rate; 0 keeps it fixed"),
     Member("guard", "0 leaves the law's command unchecked, for comparing laws only", "int"),
 )
+_SOLVES = {
+    "nmpc": "one QP: 12 warm iterations, then 50 cold",
+    "data-driven": "one QP of 50 iterations",
+    "adaptive": "two QPs of 50 iterations",
+}
 _LAWS: dict[str, tuple[str, tuple[Member, ...]]] = {
     "nmpc": ("a nonlinear MPC", ()),
     "data-driven": (
@@ -115,13 +121,15 @@ def _signals(steps: int) -> tuple[Struct, Struct, Struct]:
     )
 
 
-def _law_sources(settings: CouplingSettings, directions: int) -> Files:
+def _law_sources(settings: CouplingSettings, directions: int, cost: CostTerm | None) -> Files:
     def law(*names: str) -> Files:
         return runtime(*(f"coupling_laws/{name}" for name in names))
 
     constants: dict[str, Any] = {"most_past_steps": ocp.MOST_PAST_STEPS}
     if settings.method == "nmpc":
-        return law("nmpc.c", "horizon.h", "stand_in.*") | solver_sources(ocp.nmpc(settings), constants)
+        return law("nmpc.c", "horizon.h", "stand_in.*") | solver_sources(
+            ocp.nmpc(settings).with_cost(cost), constants
+        )
     if settings.method == "adaptive":
         return law("adaptive.c", "horizon.h") | solver_sources(ocp.adaptive(settings), constants)
     if settings.method == "data-driven":
@@ -131,7 +139,9 @@ def _law_sources(settings: CouplingSettings, directions: int) -> Files:
     return law("direct.c", "network.h") | model_sources(constants, ocp.functions(settings.step_s))
 
 
-def design(name: str, settings: CouplingSettings, directions: int = 0) -> Design:
+def design(
+    name: str, settings: CouplingSettings, directions: int = 0, cost: CostTerm | None = None
+) -> Design:
     """One design serves every unit of a set. `directions` is the size of the data-driven QP."""
     words, members = _LAWS[settings.method]
     message, measured, commanded = _signals(settings.horizon_steps)
@@ -140,7 +150,11 @@ def design(name: str, settings: CouplingSettings, directions: int = 0) -> Design
         f"The controller of one unit in a virtually coupled set. A follower keeps its distance by {words}; "
         "with no unit ahead, the same code leads the set to its timetable.",
         "Call the step every RMPC_STEP_S seconds, hold its command until the next, and send its message.",
-        {"Method": settings.method, "The example's settings": "unit 1, the first follower"},
+        {
+            "Method": settings.method,
+            "The example's settings": "unit 1, the first follower",
+            "Iteration caps": f"{_SOLVES.get(settings.method, 'no solver')}; 1200 steps in a stop",
+        },
         {
             "STEP_S": (settings.step_s, "time between steps"),
             "HORIZON_STEPS": (settings.horizon_steps, "steps in a plan"),
@@ -152,8 +166,7 @@ def design(name: str, settings: CouplingSettings, directions: int = 0) -> Design
         Struct("settings", "The unit, its neighbours, weights and limits.", (*_SETTINGS, *members)),
         measured,
         commanded,
-        runtime("common/line.*", "common/envelope.*", "common/timetable.*", "coupling/*")
-        | _law_sources(settings, directions),
+        runtime(*ROUTE_SOURCES, "coupling/*") | _law_sources(settings, directions, cost),
     )
 
 

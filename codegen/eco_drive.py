@@ -8,7 +8,7 @@ from ..models.point import PointMass, centres
 from ..models.train import KMH, Train
 from ..ocp.eco_drive import MOST_CELLS, MOST_HANDLES, EcoDriveSettings, problem
 from . import relaxed
-from .controller import MOTION, Controller, Design
+from .controller import MOTION, ROUTE_SOURCES, Controller, Design
 from .route import ROUTE_DOC, ROUTE_MEMBERS, SECTION, STOP, route_values
 from .sources import runtime
 from .structs import Enum, Member, Struct
@@ -34,7 +34,9 @@ SETTINGS = Struct(
         Member("min_mode_time_s", "from 0 to 30"),
         Member("gamma", "the weight on time when no supervisor raises it; between 0 and 1"),
         Member("step_s", "the usual time between steps, from 0.1 to 2"),
-        Member("command_delay_s", "from a step until its command starts to act; at most 0.8 step_s"),
+        Member(
+            "command_delay_s", "before a command starts to act, until it learns better; at most 0.8 step_s"
+        ),
         Member("switch_cost_j_per_kg", "the saving that makes a change of mode worth asking for"),
         Member("speed_margin_mps", "kept below every limit"),
         Member("horizon_cells", f"from 2 to {MOST_CELLS}", "int"),
@@ -144,6 +146,8 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         {
             "Train": f"{train.name}: {train.mass_kg / 1e3:.0f} t",
             "Cells in the relaxed problem": str(settings.relaxed_cells),
+            "Iteration caps": "one QP of 80 iterations, or six on a new leg; each search visits at most the "
+            "modes to the power of horizon_cells",
         },
         {"MOST_HANDLES": (MOST_HANDLES, "traction positions in the settings")},
         (MODE, SECTION, STOP),
@@ -151,7 +155,7 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         SETTINGS,
         INPUT,
         OUTPUT,
-        runtime("common/line.*", "common/envelope.*", "common/timetable.*", "eco_drive/*")
+        runtime(*ROUTE_SOURCES, "eco_drive/*")
         | relaxed.sources(train, problem(model, settings), constants, (CHOICE, SEARCH, SEQUENCE)),
     )
 

@@ -36,6 +36,7 @@ STYLE = Struct(
         Member("retard_n", "the most dynamic brake"),
         Member("air", "the share of the air brake planned for braking curves"),
         *numbers("acceleration_mps2", "braking_mps2", "margin_mps"),
+        Member("doubts", "whether it learns how strong the drives and brakes really are", "int"),
     ),
 )
 

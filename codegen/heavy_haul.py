@@ -13,14 +13,17 @@ from ..models.train import GRAVITY, KMH
 from ..ocp import heavy_haul as ocp
 from ..ocp import heavy_haul_reduced as reduced
 from ..ocp.heavy_haul import HeavyHaulSettings, Units
+from ..ocp.problem import CostTerm
 from . import handling
-from .controller import MOTION, Controller, Design
+from .controller import MOTION, ROUTE_SOURCES, Controller, Design
 from .route import ROUTE_DOC, ROUTE_MEMBERS, SECTION, STOP, route_values
 from .sources import Files, model_sources, runtime, solver_sources
 from .structs import Member, Struct
 
 _HANDLING_STEP_S = 1.0
 _MOST_MATRIX_ENTRIES = 4e7  # stages times squared states; beyond it, acados's sizes overflow or swamp memory
+
+_SOLVES = {"reduced": "one QP: 12 warm iterations, then 50 cold", "exact": "one QP of 50 iterations"}
 
 WAYPOINT = Struct(
     "waypoint",
@@ -143,14 +146,17 @@ def _train_constants(chain: Chain) -> dict[str, Any]:
     }
 
 
-def _formulation(chain: Chain, settings: HeavyHaulSettings) -> str:
+def _formulation(chain: Chain, settings: HeavyHaulSettings, own_cost: bool) -> str:
     inputs = reduced.input_count(chain, settings)
     if settings.formulation == "reduced" and inputs > reduced.MOST_INPUTS:
         raise InputError(
             f"controller.formulation: 'reduced' takes up to {reduced.MOST_INPUTS} inputs, and this has "
             f"{inputs}; lower controller.control_steps"
         )
-    if settings.formulation != "exact" and settings.preset != "paper" and inputs <= reduced.MOST_INPUTS:
+    if settings.formulation == "reduced" and own_cost:
+        raise InputError("controller.formulation: 'reduced' takes no cost term; leave the key out")
+    standard = settings.preset == "default" and not own_cost
+    if settings.formulation != "exact" and standard and inputs <= reduced.MOST_INPUTS:
         return "reduced"
     if settings.prediction_steps * (3 * len(chain)) ** 2 > _MOST_MATRIX_ENTRIES:
         raise InputError(
@@ -160,7 +166,9 @@ def _formulation(chain: Chain, settings: HeavyHaulSettings) -> str:
     return "exact"
 
 
-def _law_sources(chain: Chain, settings: HeavyHaulSettings, law: str, constants: dict[str, Any]) -> Files:
+def _law_sources(
+    chain: Chain, settings: HeavyHaulSettings, law: str, constants: dict[str, Any], cost: CostTerm | None
+) -> Files:
     if settings.method != "mpc":
         files = runtime("heavy_haul_laws/tracker.*", f"heavy_haul_laws/{law.replace('-', '_')}.c")
         return files | model_sources(constants, ocp.functions(chain))
@@ -182,15 +190,15 @@ def _law_sources(chain: Chain, settings: HeavyHaulSettings, law: str, constants:
             "members": chain.vehicles_per_mass.tolist(),
             "couplers": [*chain.couplers_per_link.tolist(), 1.0],
         }
-    problem = (reduced if law == "reduced" else ocp).problem(chain, settings)
+    problem = (reduced if law == "reduced" else ocp).problem(chain, settings).with_cost(cost)
     return runtime("heavy_haul_laws/preview.*", f"heavy_haul_laws/{law}.c") | solver_sources(
         problem, constants
     )
 
 
-def design(name: str, chain: Chain, settings: HeavyHaulSettings) -> Design:
+def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm | None = None) -> Design:
     train, handled = chain.train, settings.method != "mpc" or chain.train.pipe is not None
-    law = _formulation(chain, settings) if settings.method == "mpc" else settings.method
+    law = _formulation(chain, settings, cost is not None) if settings.method == "mpc" else settings.method
     constants = _train_constants(chain) | {
         "paper": settings.preset == "paper",
         "observed": settings.sensors == "locomotives",
@@ -198,9 +206,7 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings) -> Design:
         "planned_brake_share": ocp.PLANNED_BRAKE_SHARE,
         "least_acceleration_mps2": ocp.LEAST_ACCELERATION_MPS2,
     }
-    files = runtime(
-        "common/line.*", "common/envelope.*", "common/timetable.*", "common/monitor.*", "heavy_haul/*"
-    )
+    files = runtime(*ROUTE_SOURCES, "heavy_haul/*")
     if handled:
         constants["body"] = handling.body_values(train)
         files |= handling.sources() | runtime("heavy_haul_laws/handled.c")
@@ -232,13 +238,15 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings) -> Design:
             "Masses that are locomotives, from 0": ", ".join(map(str, chain.locomotives)),
             "Air brake": "conventional" if train.pipe else "electronically controlled",
             "Law": f"MPC, {law}, with the {settings.preset} model" if settings.method == "mpc" else law,
+            "Iteration caps": f"{_SOLVES.get(law, 'no solver')}; "
+            "a rebuilt curve takes at most 30 searches of 2500 moves",
         },
         sizes,
         (SECTION, STOP, WAYPOINT, TEMPORARY_LIMIT),
         ROUTE,
         Struct("settings", "Limits and weights. None may be negative.", (*_SETTINGS, *members)),
         *_signals(chain, settings),
-        files | _law_sources(chain, settings, law, constants),
+        files | _law_sources(chain, settings, law, constants, cost),
     )
 
 

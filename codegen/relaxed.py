@@ -76,6 +76,7 @@ class RelaxedSolver:
         if not self._handle:
             raise MemoryError
         weakref.finalize(self, bind(library, "rmpc_relaxed_free", None, pointer), self._handle)
+        self.memory_bytes = bind(library, "rmpc_relaxed_bytes", ctypes.c_size_t, pointer)(self._handle)
         self._iterate = bind(library, "rmpc_relaxed_iterate", ctypes.c_int, *[pointer] * 4)
 
     def iterate(

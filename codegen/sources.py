@@ -40,6 +40,7 @@ _TEMPLATES = jinja2.Environment(
     keep_trailing_newline=True,
 )
 _TEMPLATES.filters["c"] = _literal
+_TEMPLATES.filters["markdown"] = lambda text: re.sub(r"([\\`*_\[\]<>|&])", r"\\\1", " ".join(text.split()))
 _TEMPLATES.tests["enum"] = lambda value: isinstance(value, Enum)
 
 
@@ -60,6 +61,13 @@ def types_header(types: Sequence[Struct | Enum], includes: Sequence[str] = ()) -
     return {"src/types.h": render("header.h", guard="TYPES", types=types, includes=includes)}
 
 
+def _inlined(code: bytes) -> bytes:
+    """CasADi's fmin and fmax as comparisons, which compile to one instruction instead of a call."""
+    return code.replace(b"return fmin(x, y);", b"return x<y ? x : y;").replace(
+        b"return fmax(x, y);", b"return x>y ? x : y;"
+    )
+
+
 def model_sources(constants: dict[str, Any], functions: Sequence[Any]) -> Files:
     """Constants and CasADi functions, as model.h declares them."""
     files = {"src/model.h": render("model.h", constants=constants, functions=functions)}
@@ -67,7 +75,7 @@ def model_sources(constants: dict[str, Any], functions: Sequence[Any]) -> Files:
         generator = ca.CodeGenerator(f"{PREFIX}_functions", CASADI_OPTIONS)
         for function in functions:
             generator.add(function)
-        files[f"solver/{PREFIX}_functions.c"] = generator.dump().encode()
+        files[f"solver/{PREFIX}_functions.c"] = _inlined(generator.dump().encode())
     return files
 
 
@@ -88,10 +96,14 @@ def solver_sources(problem: Problem, constants: dict[str, Any]) -> Files:
         struct("ocp_constraints", problem.constraints),
         struct("ocp_terminal", problem.terminal_constraints),
     ]
-    files = {f"solver/{name}": content for name, content in export(problem).items()}
+    files = {f"solver/{name}": _inlined(content) for name, content in export(problem).items()}
     files |= runtime("common/solver.*")
     files["src/layout.h"] = render("header.h", guard="LAYOUT", types=layout)
-    return files | model_sources(constants | {"qp_barrier": problem.qp_barrier}, problem.functions)
+    return files | model_sources(
+        constants
+        | {name: getattr(problem, name) for name in ("qp_barrier", "qp_iterations", "qp_warm", "qp_block")},
+        problem.functions,
+    )
 
 
 def needs_acados(files: Files) -> bool:

@@ -98,6 +98,17 @@ class Struct:
             )
         return values
 
+    def ordered(self, values: dict[str, Any]) -> dict[str, Any]:
+        """The values in the members' order, which C++ asks of an initialiser."""
+
+        def one(member: Member) -> Any:
+            value = values[member.name]
+            if not isinstance(member.kind, Struct):
+                return value
+            return list(map(member.kind.ordered, value)) if member.pointer else member.kind.ordered(value)
+
+        return {member.name: one(member) for member in self.members}
+
     def leaves(self, prefix: str = "") -> Iterator[tuple[str, Member]]:
         """Every number and array in it, by its path in C."""
         for member in self.members:

@@ -11,6 +11,8 @@ from ..models.errors import InputError
 from . import toolchain
 from .cache import cached
 
+HOST = f"{sys.platform}-{platform.machine()}"
+
 
 @dataclass(frozen=True)
 class Target:
@@ -40,11 +42,10 @@ def _fetch_aarch64(requirement: str, scratch: Path, result: Path) -> None:
 
 
 def target(name: str) -> Target:
-    host = f"{sys.platform}-{platform.machine()}"
     if name not in ("host", "aarch64"):
         raise InputError(f"target: must be host or aarch64, not '{name}'")
-    if name == "host" or host == "linux-aarch64":
-        return Target(host, toolchain.acados_root())
+    if name == "host" or HOST == "linux-aarch64":
+        return Target(HOST, toolchain.acados_root())
     requirement = f"{toolchain.ACADOS_PACKAGE}=={metadata.version(toolchain.ACADOS_PACKAGE)}"
     root = cached(
         "aarch64",

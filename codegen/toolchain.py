@@ -22,7 +22,7 @@ ACADOS_LIBRARIES = ("blasfeo", "hpipm", "qpOASES_e", "acados")  # in the order t
 ACADOS_INCLUDES = ("include", "include/blasfeo/include", "include/hpipm/include")
 SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
 # Fused multiply-adds would make the replay differ between machines.
-FLAGS = ("-std=c99", "-O2", "-fPIC", "-ffp-contract=off", "-fno-math-errno")
+FLAGS = ("-std=c99", "-O2", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-fno-semantic-interposition")
 # For the plant, which never leaves this machine.
 VECTOR_FLAGS = (*FLAGS, "-fopenmp-simd", "-fno-trapping-math", *["-mavx2"] * (platform.machine() == "x86_64"))
 
@@ -60,6 +60,10 @@ def run(command: list[str], doing: str, folder: Path | None = None) -> str:
             said = said[-1:]
         raise ToolchainError("\n".join([f"{doing} failed with status {done.returncode}", *said[:30]]))
     return done.stdout
+
+
+def versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in ("railmpc", "casadi", ACADOS_PACKAGE)}
 
 
 def acados_root() -> Path:
@@ -112,7 +116,7 @@ def compile_library(
     flags: tuple[str, ...] = FLAGS,
 ) -> None:
     """Warnings are left to CI: a newer compiler's must not stop a user."""
-    includes = ["-Iinclude", "-Isrc", "-Isolver"]
+    includes = ["-I.", "-Iinclude", "-Isrc", "-Isolver"]
     link = ["-lm"]
     if with_acados:
         includes += [f"-I{acados_root() / part}" for part in ACADOS_INCLUDES]

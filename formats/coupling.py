@@ -14,7 +14,7 @@ from ..models.train import KMH, Train
 from ..models.unit import FADE_POINTS, EmergencyBrake, Unit
 from ..ocp.data_driven import COLUMNS
 from ..ocp.problem import Section
-from .table import read_table
+from .sheets import read_table
 from .validation import NonNegative, Pairs
 
 MOST_UNITS = 1000
@@ -129,7 +129,7 @@ def _with_length(train: Train) -> Train:
 
 def read_recording(path: Path) -> Array:
     """A follower's states and both jerks, a row per step. Of a run's trace, unit 1 is taken."""
-    table = read_table(path, COLUMNS[:1])
+    table = read_table(path, COLUMNS[0])
     if table.find(["unit"]):
         table = table.only(table.numbers("unit") == 1)
     return np.transpose([table.numbers(table.require([name])) for name in COLUMNS])

@@ -1,81 +1,78 @@
-"""Reading text and structured files, and writing files whole or not at all."""
+"""Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
-import json
 import os
 import tempfile
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
-
-from ruamel.yaml import YAML
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from ..models.errors import InputError
+from .notes import note
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
 )
+_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
 
 
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, or in the encoding its byte-order mark names."""
+def split_choice(source: str | Path, suffixes: Collection[str]) -> tuple[Path, str | None]:
+    """FILE#NAME picks one thing from a file with one of these suffixes."""
+    path = Path(source)
+    name, mark, wanted = path.name.rpartition("#")
+    if mark and Path(name).suffix.lower() in suffixes and not os.path.exists(path):
+        return path.with_name(name), wanted
+    return path, None
+
+
+def read_bytes(path: Path, most: int) -> bytes:
     try:
-        raw = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if raw.startswith(b"PK\x03\x04"):
-        raise InputError(f"{path}: is a workbook or archive; save the sheet as CSV")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+        with path.open("rb") as file:
+            raw = b"" if (large := os.fstat(file.fileno()).st_size > most) else file.read(most + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
+    if large or len(raw) > most:
+        raise InputError(f"{path}: is larger than {most // 10**6} MB, the most for this kind of file")
+    return raw
+
+
+def _encoding(raw: bytes) -> str | None:
+    """What a byte-order mark names, or UTF-16 where every other byte is 0."""
+    for start, name in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if (
+            not raw.startswith(tuple(mark for mark, _ in _MARKS))
+            and raw[start:400:2].count(0) > len(raw[:400]) / 4
+        ):
+            return name
+    return next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+
+
+def read_text(path: Path, most_bytes: int) -> str:
+    """Windows code pages differ only in letters, so reading one as another changes no number and no unit."""
+    raw = read_bytes(path, most_bytes)
+    if raw.startswith(_ARCHIVES):
+        raise InputError(f"{path}: is a workbook or an archive; save a table as .xlsx or as CSV")
+    marked = _encoding(raw)
     try:
-        text = raw.decode(encoding)
+        text = raw.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
         row = error.object[: error.start].count(b"\n") + 1
-        byte = error.object[error.start]
-        raise InputError(f"{path}, line {row}: byte 0x{byte:02x} is not UTF-8; save it as UTF-8") from None
+        if marked:
+            raise InputError(
+                f"{path}, line {row}: is damaged, since it begins as {marked.upper()} does"
+            ) from None
+        text = raw.decode("cp1252", errors="replace")
+        note(
+            f"{path.name}: is not UTF-8 at line {row}, so it was read as Windows-1252; check any accented names"
+        )
     if "\0" in text:
-        raise InputError(f"{path}: is not text, or is UTF-16 with no byte-order mark; save it as UTF-8")
-    if not text.strip():
+        raise InputError(f"{path}: is not a text file")
+    if not (text := text.lstrip("\ufeff").rstrip("\x1a")).strip():
         raise InputError(f"{path}: is empty")
     return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
-
-
-def read_document(path: Path) -> dict[str, Any]:
-    """The mapping at the top of a JSON or YAML 1.2 file. A key given twice is refused."""
-
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        keys = [key for key, _ in pairs]
-        if twice := next((key for key in keys if keys.count(key) > 1), None):
-            raise InputError(f"{path}: the key '{twice}' is given twice")
-        return dict(pairs)
-
-    text = read_text(path)
-    try:
-        if path.suffix.lower() == ".json":
-            document = json.loads(text, object_pairs_hook=unique)
-        else:
-            document = YAML(typ="safe", pure=True).load(text)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    except MarkedYAMLError as error:
-        row = error.problem_mark.line + 1 if error.problem_mark else "?"
-        raise InputError(f"{path}, line {row}: not valid YAML: {error.problem}") from None
-    except (YAMLError, ValueError, AssertionError, RecursionError) as error:
-        raise InputError(f"{path}: cannot be parsed: {error}") from None
-    if not isinstance(document, dict):
-        raise InputError(f"{path}: expected keys and values at the top of the file")
-    return document
 
 
 def check_writable(folder: Path) -> None:

@@ -1,62 +1,81 @@
-"""Lines from CSV: position, gradient or elevation, speed limit and optional curve radius."""
+"""Lines from tables: position, gradient or elevation, speed limit and optional curve radius."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..models.line import Line
-from . import survey
-from .table import POSITION_COLUMNS, read_table, speed_columns
+from ..models.line import Array, Line
+from .columns import named
+from .notes import note
+from .sheets import read_table
+from .table import Table
 
-_PROFILE = {"elevation_m": 1.0, "gradient_permil": 1e-3, "gradient_permille": 1e-3, "gradient_percent": 1e-2}
-_LIMIT = speed_columns("speed_limit")
-_RADIUS = ("radius_m", "curve_radius_m")
 TIGHTEST_RADIUS_M = 10.0
+_ROUNDING_DIGITS = 6  # of a metre, so that the origin and the unit leave no trace
+_SAME_HEIGHT_M = 0.01
 
 
-def read_line_csv(path: Path, denoise: bool) -> Line:
-    table = read_table(path)
-    others = table.unused([*POSITION_COLUMNS, *_PROFILE, *_LIMIT, *_RADIUS])
-    notes = [f"{path.name}: columns not used: {', '.join(others)}"] if others else []
-
-    position = table.positions_m()
-    if position[0] != 0:
-        notes.append(f"{path.name}: positions count from its first row, at {position[0]:g} m")
-    position = position - position[0]
-
-    name = table.require(_LIMIT)
-    limit = table.numbers(name, blank=np.nan) * _LIMIT[name]
-    given = ~np.isnan(limit)  # an empty cell keeps the limit above it
-    if not given[0]:
-        raise table.fault(0, f"{name} is empty")
-    for row in np.flatnonzero((limit[:-1] <= 0) | np.isinf(limit[:-1])):
-        raise table.fault(int(row), f"{name} must be finite and above 0")
-
-    name = table.require(_PROFILE)
-    surveyed = name == "elevation_m"
-    if surveyed:
-        gradient = np.diff(table.numbers(name)) / np.diff(position)
-    else:
-        gradient = table.numbers(name, blank=np.nan)[:-1] * _PROFILE[name]  # the last row only ends the line
-        for row in np.flatnonzero(~np.isfinite(gradient)):
-            raise table.fault(int(row), f"{name} needs a finite number")
-
-    curvature = np.zeros_like(position)
-    if radius_column := table.find(_RADIUS):
-        radius = np.abs(table.numbers(radius_column, blank=0.0))
-        for row in np.flatnonzero((radius > 0) & (radius < TIGHTEST_RADIUS_M)):
-            raise table.fault(int(row), f"{radius_column} {radius[row]:g} is too tight; 0 means straight")
-        np.divide(1, radius, out=curvature, where=radius > 0)
-
-    line = Line.from_steps(
-        path.name,
-        position[-1],
-        (position[given], limit[given]),
-        (position[:-1], gradient),
-        (position, curvature),
-        notes=tuple(notes),
+def _limits_mps(table: Table, column: str, starts: np.ndarray) -> Array:
+    """By row. An empty cell keeps the limit above it."""
+    name, limit = table.quantity(column, blank=np.nan)
+    table.refuse(np.isnan(limit[:1]), f"{name} is empty")
+    limit = limit[np.maximum.accumulate(np.where(np.isnan(limit), 0, np.arange(len(limit))))]
+    table.refuse(starts & ((limit <= 0) | np.isinf(limit)), f"{name} must be finite and above 0")
+    beside = np.concatenate([[np.inf], limit[starts], [0]])
+    passed = np.cumsum(starts)  # for a row that starts no section, the one before it
+    table.refuse(
+        ~starts & (passed < starts.sum()) & (limit < np.minimum(beside[passed], beside[passed + 1])),
+        f"this {name} would hold for no distance, since the next row has the same position",
     )
-    # A gradient column usually holds design values, whose short steep ramps are real.
-    if denoise and survey.is_noisy(line, tolerance=0.010 if surveyed else 0.050):
-        return survey.smoothed(line, survey.WINDOW_M)
-    return line
+    return limit
+
+
+def _gradients(table: Table, position: Array, starts: np.ndarray) -> tuple[Array, bool]:
+    """By section, and whether they come from a survey of heights."""
+    if table.require(named("elevation", "gradient")).startswith("gradient"):
+        name, gradient = table.quantity("gradient", blank=np.nan)
+        table.refuse(starts & ~np.isfinite(gradient), f"{name} needs a finite number")
+        return gradient[starts], False
+    name, height = table.quantity("elevation")
+    rise = np.diff(height, append=height[-1])
+    table.refuse(
+        ~starts & (np.abs(rise) > _SAME_HEIGHT_M), f"the next row has the same position but another {name}"
+    )
+    return rise[starts] / np.diff(position, append=0)[starts], True
+
+
+def _curvatures(table: Table) -> Array:
+    if not table.find(named("radius")):
+        return np.zeros(len(table.rows))
+    name, radius = table.quantity("radius", blank=0.0)
+    table.refuse(
+        (radius != 0) & (np.abs(radius) < TIGHTEST_RADIUS_M), f"{name} is too tight; 0 means straight"
+    )
+    return np.divide(1, radius, out=np.zeros_like(radius), where=radius != 0)
+
+
+def read_line_csv(path: Path) -> tuple[Line, bool]:
+    """The line, and whether its gradients come from a survey of heights."""
+    table = read_table(path)
+    limits = "speed" if table.find(named("speed")) and not table.find(named("speed_limit")) else "speed_limit"
+    if others := table.unused(["position", *named("position", "gradient", "elevation", limits, "radius")]):
+        note(f"{path.name}: columns not used: {', '.join(others)}")
+
+    marked = table.positions_m()
+    position, rising = np.round(np.abs(marked - marked[0]), _ROUNDING_DIGITS), marked[-1] > marked[0]
+    if marked[0] != 0 or not rising:
+        note(f"{path.name}: positions count from its first row, at {marked[0]:.10g} m")
+    starts = np.diff(position, append=position[-1]) > 0  # of a repeated position, the last row holds
+    if not starts.any():
+        raise table.fault(-1, "the line has no length")
+    limit, (gradient, surveyed) = _limits_mps(table, limits, starts), _gradients(table, position, starts)
+    if not rising:
+        signs = "" if surveyed else ", and a positive gradient is taken to rise in that direction"
+        note(f"{path.name}: positions count downwards; the train runs from the first row to the last{signs}")
+
+    at_m = position[starts]
+    line = Line.from_steps(
+        path.name, position[-1], (at_m, limit[starts]), (at_m, gradient), (at_m, _curvatures(table)[starts])
+    )
+    return replace(line, origin_m=float(marked[0]), counts_down=not rising), surveyed

@@ -14,7 +14,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from ..models.errors import InputError
 from ..models.line import Line
 from ..models.train import GRAVITY, KMH, EffortCurve, Train, Vehicle
-from .files import read_document
+from .documents import read_document
 from .validation import NonNegative, Pairs, Positive, suggestion, validate
 
 SUFFIXES = (".yaml", ".yml", ".json")

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import copy
+import os
 import re
+import sys
+import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+import numpy as np
 from pydantic import Field
 
 from ..models.errors import InputError
@@ -17,22 +22,37 @@ from ..models.train import Train
 from ..ocp.coupling import CouplingSettings
 from ..ocp.eco_drive import EcoDriveSettings
 from ..ocp.heavy_haul import HeavyHaulSettings
-from ..ocp.problem import Section
+from ..ocp.problem import CostTerm, Section
 from ..ocp.target_curve import PlanSettings
 from .builtin import EXAMPLES, scenarios
 from .coupling import Coupling, TrainSet
-from .files import read_toml
+from .disturbances import Disturbances
+from .documents import read_toml
+from .notes import noting
 from .plant import PlantSettings
 from .readers import read_line, read_train
 from .schedule import Schedule, ScheduleTable, read_schedule
 from .task import Task
-from .validation import FileName, FormatVersion, NonNegative, suggestion, validate
+from .validation import FileName, FormatVersion, NonNegative, lowered, suggestion, validate
 
 Controller = TypeVar("Controller", bound=Section)
 _CONTROLLERS: dict[str, tuple[type[Section], float]] = {  # the settings, and the default slack in percent
     "heavy-haul": (HeavyHaulSettings, 5.0),
     "eco-drive": (EcoDriveSettings, 10.0),
     "virtual-coupling": (CouplingSettings, 0.0),
+}
+# As prefixes, these would collide with names in our C or in acados's.
+RESERVED_NAMES = {
+    "scenario",
+    "model",
+    "acados",
+    "ocp",
+    "ocp_nlp",
+    "ocp_qp",
+    "casadi",
+    "blasfeo",
+    "hpipm",
+    "sim",
 }
 _TIMETABLE_KEYS = ("time_s", "arrivals_s", "slack_percent")
 _LINE_KEYS = (
@@ -77,6 +97,7 @@ class _ScenarioFile(Section, Generic[Controller]):
     compute: Compute = Compute()
     coupling: Coupling | None = None
     schedule: ScheduleTable | None = None
+    disturbances: Disturbances = Disturbances()
 
 
 @dataclass(frozen=True)
@@ -92,7 +113,32 @@ class Scenario:
     compute: Compute
     coupling: TrainSet | None
     schedule: Schedule | None
+    disturbances: Disturbances
     _keys: dict[str, Any] = field(repr=False)
+    _source: tuple[str | Path, dict[str, Any]] = field(repr=False)
+    _notes: tuple[str, ...] = ()
+    cost: CostTerm | None = None
+
+    def with_cost(self, term: CostTerm) -> Scenario:
+        """With a term of your own in the MPC's cost, at every stage. It takes CasADi symbols by name."""
+        if getattr(self.controller, "method", None) not in ("mpc", "nmpc"):
+            raise InputError(
+                f"{self.name}: only the heavy-haul MPC and the virtual-coupling NMPC take a cost term"
+            )
+        return replace(self, cost=term)
+
+    def changed(self, overrides: Mapping[str, Any]) -> Scenario:
+        """Loaded again with further overrides."""
+        source, own = self._source
+        scenario = load_scenario(source, own | dict(overrides)) if overrides else self
+        return scenario.with_cost(self.cost) if self.cost else scenario
+
+    def fingerprint(self) -> str:
+        """All that a result depends on, as text."""
+        with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
+            return repr(
+                (replace(self, compute=Compute(), cost=None), getattr(self.cost, "__qualname__", None))
+            )
 
     def settings(self, *tables: str) -> dict[str, dict[str, Any]]:
         """These tables' keys that have a value, defaults included."""
@@ -102,22 +148,27 @@ class Scenario:
     def notes(self) -> list[str]:
         """What the readers changed or assumed."""
         trains = [unit.train for unit in self.coupling.units] if self.coupling else [self.train]
-        return list(dict.fromkeys([*self.line.notes, *(note for train in trains for note in train.notes)]))
+        return list(
+            dict.fromkeys(
+                [*self._notes, *self.line.notes, *(note for train in trains for note in train.notes)]
+            )
+        )
 
     @property
     def identifier(self) -> str:
         """The name as a prefix for C symbols and a name for folders."""
-        word = re.sub(r"[^a-z0-9]+", "_", self.name.lower()).strip("_")[:40]
-        return word if word[:1].isalpha() else f"train_{word}".rstrip("_")
+        plain = unicodedata.normalize("NFKD", self.name.casefold()).encode("ascii", "ignore").decode()
+        word = re.sub(r"[^a-z0-9]+", "_", plain).strip("_")[:40]
+        return word if word[:1].isalpha() and word not in RESERVED_NAMES else f"train_{word}".rstrip("_")
 
 
 def _locate(source: str | Path) -> Path:
     path, examples = Path(source), scenarios()
-    if str(source) in examples and not path.is_file():
+    if str(source) in examples and not os.path.isfile(path):
         return examples[str(source)]
-    if path.is_dir():
+    if os.path.isdir(path):
         return path / "scenario.toml"
-    if not path.exists():
+    if not os.path.exists(path):
         hint = suggestion(str(source), examples) or f"; the examples are {', '.join(examples)}"
         raise InputError(f"{source}: no such file or built-in example{hint}")
     return path
@@ -140,7 +191,7 @@ def _override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
             table = table.setdefault(name, {})
             if not isinstance(table, dict):
                 raise InputError(f"{dotted}: '{name}' is not a table")
-        table[key] = value
+        table[key] = copy.deepcopy(value)
 
 
 def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -150,9 +201,18 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
     named there are found from the working folder, and a new line drops the stops, timetable and
     reference speeds.
     """
-    path, overrides = _locate(source), overrides or {}
+    with noting() as notes:
+        scenario = _loaded(source, {key.lower(): value for key, value in (overrides or {}).items()})
+    return replace(scenario, _notes=tuple(notes))
+
+
+def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
+    path = _locate(source)
     label = source if path.is_relative_to(EXAMPLES) else path
-    data = read_toml(path)
+    data = {
+        key: lowered(value, path) if isinstance(value, dict) else value
+        for key, value in lowered(read_toml(path), path).items()
+    }
     _override(data, overrides)
 
     def origin(place: str) -> object:
@@ -166,9 +226,9 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
     if "schedule" in data or "plan" in data:  # these need no controller
         data.setdefault("controller", {"kind": "heavy-haul"})
     table = data.get("controller")
-    kind = table.get("kind") if isinstance(table, dict) else None
-    if not isinstance(kind, str) or kind not in _CONTROLLERS:
-        hint = suggestion(str(kind), _CONTROLLERS)
+    kind = str(table.get("kind")).lower() if isinstance(table, dict) else ""
+    if kind not in _CONTROLLERS:
+        hint = suggestion(kind, _CONTROLLERS)
         raise InputError(
             f"{origin('controller.kind')}: controller.kind: must be {' or '.join(_CONTROLLERS)}{hint}"
         )
@@ -213,5 +273,7 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
         file.compute,
         train_set,
         schedule,
+        file.disturbances,
         file.model_dump(exclude_none=True),
+        (source, dict(overrides)),
     )

@@ -1,4 +1,4 @@
-"""Notch schedules from CSV, and the `[schedule]` table that names one."""
+"""Notch schedules from tables, and the `[schedule]` table that names one."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,11 +10,11 @@ from ..models.errors import InputError
 from ..models.line import Array
 from ..models.train import EMERGENCY_REDUCTION, Train
 from ..ocp.problem import Section
-from .table import read_table
+from .columns import named
+from .notes import note
+from .sheets import read_table
 from .validation import FileName
 
-_TIME = {"time_s": 1.0, "t_s": 1.0, "time_min": 60.0}
-_AIR_BRAKE = "air_brake_percent"
 _LONGEST_S = 1e6
 
 
@@ -35,11 +35,11 @@ class Schedule:
 
 def read_schedule(path: Path, train: Train, duration_s: float | None) -> Schedule:
     """With no duration, the last row ends it."""
-    table = read_table(path, _TIME)
-    table.unused([*_TIME, "notch", _AIR_BRAKE])
-    name = table.require(_TIME)
-    time_s, notch = table.numbers(name) * _TIME[name], table.numbers(table.require(["notch"]))
-    air = table.numbers(_AIR_BRAKE, blank=0.0) / 100 if table.find([_AIR_BRAKE]) else 0 * notch
+    table = read_table(path, "time")
+    if others := table.unused([*named("time", "air_brake"), "notch"]):
+        note(f"{path.name}: columns not used: {', '.join(others)}")
+    (name, time_s), notch = table.quantity("time"), table.numbers(table.require(["notch"]))
+    air = table.quantity("air_brake", blank=0.0)[1] if table.find(named("air_brake")) else 0 * notch
     if not any(kind.powered for kind in train.kinds) and notch.any():
         raise InputError(f"{path}: has notches, but {train.name} has no locomotive")
     highest = max(len(kind.traction.notch_force) for kind in train.kinds if kind.powered or not notch.any())
@@ -53,10 +53,12 @@ def read_schedule(path: Path, train: Train, duration_s: float | None) -> Schedul
             (notch % 1 != 0) | (notch < lowest) | (notch > highest),
             f"notch must be whole, {lowest} to {highest}",
         ),
-        ((air < 0) | (air > EMERGENCY_REDUCTION), f"{_AIR_BRAKE} must be 0 to 100, or 120 for an emergency"),
+        (
+            (air < 0) | (air > EMERGENCY_REDUCTION + 1e-9),
+            "air_brake_percent must be 0 to 100, or 120 for an emergency",
+        ),
     ):
-        for row in np.flatnonzero(faulty):
-            raise table.fault(int(row), cause)
+        table.refuse(faulty, cause)
     if not len(time_s) or not (duration_s or time_s[-1]):
         raise InputError(f"{path}: needs a row after time 0 to end the run, or else schedule.duration_s")
     return Schedule(time_s, notch, air, duration_s or float(time_s[-1]))

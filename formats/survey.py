@@ -1,5 +1,7 @@
 """Takes survey noise out of a height profile."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..models.line import Array, Line
@@ -37,12 +39,6 @@ def smoothed(line: Line, window_m: float) -> Line:
         "(smoothing_m sets the window; 0 is none)"
     )
     starts = line.edges_m[:-1]
-    return Line.from_steps(
-        line.name,
-        line.length_m,
-        (starts, line.limit_mps),
-        (grid[:-1], gradient),
-        (starts, line.curvature),
-        line.stops_m,
-        (*line.notes, note),
-    )
+    steps = (starts, line.limit_mps), (grid[:-1], gradient), (starts, line.curvature)
+    smooth = Line.from_steps(line.name, line.length_m, *steps, line.stops_m, (*line.notes, note))
+    return replace(smooth, origin_m=line.origin_m, counts_down=line.counts_down)

@@ -71,7 +71,9 @@ class Task(Section):
         self, line: Line, curve: Path | None, default_slack_percent: float, origin: Callable[[str], object]
     ) -> Journey:
         def fault(key: str, cause: str) -> InputError:
-            return InputError(f"{origin(f'task.{key}')}: task.{key}: {cause}")
+            marked = line.origin_m and key.endswith("_m")
+            hint = f"; positions count from the line's first row, not from its mark of {line.origin_m:g} m"
+            return InputError(f"{origin(f'task.{key}')}: task.{key}: {cause}{hint if marked else ''}")
 
         end_m = line.length_m if self.end_m is None else self.end_m
         if end_m > line.length_m + 1e-6:
@@ -101,7 +103,7 @@ class Task(Section):
             ends = np.append(np.nextafter(starts[1:], 0), max(starts[-1] + 1, end_m))
             reference = SpeedCurve(np.column_stack([starts, ends]).ravel(), KMH * speeds.repeat(2))
         if curve is not None:
-            reference = read_curve(curve)
+            reference = read_curve(curve, line, self.start_m)
             first, last = reference.position_m[[0, -1]]
             if first > self.start_m + 1 or last < end_m - 1:
                 raise fault(

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from ..models.train import ASSUMED_GEAR, KMH, BrakePipe, DraftGear, EffortCurve, Train, Vehicle
 from ..ocp.problem import Section
-from .files import read_toml
+from .documents import read_toml
 from .validation import FormatVersion, NonNegative, Pairs, Positive, suggestion, validate
 
 MOST_VEHICLES = 5000

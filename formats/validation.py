@@ -1,14 +1,16 @@
 """Checks a parsed file against its model and words the faults for the user."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, ValidationError
 
 from ..models.errors import InputError
+from ..ocp.problem import Section
 
 Model = TypeVar("Model", bound=BaseModel)
 Positive = Annotated[float, Field(gt=0)]
@@ -44,15 +46,12 @@ FormatVersion = Annotated[int, AfterValidator(_readable_version)]
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    close = get_close_matches(word.lower(), list(choices), n=1)
+    close = get_close_matches(word.lower()[:200], list(choices), n=1)
     return f"; did you mean '{close[0]}'?" if close else ""
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in get_args(annotation):
-        yield from _models_in(argument)
+    return (leaf for leaf in _leaves(annotation) if isinstance(leaf, type) and issubclass(leaf, BaseModel))
 
 
 def _key_hint(model: type[BaseModel], location: Sequence[int | str]) -> str:
@@ -70,10 +69,43 @@ def _key_hint(model: type[BaseModel], location: Sequence[int | str]) -> str:
     return suggestion(key, here.model_fields) or f"; the keys here are {', '.join(here.model_fields)}"
 
 
+def _leaves(annotation: Any) -> Iterator[Any]:
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _leaves(argument)
+
+
+def lowered(table: dict[str, Any], source: object) -> dict[str, Any]:
+    """The keys in lower case."""
+    found = {str(key).lower(): value for key, value in table.items()}
+    if len(found) < len(table):
+        twice = Counter(str(key).lower() for key in table).most_common(1)[0][0]
+        raise InputError(f"{source}: the key '{twice}' is given twice, in different letter case")
+    return found
+
+
+def _folded(annotation: Any, value: Any, source: object) -> Any:
+    """Our own keys and words in lower case. Names that the user chose stay as they are."""
+    if isinstance(value, str):
+        return value.lower() if any(get_origin(leaf) is Literal for leaf in _leaves(annotation)) else value
+    model = next(_models_in(annotation), None)
+    if model is None or not issubclass(model, Section) or not isinstance(value, list | dict):
+        return value
+    if isinstance(value, list):
+        return [_folded(model, item, source) for item in value]
+    if get_origin(annotation) is dict:
+        return {name: _folded(model, item, source) for name, item in value.items()}
+    fields = model.model_fields
+    return {
+        key: _folded(fields[key].annotation, item, source) if key in fields else item
+        for key, item in lowered(value, source).items()
+    }
+
+
 def validate(model: type[Model], data: Any, source: object | Callable[[str], object]) -> Model:
     """`source` names where the data came from, or gives that name for a key."""
     try:
-        return model.model_validate(data)
+        return model.model_validate(_folded(model, data, source("") if callable(source) else source))
     except ValidationError as error:
         faults = []
         for fault in sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden"):
@@ -86,7 +118,7 @@ def validate(model: type[Model], data: Any, source: object | Callable[[str], obj
             elif fault["type"] in ("model_type", "dict_type"):
                 cause = "should be a table of keys and values"
             elif fault["type"] != "value_error" and not isinstance(fault["input"], dict | list):
-                cause += f", not {fault['input']!r}"
+                cause += f", not {fault['input']!r:.60}"
             origin = source(place) if callable(source) else source
             faults.append(f"{origin}: {place}: {cause}" if place else f"{origin}: {cause}")
         more = [f"and {len(faults) - _MOST_FAULTS} more"] if len(faults) > _MOST_FAULTS else []

@@ -31,6 +31,8 @@ class Line:
     limit_mps: Array
     stops_m: tuple[float, ...] = ()  # between the two ends
     notes: tuple[str, ...] = ()  # what the reader changed or assumed
+    origin_m: float = 0.0  # how its file marks the start,
+    counts_down: bool = False  # and which way it counts from there
 
     @classmethod
     def from_steps(

@@ -16,6 +16,7 @@ from .line import Array
 GRAVITY = 9.81
 KMH = 1 / 3.6
 KWH = 3.6e6
+FASTEST_MPS = 700 * KMH
 EVEN_NOTCHES = tuple(notch / 8 for notch in range(1, 9))
 
 

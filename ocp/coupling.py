@@ -180,9 +180,13 @@ def nmpc(settings: CouplingSettings) -> Problem:
         constraints=Vector(clearance_m=clearance),
         terminal_constraints=Vector(clearance_m=clearance),
         soft={"clearance_m": BREACH, "speed_mps": BREACH, "force_mps2": BREACH},
-        qp_tolerance=1e-6,
+        qp_tolerance=1e-4,
         qp_barrier=100.0,
+        qp_mode="SPEED",
+        qp_warm=True,
+        qp_block=5,
         functions=[*functions(settings.step_s), stand_in_function()],
+        signals=dict(zip((*RELATIVE_STATE, "jerk_mps3"), [*ca.vertsplit(relative), u.all], strict=True)),
         **_tracking(relative, u.all, x, p),
     )
 

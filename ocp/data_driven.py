@@ -139,6 +139,8 @@ def problem(settings: CouplingSettings, directions: int) -> Problem:
         terminal_constraints=Vector(),
         soft=dict.fromkeys(BOUNDED[1:], BREACH),
         linear_constraints=True,
+        qp_tolerance=1e-6,
         qp_barrier=100.0,
+        qp_mode="SPEED",
         functions=functions(settings.step_s),
     )

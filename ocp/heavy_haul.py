@@ -159,6 +159,12 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
         qp_barrier=100.0,
         qp_tolerance=1e-8 if paper else 1e-5,
         functions=functions(chain),
+        signals={
+            "speed_mps": x["speed"],
+            "reference_mps": p["reference"],
+            "coupler_force_n": units.force_n * x["force"],
+            "effort_n": units.effort_n * command,
+        },
     )
 
 

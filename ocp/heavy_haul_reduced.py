@@ -15,7 +15,7 @@ from ..models.line import Array
 from .heavy_haul import COUPLER_AIM, HeavyHaulSettings, Units, functions
 from .problem import Penalty, Problem, Vector
 
-BRAKE_SHAPES = 3
+BRAKE_SHAPES = 4
 MOST_INPUTS = 80
 _MOST_ZONES = 4
 
@@ -66,7 +66,9 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
         terminal_constraints=Vector(),
         soft={"speed": Penalty(1e4, 1e4), "force": COUPLER_AIM},
         linear_constraints=True,
-        qp_barrier=100.0,
+        qp_barrier=10.0,
+        qp_mode="SPEED",
+        qp_warm=True,
         qp_tolerance=1e-4,
         functions=functions(chain),
     )

@@ -70,6 +70,6 @@ def problem(model: PointMass, stages: int | None, functions: list[Any], air_pric
         qp_iterations=80,
         qp_tolerance=1e-4 if stages else 1e-7,
         qp_barrier=3.0,
-        qp_blocks=stages and stages // 3,
+        qp_block=3,
         functions=functions,
     )

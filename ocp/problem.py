@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import casadi as ca
 from pydantic import BaseModel, ConfigDict
 
+from ..models.errors import InputError
 from ..models.line import Array
 
 FAR = 1e4
 """Stands for no bound: acados has no infinite one."""
+CostTerm = Callable[[Mapping[str, Any]], Any]
 
 
 class Section(BaseModel):
@@ -77,5 +80,29 @@ class Problem:
     qp_iterations: int = 50
     qp_tolerance: float = 1e-8
     qp_barrier: float = 1.0  # to start from; nearer the size of the multipliers takes fewer iterations
-    qp_blocks: int | None = None  # condense the stages into this many; with few states that is faster
+    qp_mode: str = "BALANCE"  # HPIPM's; SPEED leaves out the refinement that a well-scaled QP does not need
+    qp_warm: bool = False  # whether to try the last multipliers first
+    qp_block: int = 1  # condense this many stages into one; with few states that is faster
     functions: list[Any] = field(default_factory=list)  # CasADi functions the C runtime calls itself
+    signals: dict[str, Any] = field(default_factory=dict)  # what a user's cost term is made of, in SI units
+
+    def with_cost(self, term: CostTerm | None) -> Problem:
+        if term is None:
+            return self
+        try:
+            cost = ca.SX(term(self.signals))
+            ca.Function("term", [self.state.all, self.input.all, self.parameters.all], [cost])
+        except KeyError as error:
+            raise InputError(
+                f"the cost term asks for {error}; the signals are {', '.join(self.signals)}"
+            ) from None
+        except (RuntimeError, NotImplementedError):
+            raise InputError(
+                "the cost term must give a CasADi expression made of its signals alone"
+            ) from None
+        if cost.numel() != 1 or "nan" in str(cost):
+            raise InputError("the cost term must give one value, made with CasADi's functions and not math's")
+        hessian = self.cost_hessian
+        if hessian is not None:
+            hessian = hessian + ca.hessian(cost, ca.vertcat(self.input.all, self.state.all))[0]
+        return replace(self, stage_cost=self.stage_cost + cost, cost_hessian=hessian)

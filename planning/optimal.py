@@ -24,7 +24,7 @@ _TIME_TOLERANCE_S = 0.01
 _SPEED_TOLERANCE_MPS = 0.01
 
 
-def _first_guess(course: Course, quickest: Array, running_s: float) -> Array:
+def first_guess(course: Course, quickest: Array, running_s: float) -> Array:
     """Pull up to the speed that takes the time, coast wherever that is faster, and brake only where one must.
 
     It keeps a train's momentum, which SQP would win back only a cell at a time.
@@ -51,17 +51,15 @@ def _first_guess(course: Course, quickest: Array, running_s: float) -> Array:
     return cruising(brentq(lateness, _CRAWL_MPS, quickest.max(), xtol=1e-3))
 
 
-def _solve(course: Course, running_s: float) -> tuple[Array, int]:
-    """SQP with a trust region, and an augmented Lagrangian for the time."""
-    quickest = fastest_speeds(course)
-    if course.running_s(quickest).sum() >= running_s - _TIME_TOLERANCE_S:
-        return quickest, 0
-    solver = RelaxedSolver(course.train, len(course.length_m))
+def converged(
+    solver: RelaxedSolver, course: Course, quickest: Array, guess: Array, running_s: float
+) -> tuple[Array, int]:
+    """The speeds and the iterations, by SQP with a trust region and an augmented Lagrangian for the time."""
     nodes = solver.nodes
     nodes["position_m"], nodes["price"] = course.position_m, 1.0
     nodes["slope"][:-1], nodes["ceiling_mps"] = course.slope, quickest
     nodes["given"][[0, *course.stop_nodes]] = 1
-    nodes["speed_mps"] = _first_guess(course, quickest, running_s)
+    nodes["speed_mps"] = guess
 
     value, trust, last_j = 3.0, 3.0, np.inf
     for iteration in range(1, _ITERATIONS + 1):
@@ -86,6 +84,14 @@ def _solve(course: Course, running_s: float) -> tuple[Array, int]:
         f"{course.line.name}: acados found no least-energy plan in {_ITERATIONS} iterations; "
         "try a slightly different time"
     )
+
+
+def _solve(course: Course, running_s: float) -> tuple[Array, int]:
+    quickest = fastest_speeds(course)
+    if course.running_s(quickest).sum() >= running_s - _TIME_TOLERANCE_S:
+        return quickest, 0
+    solver = RelaxedSolver(course.train, len(course.length_m))
+    return converged(solver, course, quickest, first_guess(course, quickest, running_s), running_s)
 
 
 def _legs(journey: Journey) -> list[Journey]:

@@ -66,9 +66,7 @@ def _rule_based(task: Task, evaluate: Evaluator) -> tuple[Programme, tuple[Figur
 def evolve(scenario: Scenario, progress: Callable[[float], None], checkpoint: str | Path | None) -> Evolved:
     task = _timed(scenario)
     due_s = sum(task.running_s) + sum(task.journey.dwell_s)
-    line = task.line
-    tables = [table.tobytes() for table in (line.edges_m, line.gradient, line.curvature, line.limit_mps)]
-    saved = Checkpoint(checkpoint, repr((task.train, task.journey, task.settings, task.running_s)), *tables)
+    saved = Checkpoint(checkpoint, scenario.fingerprint())
     saved.load()  # refuses another's before any work is done
     full = Trials(task, full=True)  # compiled once, before the workers start
     with workers(scenario.compute.workers, scenario.compute.cluster) as pool:

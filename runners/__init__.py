@@ -1,6 +1,6 @@
 """Closed loops, plans, bundles and their reports."""
 
-from .api import generate, plan, run, simulate
+from .api import compare, generate, plan, run, simulate, sweep
 from .result import Result
 
-__all__ = ["Result", "generate", "plan", "run", "simulate"]
+__all__ = ["Result", "compare", "generate", "plan", "run", "simulate", "sweep"]

@@ -1,46 +1,24 @@
-"""The Python interface: run, plan and generate."""
+"""The Python interface."""
 
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from ..codegen import targets
 from ..codegen.bundle import bundle_files, write_bundle
 from ..formats.files import check_writable
 from ..formats.scenario import Scenario
 from ..models.errors import InputError
-from .coupling import CouplingLoop
-from .eco_drive import EcoDriveLoop
+from .comparison import compared
 from .evolved import evolved
-from .heavy_haul import HeavyHaulLoop
+from .loops import closed_loop
 from .open_loop import simulated
 from .planned import planned
 from .result import Result
-from .rig import Progress, Rig
+from .rig import Progress
+from .sweeps import swept
 
 _RECORDED_MASS_STEPS = 1200  # keeps the recording short where there are many masses and steps are slow
-
-
-class Loop(Protocol):
-    """A controller in closed loop. `rig` is the one whose steps a bundle records."""
-
-    rig: Rig
-
-    @property
-    def done(self) -> bool: ...
-    def step(self) -> None: ...
-    def run(self, progress: Progress) -> Result: ...
-
-
-_LOOPS: dict[str, Callable[[Scenario, Any], Loop]] = {
-    "heavy-haul": HeavyHaulLoop,
-    "eco-drive": EcoDriveLoop,
-    "virtual-coupling": CouplingLoop,
-}
-
-
-def closed_loop(scenario: Scenario) -> Loop:
-    return _LOOPS[scenario.controller.kind](scenario, scenario.controller)
 
 
 def _unwatched(share: float) -> None:
@@ -74,6 +52,25 @@ def plan(
     if method == "ga":
         return evolved(scenario, progress or _unwatched, checkpoint)
     return planned(scenario, method)
+
+
+def sweep(
+    scenario: Scenario,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    random: int = 0,
+    progress: Progress | None = None,
+    checkpoint: str | Path | None = None,
+) -> Result:
+    """Run every combination of the values in `vary`, each on `random` disturbed plants if that is not 0.
+
+    The result's `table` has a row for each run. The sweep resumes from the file `checkpoint`.
+    """
+    return swept(scenario, vary or {}, random, progress or _unwatched, checkpoint)
+
+
+def compare(*folders: str | Path) -> Result:
+    """Put the results written in these folders side by side, as the `table` of one result."""
+    return compared([Path(folder) for folder in folders])
 
 
 def generate(scenario: Scenario, folder: str | Path, target: str = "host") -> Path:

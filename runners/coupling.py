@@ -59,7 +59,7 @@ def _law(
         law = {"weights": trained(units[0], units[1], settings)}
     elif settings.method == "feedback":
         law = {"weights": settings.feedback_gain}
-    return code.design(scenario.identifier, settings), [law] * len(units)
+    return code.design(scenario.identifier, settings, cost=scenario.cost), [law] * len(units)
 
 
 def _check_brakes(scenario: Scenario, units: tuple[Unit, ...]) -> None:

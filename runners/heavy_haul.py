@@ -37,7 +37,7 @@ class HeavyHaulLoop:
             )
         journey, self.due_s = heavy_haul_timetable(train, scenario.line, scenario.journey, settings)
         due_s = [0.0] * len(journey.stops_m) if self.due_s is None else self.due_s.tolist()
-        design = code.design(scenario.identifier, chain, settings)
+        design = code.design(scenario.identifier, chain, settings, scenario.cost)
         self._curve, self._step_s = journey.reference, design.constants["STEP_S"][0]
         controller = code.controller(design, settings, scenario.line, journey, due_s)
         if limit := journey.temporary_limit:

@@ -1,5 +1,6 @@
 """The charts of a report."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -35,8 +36,13 @@ def panels(*heights: float) -> tuple["Figure", list[Any]]:
     return figure, axes
 
 
-def legend(axis: Any) -> None:
-    axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=7, frameon=False, borderaxespad=0)
+def plain(text: str) -> str:
+    """A user's words, which matplotlib must not read as mathematics or as a hidden label."""
+    return re.sub(r"^_", " _", text.replace("$", r"\$"))
+
+
+def legend(axis: Any, columns: int = 7) -> None:
+    axis.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, borderaxespad=0)
 
 
 def unit_style(traces: Sequence[Columns], unit: int) -> dict[str, Any]:

@@ -23,19 +23,16 @@ class Result:
     _report: Callable[[], str] = field(repr=False)
     curve: Columns | None = None
     pareto: Columns | None = None
+    table: Columns | None = None
 
     def summary_json(self) -> str:
         return json.dumps(self.summary, indent=2, allow_nan=False) + "\n"
 
     def write(self, folder: str | Path) -> Path:
-        """Write the summary, the trace, any curve and the report, and return the report's path."""
-        texts = {
-            "summary.json": self.summary_json(),
-            "trace.csv": table_text(self.trace),
-            "report.html": self._report(),
-        }
-        for name, columns in (("curve.csv", self.curve), ("pareto.csv", self.pareto)):
-            if columns is not None:
-                texts[name] = table_text(columns)
+        """Write the summary, the report and any columns there are, and return the report's path."""
+        texts = {"summary.json": self.summary_json(), "report.html": self._report()}
+        for name in ("trace", "curve", "pareto", "table"):
+            if columns := getattr(self, name):
+                texts[f"{name}.csv"] = table_text(columns)
         write_files(Path(folder), {name: text.encode() for name, text in texts.items()})
         return Path(folder) / "report.html"

@@ -34,7 +34,7 @@ class Rig(Bench):
         super().__init__(scenario, drive_by, in_set)
         self.controller, self._nominal = controller, scenario.train
         self._random = np.random.default_rng([scenario.plant.seed, unit])
-        self.records: float = 40 if unit <= 1 else 0
+        self.records: float = 120 if unit <= 1 else 0
         self.recorded: list[Step] = []
         self.step_times_s: list[float] = []
 

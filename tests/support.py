@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 from railmpc.formats import load_scenario
@@ -47,3 +48,12 @@ def railmpc(*arguments, cwd, env=None):
     done = shell(Path(sys.executable).with_name("railmpc"), *arguments, cwd=cwd, env=env, check=False)
     assert "Traceback" not in done.stderr
     return done
+
+
+@contextmanager
+def cluster():
+    """The address of a Dask scheduler with one worker process, all on the loopback interface."""
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as local:
+        yield local.scheduler_address

@@ -10,8 +10,8 @@ from railmpc.codegen.eco_drive import MODE
 from railmpc.formats import load_scenario
 from railmpc.planning.fastest import fastest
 from railmpc.runners import plan, run
-from railmpc.runners.api import closed_loop
 from railmpc.runners.eco_drive import Command, mode_changes
+from railmpc.runners.loops import closed_loop
 
 HEAVIER = {"plant.mass_factor": 1.1, "plant.resistance_factor": 1.2}
 

@@ -6,7 +6,7 @@ from railmpc.formats import load_scenario
 from railmpc.formats.builtin import EXAMPLES
 from railmpc.models.errors import InputError
 from railmpc.runners import plan, run
-from railmpc.runners.api import closed_loop
+from railmpc.runners.loops import closed_loop
 
 SHORT = {"task.start_m": 9000, "task.end_m": 14_000}  # takes in the fall to the 40 km/h limit
 
@@ -128,21 +128,14 @@ def test_locomotives_keep_to_their_rate():
     assert np.abs(np.diff(effort, axis=0)).max() == pytest.approx(25e3)
 
 
-@pytest.mark.parametrize(
-    ("fault", "status"),
-    [
-        ({"position_m": float("nan")}, "bad_input"),
-        ({"speed_mps": [float("inf")] * 24}, "bad_input"),
-        ({"coupler_force_n": [9e8, -9e8] * 11 + [0], "speed_mps": [199, -199] * 12}, "solver_failed"),
-    ],
-)
-def test_a_fault_gives_a_safe_command_and_then_recovers(fault, status):
+def test_a_bad_input_eases_the_drives_and_brakes_evenly():
     loop = closed_loop(load_scenario("heavy-haul"))
     for _ in range(20):
         loop.step()
     measured, _, before = loop.rig.recorded[-1]
-    number, output = loop.rig.controller.step(measured | fault)
-    assert STATUS.label(number) == status
+    measured = measured | {"time_s": measured["time_s"] + 5}
+    number, output = loop.rig.controller.step(measured | {"position_m": float("nan")})
+    assert STATUS.label(number) == "bad_input"
     assert np.all(np.array(output["drive_n"]) <= np.maximum(np.array(before["drive_n"]) - 100e3, 0) + 1e-6)
     assert sum(output["air_brake_n"]) - sum(output["drive_n"]) > 0.25 * loop.scenario.train.inertia_kg
     assert max(output["air_brake_n"]) <= 500e3

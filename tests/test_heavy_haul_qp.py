@@ -164,6 +164,7 @@ def test_the_step_is_the_papers_qp(name, case):
             )
 
             measured = {"speed_mps": v, "coupler_force_n": force_n, "effort_n": last_n}
+            measured["temporary_limit"] = {"from_m": 0, "to_m": 0, "limit_mps": 0}
             status, output = controller.step({"time_s": step * TS, "position_m": front_m, **measured})
             last_n, predicted = (
                 np.subtract(output["drive_n"], output["air_brake_n"]),

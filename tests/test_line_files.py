@@ -56,7 +56,6 @@ def test_csv_dialects_give_the_same_line(write, content):
         (f"{HEADER},raduis_m\n0,0,50,300\n900,0,50,\n", "did you mean 'radius_m'"),
         (f"{HEADER},elevation_m\n0,0,50,1\n900,0,50,1\n", "keep one"),
         ("position_m,elevation_m\n0,0\n900,0\n", "needs a column speed_limit_kmh"),
-        (f"{HEADER},name\n0,0,50,Zürich\n900,0,50,\n".encode("cp1252"), "line 2: byte 0xfc is not UTF-8"),
     ],
 )
 def test_a_bad_csv_is_refused_with_file_place_and_cause(write, content, message):

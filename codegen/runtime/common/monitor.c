@@ -5,6 +5,7 @@
 #define OVERRUN_M 2000.0 /* past either end of the route */
 #define FASTEST_MPS 200.0
 #define BACKWARDS_MPS 2.0
+#define CRAWL_MPS 2.0
 #define LONGEST_GAP_S 90.0
 #define HARDEST_MPS2 3.0
 #define SPEED_ROOM_MPS 3.0 /* for noise, and for corrections such as a balise's */
@@ -25,7 +26,9 @@ static int follows(const rmpc_reading *before, rmpc_reading *now)
 {
     const double dt = now->time_s - before->time_s, run_m = dt * (before->speed_mps + now->speed_mps) / 2;
     const double room_m = POSITION_ROOM_M + SCALE_ROOM * fabs(run_m) + HARDEST_MPS2 * dt * dt / 4;
-    now->stuck_m = now->position_m == before->position_m ? before->stuck_m + run_m : 0;
+    const int stuck =
+        now->position_m == before->position_m && lesser(before->speed_mps, now->speed_mps) > CRAWL_MPS;
+    now->stuck_m = stuck ? before->stuck_m + run_m : 0;
     return before->known && dt > 0 && dt < LONGEST_GAP_S && now->stuck_m < POSITION_ROOM_M &&
            fabs(now->speed_mps - before->speed_mps) < SPEED_ROOM_MPS + HARDEST_MPS2 * dt &&
            fabs(now->position_m - before->position_m - run_m) < room_m;
@@ -41,9 +44,8 @@ rmpc_verdict rmpc_monitor_check(rmpc_monitor *m, double time_s, double position_
     if (m->trusted.known && follows(&m->trusted, &now)) {
         verdict = READING_GOOD;
     } else if (m->trusted.known) {
-        const double stuck_m = now.stuck_m;
         /* A position that has frozen is no jump, and cannot confirm itself while the train moves. */
-        const int frozen = stuck_m >= POSITION_ROOM_M && speed_mps > BACKWARDS_MPS;
+        const int frozen = now.stuck_m >= POSITION_ROOM_M;
         if (frozen || !follows(&m->doubted, &now)) verdict = READING_BAD;
     }
     if (verdict == READING_BAD) {

@@ -1,20 +1,27 @@
 #include "solver.h"
 
 #include <math.h>
+#include <stdbool.h>
 #include <stdlib.h>
 
 #include "acados_c/ocp_nlp_interface.h"
 #include "acados_solver_rmpc.h"
 #include "model.h"
 
+#define WARM_ITERATIONS (MODEL_QP_ITERATIONS / 4) /* any more, and a cold start is quicker */
 #define DOUBLES(value) ((int)(sizeof(value) / sizeof(double)))
 
 struct rmpc_solver {
     rmpc_solver_capsule *capsule;
-    int count;
+    int count, warm;
     rmpc_stage *result;
     double zeros[RMPC_NS + RMPC_NSN + 1];
 };
+
+static void option(rmpc_solver_capsule *c, const char *name, void *value)
+{
+    ocp_nlp_solver_opts_set(c->nlp_config, c->nlp_opts, name, value);
+}
 
 rmpc_solver *rmpc_solver_create(int count)
 {
@@ -32,8 +39,13 @@ rmpc_solver *rmpc_solver_create(int count)
     for (int k = 0; k < count; k++) steps[k] = 1;
     rmpc_acados_create_with_discretization(capsule, count, steps);
     free(steps);
-    double barrier = MODEL_QP_BARRIER; /* the generator has no option for it */
-    ocp_nlp_solver_opts_set(capsule->nlp_config, capsule->nlp_opts, "qp_mu0", &barrier);
+    if (MODEL_QP_BLOCK > 1)
+        rmpc_acados_update_qp_solver_cond_N(capsule, (count + MODEL_QP_BLOCK - 1) / MODEL_QP_BLOCK);
+    /* The generator has no options for these. A QP that stalls then runs to its cap, and acados prints
+     * nothing. */
+    double barrier = MODEL_QP_BARRIER, shortest_step = 0;
+    option(capsule, "qp_mu0", &barrier);
+    option(capsule, "qp_alpha_min", &shortest_step);
     solver->capsule = capsule;
     solver->count = count;
     solver->result = result;
@@ -74,9 +86,9 @@ size_t rmpc_solver_bytes(const rmpc_solver *solver)
 
 static int all_finite(const void *values, int count)
 {
-    for (int i = 0; i < count; i++)
-        if (!isfinite(((const double *)values)[i])) return 0;
-    return 1;
+    int finite = 1; /* and small enough to be squared */
+    for (int i = 0; i < count; i++) finite &= fabs(((const double *)values)[i]) < 1e100;
+    return finite;
 }
 
 static void bound(rmpc_solver_capsule *c, int k, const char *field, const void *values)
@@ -122,21 +134,35 @@ static int converged(rmpc_solver_capsule *c)
     return status == 0;
 }
 
+void rmpc_solver_forget(rmpc_solver *solver) { solver->warm = 0; }
+
+/* A warm start takes the multipliers of the last QP. */
+static int solved(rmpc_solver *solver, rmpc_stage *stages, bool warm)
+{
+    rmpc_solver_capsule *c = solver->capsule;
+    for (int k = 0; k <= solver->count; k++) load(solver, k, &stages[k]);
+    if (MODEL_QP_WARM) {
+        int with_multipliers = 2, iterations = warm ? WARM_ITERATIONS : MODEL_QP_ITERATIONS;
+        option(c, "qp_warm_start", &with_multipliers);
+        option(c, "qp_iter_max", &iterations);
+        option(c, "warm_start_first_qp", &warm);
+    }
+    return rmpc_acados_solve(c) == 0 && converged(c);
+}
+
 int rmpc_solver_iterate(rmpc_solver *solver, rmpc_stage *stages, const rmpc_ocp_terminal *terminal_min,
                         const rmpc_ocp_terminal *terminal_max)
 {
     rmpc_solver_capsule *c = solver->capsule;
-    const int count = solver->count;
-    for (int k = 0; k <= count; k++) {
-        if (!all_finite(&stages[k], DOUBLES(stages[k]))) return -1;
-        load(solver, k, &stages[k]);
-    }
+    const int count = solver->count, warm = solver->warm;
+    solver->warm = 0;
+    if (!all_finite(stages, (count + 1) * DOUBLES(*stages))) return -1;
     if (RMPC_NHN) {
         bound(c, count, "lh", terminal_min);
         bound(c, count, "uh", terminal_max);
     }
 
-    int usable = rmpc_acados_solve(c) == 0 && converged(c);
+    int usable = (warm && solved(solver, stages, true)) || solved(solver, stages, false);
     for (int k = 0; usable && k <= count; k++) {
         rmpc_stage *result = &solver->result[k];
         *result = stages[k];
@@ -152,6 +178,7 @@ int rmpc_solver_iterate(rmpc_solver *solver, rmpc_stage *stages, const rmpc_ocp_
         return -1;
     }
     for (int k = 0; k <= count; k++) stages[k] = solver->result[k];
+    solver->warm = MODEL_QP_WARM;
     int iterations;
     ocp_nlp_get(c->nlp_config, c->nlp_solver, "qp_iter", &iterations);
     return iterations;

@@ -27,6 +27,9 @@ rmpc_solver *rmpc_solver_create(int count);
 void rmpc_solver_free(rmpc_solver *solver);
 size_t rmpc_solver_bytes(const rmpc_solver *solver);
 
+/* The next iteration owes nothing to those before it. */
+void rmpc_solver_forget(rmpc_solver *solver);
+
 /* For a problem with linear constraints: the matrix that gives them from the input. */
 void rmpc_solver_set_matrix(rmpc_solver *solver, const double *by_columns);
 

@@ -5,11 +5,13 @@
 #include "guard.h"
 #include "law.h"
 #include "leader.h"
+#include "monitor.h"
 #include "rates.h"
 
 #define REST_MPS 0.02
 #define SETTLED_M 0.1 /* a follower at rest stays so while its spacing error is below this, */
 #define STIRRED_M 0.3 /* and once held, below this */
+#define LONGEST_SET_M 1e6
 #define HOLD_MPS2 0.1
 #define RELEASE_S 3.0
 #define LEARNING_S 2.0
@@ -19,6 +21,7 @@ struct rmpc_controller {
     rmpc_world world;
     rmpc_leader leader;
     rmpc_view view;
+    rmpc_monitor monitor;
     rmpc_law *law;
     rmpc_state own; /* as the model expects it at the next step */
     double plan[STEPS];
@@ -35,6 +38,7 @@ rmpc_controller *rmpc_create(const rmpc_route *route, const rmpc_settings *setti
     if (rmpc_world_init(&c->world, route, settings) &&
         (leads(&c->world) ? rmpc_leader_init(&c->leader, &c->world, route)
                           : !!(c->law = rmpc_law_create(settings)))) {
+        rmpc_monitor_init(&c->monitor, route, leads(&c->world) ? 0 : LONGEST_SET_M);
         rmpc_reset(c);
         return c;
     }
@@ -46,6 +50,7 @@ void rmpc_reset(rmpc_controller *c)
 {
     if (!c) return;
     rmpc_leader_reset(&c->leader);
+    rmpc_monitor_reset(&c->monitor);
     memset(&c->own, 0, sizeof c->own);
     memset(c->plan, 0, sizeof c->plan);
     c->world.rate_mps2 = c->world.settings.own.rate_mps2;
@@ -71,13 +76,13 @@ void rmpc_free(rmpc_controller *c)
     free(c);
 }
 
-static int input_valid(const rmpc_controller *c, const rmpc_input *in)
+static rmpc_verdict checked(rmpc_controller *c, const rmpc_input *in)
 {
-    if (!in || !within(in->time_s, -1e10, 1e10) || !within(in->position_m, -1e7, 1e7) ||
-        !within(in->speed_mps, -1, 200) || !within(in->acceleration_mps2, -20, 20) ||
-        !within(in->test_jerk_mps3, -20, 20))
-        return 0;
-    return leads(&c->world) || (within(in->gap_m, -1e4, 1e7) && within(in->ahead_speed_mps, -1, 200));
+    const int possible =
+        in && within(in->acceleration_mps2, -20, 20) && within(in->test_jerk_mps3, -20, 20) &&
+        (leads(&c->world) || (within(in->gap_m, -1e4, 1e7) && within(in->ahead_speed_mps, -2, 200)));
+    return possible ? rmpc_monitor_check(&c->monitor, in->time_s, in->position_m, in->speed_mps)
+                    : READING_BAD;
 }
 
 /* A garbled message counts as none. */
@@ -213,7 +218,12 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *given, rmpc_output *
         out->message.emergency = 1;
         return RMPC_STATUS_BAD_INPUT;
     }
-    if (!input_valid(c, given)) return step_unseeing(c, out);
+    const rmpc_verdict verdict = checked(c, given);
+    if (verdict == READING_BAD) return step_unseeing(c, out);
+    if (verdict == READING_ANEW) {
+        c->started = c->view.steps = 0;
+        if (leads(&c->world)) rmpc_leader_relocate(&c->leader, given->time_s, given->position_m);
+    }
     rmpc_input in = *given;
     if (!message_valid(&in.from_ahead)) memset(&in.from_ahead, 0, sizeof in.from_ahead);
 

@@ -10,6 +10,7 @@
 #define JERK_SHARE 0.6
 #define LEAST_TARGET_MPS 1.0
 #define BANDWIDTH_PER_S 0.8
+#define RELOCATED_M 30.0
 #define ASTRAY_M 3.0 /* further than this from the reference, the pilot starts again from the unit */
 #define PACING_STEPS 400
 
@@ -166,6 +167,12 @@ static double filtered_m(const rmpc_leader *l, int step)
     for (int i = 0; i < l->taps; i++)
         position_m += l->weights[i] * (mark(l, step - i)->position_m - mark(l, 0)->position_m);
     return mark(l, 0)->position_m + position_m;
+}
+
+void rmpc_leader_relocate(rmpc_leader *l, double time_s, double position_m)
+{
+    if (!l->started || fabs(filtered_m(l, 0) - position_m) > RELOCATED_M) rmpc_leader_reset(l);
+    else rmpc_timetable_relocate(&l->timetable, time_s, l->marks[mark_count(l) - 1].position_m);
 }
 
 /* Begin as if the unit had always run at this speed. */

@@ -29,6 +29,7 @@ typedef struct {
 int rmpc_leader_init(rmpc_leader *leader, const rmpc_world *world, const rmpc_route *route);
 void rmpc_leader_free(rmpc_leader *leader);
 void rmpc_leader_reset(rmpc_leader *leader);
+void rmpc_leader_relocate(rmpc_leader *leader, double time_s, double position_m); /* after a jump */
 
 /* Plan the jerks of the horizon. Returns OK, STANDING or ARRIVED, and whether the unit should be at rest. */
 rmpc_status rmpc_leader_step(rmpc_leader *leader, const rmpc_world *world, double time_s,

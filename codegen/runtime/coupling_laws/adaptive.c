@@ -1,9 +1,8 @@
 /* The adaptive MPC (34): a linear model fitted to the last 15 steps, and sines that keep them informative. */
 #include "horizon.h"
 
-#define RIDGE                                                                                                \
-    1e-3 /* towards model (1); 15 steps alone leave the fit undetermined whenever a unit cruises             \
-          */
+/* Towards model (1); 15 steps alone leave the fit undetermined whenever a unit cruises. */
+#define RIDGE 1e-3
 #define SINES 4
 
 static const double periods_s[SINES] = {0.7, 1.3, 2.9, 6.1};
@@ -55,6 +54,21 @@ static void identify(const rmpc_view *view, double model[STATES][COLUMNS])
         for (int j = 0; j < COLUMNS; j++) model[i][j] += normal[j][COLUMNS + i] / normal[j][j];
 }
 
+static int solve_with(rmpc_law *law, const rmpc_settings *s, const rmpc_view *view,
+                      double model[STATES][COLUMNS], double *jerk_mps3)
+{
+    for (int k = 0; k <= STEPS; k++) {
+        rmpc_stage *stage = &law->stages[k];
+        memcpy(stage->parameters.model, model, sizeof stage->parameters.model);
+        memcpy(&stage->state, view->x, sizeof stage->state);
+        stage->parameters.ahead_jerk_mps3 = k < STEPS ? view->ahead_jerk_mps3[k] : 0;
+        stage->parameters.aim_m = view->aim_m;
+        stage->constraint_min.spacing_error_m = -s->control_margin_m;
+    }
+    const rmpc_ocp_terminal least = {-s->control_margin_m};
+    return solve(law, view, &least, jerk_mps3);
+}
+
 int rmpc_law_step(rmpc_law *law, const rmpc_world *world, const rmpc_view *view, double time_s,
                   double *jerk_mps3)
 {
@@ -62,16 +76,11 @@ int rmpc_law_step(rmpc_law *law, const rmpc_world *world, const rmpc_view *view,
     double model[STATES][COLUMNS];
     nominal(s, model);
     identify(view, model);
-    for (int k = 0; k <= STEPS; k++) {
-        rmpc_stage *stage = &law->stages[k];
-        memcpy(stage->parameters.model, model, sizeof model);
-        memcpy(&stage->state, view->x, sizeof stage->state);
-        stage->parameters.ahead_jerk_mps3 = k < STEPS ? view->ahead_jerk_mps3[k] : 0;
-        stage->parameters.aim_m = view->aim_m;
-        stage->constraint_min.spacing_error_m = -s->control_margin_m;
+    int iterations = solve_with(law, s, view, model, jerk_mps3);
+    if (iterations < 0) { /* so short a fit can be wildly unstable */
+        nominal(s, model);
+        iterations = solve_with(law, s, view, model, jerk_mps3);
     }
-    const rmpc_ocp_terminal least = {-s->control_margin_m};
-    const int iterations = solve(law, view, &least, jerk_mps3);
     for (int i = 0; i < SINES; i++)
         jerk_mps3[0] += s->excitation_mps3 / SINES * sin(6.283185307179586 * time_s / periods_s[i] + i);
     return iterations;

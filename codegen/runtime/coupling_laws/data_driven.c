@@ -70,6 +70,14 @@ static rmpc_ocp_constraints unconstrained(const rmpc_law *law, const rmpc_view *
     return best;
 }
 
+/* Then z = 0 is the solution, and there is nothing left to solve. */
+static int allows_zero(const rmpc_ocp_constraints *low, const rmpc_ocp_constraints *high)
+{
+    int allows = 1;
+    for (int i = 0; i < ROWS; i++) allows &= ((const double *)low)[i] <= 0 && ((const double *)high)[i] >= 0;
+    return allows;
+}
+
 int rmpc_law_step(rmpc_law *law, const rmpc_world *world, const rmpc_view *view, double time_s,
                   double *jerk_mps3)
 {
@@ -91,7 +99,8 @@ int rmpc_law_step(rmpc_law *law, const rmpc_world *world, const rmpc_view *view,
     }
     memset(&stage->input, 0, sizeof stage->input);
     memset(&stage->costate, 0, sizeof stage->costate);
-    const int iterations = rmpc_solver_iterate(law->solver, law->stages, NULL, NULL);
+    const int iterations =
+        allows_zero(low, high) ? 0 : rmpc_solver_iterate(law->solver, law->stages, NULL, NULL);
     for (int k = 0; k < STEPS; k++) {
         jerk_mps3[k] = best.jerk_mps3[k];
         for (int j = 0; j < MODEL_DIRECTIONS; j++) jerk_mps3[k] += law->jerk_spread[j][k] * stage->input.z[j];

@@ -51,6 +51,7 @@ static int solve(rmpc_law *law, const rmpc_view *view, const rmpc_ocp_terminal *
         stage->input_min.jerk_mps3 = view->jerk_min[k];
         stage->input_max.jerk_mps3 = view->jerk_max[k];
     }
+    if (view->steps == 1) rmpc_solver_forget(law->solver);
     const rmpc_ocp_terminal most = {SOLVER_FAR};
     const int iterations = rmpc_solver_iterate(law->solver, law->stages, least, &most);
     for (int k = 0; k < STEPS; k++) jerk_mps3[k] = law->stages[k].input.jerk_mps3;

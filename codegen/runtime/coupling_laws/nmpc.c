@@ -6,6 +6,36 @@
 #include "stand_in.h"
 
 #define TIGHTENING_SHARE 0.1 /* of the control margin */
+#define EXACT_EVERY 5
+
+/* Fit at a stage: to the exact distance or, with `before` and `after` given, at a share of the way between
+ * them. */
+static rmpc_fit fit_at(const rmpc_world *world, const rmpc_view *view, int k, const rmpc_fit *before,
+                       const rmpc_fit *after, double share)
+{
+    const rmpc_settings *s = &world->settings;
+    const rmpc_state *own = &view->own[k], dead = {view->ahead[k].position_m, 0, 0, 0};
+    const rmpc_stopping first = rmpc_stopping_shortest(&world->line, &s->ahead, world->ahead_rate_mps2,
+                                                       view->blind ? &dead : &view->ahead[k], 0);
+    const rmpc_stopping second =
+        rmpc_stopping_longest(&world->line, &s->own, world->rate_mps2, own, notice_s(world));
+    if (!before) return rmpc_stand_in_fit(first, second, own->acceleration_mps2);
+    const double lift_m = greater(before->lift_m, after->lift_m);
+    const double excess_m = (1 - share) * (before->smooth_m - before->exact_m - before->lift_m) +
+                            share * (after->smooth_m - after->exact_m - after->lift_m) + lift_m;
+    return rmpc_stand_in_between(first, second, own->acceleration_mps2, lift_m, excess_m);
+}
+
+static void fit_all(const rmpc_world *world, const rmpc_view *view, rmpc_fit *fits)
+{
+    fits[0] = fit_at(world, view, 0, NULL, NULL, 0);
+    for (int from = 0, to; from < STEPS; from = to) {
+        to = from + EXACT_EVERY < STEPS ? from + EXACT_EVERY : STEPS;
+        fits[to] = fit_at(world, view, to, NULL, NULL, 0);
+        for (int k = from + 1; k < to; k++)
+            fits[k] = fit_at(world, view, k, &fits[from], &fits[to], (double)(k - from) / (to - from));
+    }
+}
 
 int rmpc_law_step(rmpc_law *law, const rmpc_world *world, const rmpc_view *view, double time_s,
                   double *jerk_mps3)
@@ -15,13 +45,11 @@ int rmpc_law_step(rmpc_law *law, const rmpc_world *world, const rmpc_view *view,
     const double far_m =
         greater(view->x[SPACING] - SOLVER_FAR / 2, 0); /* keeps a huge gap inside the bounds */
     double aim_m = s->control_margin_m + view->aim_m - far_m;
+    rmpc_fit fits[STEPS + 1];
+    fit_all(world, view, fits);
     for (int k = 0; k <= STEPS; k++) {
-        const rmpc_state *own = &view->own[k], *ahead = &view->ahead[k], dead = {ahead->position_m, 0, 0, 0};
-        const rmpc_fit fit = rmpc_stand_in_fit(
-            rmpc_stopping_shortest(&world->line, &s->ahead, world->ahead_rate_mps2,
-                                   view->blind ? &dead : ahead, 0),
-            rmpc_stopping_longest(&world->line, &s->own, world->rate_mps2, own, notice_s(world)),
-            own->acceleration_mps2);
+        const rmpc_state *own = &view->own[k], *ahead = &view->ahead[k];
+        const rmpc_fit fit = fits[k];
         const double excess_m = fit.smooth_m - fit.exact_m;
         const double blind_m =
             view->blind ? s->safety_margin_m + fit.exact_m - rmpc_world_safety_m(world, ahead, own) : 0;

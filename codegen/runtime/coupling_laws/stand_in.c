@@ -62,15 +62,27 @@ static rmpc_shape shaped(rmpc_stopping ahead, const rmpc_stopping *own)
 
 rmpc_fit rmpc_stand_in_fit(rmpc_stopping ahead, rmpc_stopping follower, double acceleration_mps2)
 {
-    rmpc_fit fit = {shaped(ahead, &follower), rmpc_separation(ahead, follower), 0};
+    rmpc_fit fit = {shaped(ahead, &follower), rmpc_separation(ahead, follower), 0, 0};
     double gained_m;
     model_stand_in(follower.speed_mps, acceleration_mps2, (const double *)&fit.shape, &fit.smooth_m,
                    &gained_m);
-    if (fit.smooth_m <
-        fit.exact_m) { /* mean rates can miss a closest approach that a changing gradient causes */
-        fit.shape.base_m += fit.exact_m - gained_m;
+    /* Mean rates can miss a closest approach that a changing gradient causes. */
+    if (fit.smooth_m < fit.exact_m) {
+        fit.shape.base_m += fit.lift_m = fit.exact_m - gained_m;
         model_stand_in(follower.speed_mps, acceleration_mps2, (const double *)&fit.shape, &fit.smooth_m,
                        &gained_m);
     }
+    return fit;
+}
+
+rmpc_fit rmpc_stand_in_between(rmpc_stopping ahead, rmpc_stopping follower, double acceleration_mps2,
+                               double lift_m, double excess_m)
+{
+    rmpc_fit fit = {shaped(ahead, &follower), 0, 0, lift_m};
+    double gained_m;
+    fit.shape.base_m += lift_m;
+    model_stand_in(follower.speed_mps, acceleration_mps2, (const double *)&fit.shape, &fit.smooth_m,
+                   &gained_m);
+    fit.exact_m = fit.smooth_m - excess_m;
     return fit;
 }

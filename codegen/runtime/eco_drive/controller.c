@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "decide.h"
+#include "monitor.h"
 
 #define REST_MPS 0.02
 #define ROLLING_MPS 1.0 /* any slower, and a coasting train might roll back */
@@ -11,6 +12,7 @@
 struct rmpc_controller {
     rmpc_driver driver;
     rmpc_optimiser optimiser;
+    rmpc_monitor monitor;
     int finishing; /* whether the final braking has begun */
     double rest_s; /* when it is expected to end */
 };
@@ -44,6 +46,7 @@ rmpc_controller *rmpc_create(const rmpc_route *route, const rmpc_settings *setti
         rmpc_free(c);
         return NULL;
     }
+    rmpc_monitor_init(&c->monitor, route, 0);
     rmpc_reset(c);
     return c;
 }
@@ -54,6 +57,7 @@ void rmpc_reset(rmpc_controller *c)
     rmpc_timetable_reset(&c->driver.world.timetable);
     rmpc_estimator_reset(&c->driver.estimator, &c->driver.world);
     c->driver.driving = (rmpc_driving){.choice = -1};
+    rmpc_monitor_reset(&c->monitor);
     c->optimiser.outlook.leg = -1;
     c->finishing = 0;
 }
@@ -74,11 +78,12 @@ void rmpc_free(rmpc_controller *c)
     free(c);
 }
 
-static int input_valid(const rmpc_input *in)
+static rmpc_verdict checked(rmpc_controller *c, const rmpc_input *in)
 {
-    return in && fabs(in->time_s) < 1e12 && fabs(in->position_m) < 1e8 && fabs(in->speed_mps) < FASTEST_MPS &&
-           fabs(in->drive_n) + fabs(in->air_brake_n) < 100 * MODEL_INERTIA_KG && in->gamma >= 0 &&
-           in->gamma < 1;
+    const int possible = in && fabs(in->drive_n) + fabs(in->air_brake_n) < 100 * MODEL_INERTIA_KG &&
+                         in->gamma >= 0 && in->gamma < 1;
+    return possible ? rmpc_monitor_check(&c->monitor, in->time_s, in->position_m, in->speed_mps)
+                    : READING_BAD;
 }
 
 static void emit(rmpc_driver *d, rmpc_command command, rmpc_output *out)
@@ -110,9 +115,9 @@ static void stand(rmpc_controller *c, const rmpc_input *in, rmpc_status status, 
         slope = fmax(slope, fabs(rmpc_world_slope(world, motion->position_m + offset_m,
                                                   motion->position_m + offset_m + 1)));
     const double needed = (HOLD_MPS2 + MODEL_GRAVITY * slope + fabs(in->speed_mps)) / world->agility;
-    rmpc_command command = rmpc_motion_share(-needed, 0);
-    if (needed <= MODEL_AIR_BRAKE)
-        command = (rmpc_command){0, needed / fmax(MODEL_AIR_BRAKE, 1e-12), -needed};
+    rmpc_command command = rmpc_motion_share(world, -needed, 0);
+    const double full = world->air_strength * MODEL_AIR_BRAKE;
+    if (needed <= full) command = (rmpc_command){0, needed / fmax(full, 1e-12), -needed};
     if (status == RMPC_STATUS_STANDING) {
         out->next_mode = RMPC_MODE_TRACTION;
         if (wait_s < LONGEST_STEP * step_s) out->next_step_s = fmax(wait_s, SHORTEST_STEP * step_s);
@@ -134,7 +139,7 @@ static rmpc_status brake_blind(rmpc_controller *c, rmpc_output *out)
     if (c) {
         emit(&c->driver, full, out);
         c->driver.driving = (rmpc_driving){c->driver.world.brake, 0, 0, full.force};
-        c->driver.estimator.tracking = c->optimiser.outlook.warm = 0;
+        c->driver.estimator.tracking = 0;
     }
     return RMPC_STATUS_BAD_INPUT;
 }
@@ -172,7 +177,7 @@ static rmpc_decision decide(rmpc_controller *c, const rmpc_input *in, rmpc_outpu
         const rmpc_outcome braking = rmpc_guard_braking(world, &d->estimator, world->brake, world->brake);
         c->finishing |= braking.short_m < near_m(left_m) && speed_mps >= REST_MPS;
         if (c->finishing) {
-            out->arrival_s = c->rest_s = in->time_s + world->settings.command_delay_s + braking.duration_s;
+            out->arrival_s = c->rest_s = in->time_s + world->delay_s + braking.duration_s;
             return rmpc_decide_finish(d, &braking, out);
         }
     }
@@ -184,9 +189,15 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out
     if (!out) return RMPC_STATUS_BAD_INPUT;
     *out = (rmpc_output){
         .next_step_s = c ? c->driver.world.settings.step_s : 1, .mass_factor = 1, .resistance_factor = 1};
-    if (!c || !input_valid(in)) return brake_blind(c, out);
+    const rmpc_verdict verdict = c ? checked(c, in) : READING_BAD;
+    if (verdict == READING_BAD) return brake_blind(c, out);
 
     rmpc_driver *d = &c->driver;
+    if (verdict == READING_ANEW) {
+        rmpc_timetable_relocate(&d->world.timetable, in->time_s, in->position_m);
+        d->estimator.tracking = c->finishing = 0;
+        c->optimiser.outlook.leg = -1;
+    }
     rmpc_estimator_update(&d->estimator, &d->world, in);
     rmpc_status status = keep_timetable(c, in->time_s);
     if (status != RMPC_STATUS_OK && !passes_end(&d->world)) {

@@ -134,7 +134,7 @@ rmpc_decision rmpc_decide(rmpc_optimiser *o, rmpc_driver *d, const rmpc_input *i
 {
     const rmpc_settings *settings = &d->world.settings;
     const double gamma = in->gamma > 0 ? in->gamma : settings->gamma;
-    const double from_s = in->time_s + settings->command_delay_s + MODEL_DRIVE_LAG_S;
+    const double from_s = in->time_s + d->world.delay_s + MODEL_DRIVE_LAG_S;
     rmpc_decision decision = {-1, HUGE_VAL, 0};
     if (!replan(o, d, from_s, gamma)) return decision;
     d->up_to_limit = gap_is_for_cruise(&o->outlook, d);

@@ -12,10 +12,14 @@ static const double DRIFT_PER_S[3] = {2e-4 * 2e-4, 1e-5 * 1e-5, 1e-3 * 1e-3};
 #define NOISE_GAIN 0.05
 #define LONGEST_GAP_S 10.0
 #define SUBSTEP_S 0.125
+#define HALVINGS 9
+#define LEAST_SLOPE 0.03
+#define EVIDENCE_KEPT 0.7
+#define WEAKEST_AIR 0.5
+#define STRONGEST_AIR 1.2
 #define MOVING_MPS 0.3
-#define OBEYED_MPS2                                                                                          \
-    0.05 /* a force further than this from the command's means the advice was not followed                   \
-          */
+/* A force further than this from the command's means that the advice was not followed. */
+#define OBEYED_MPS2 0.05
 
 void rmpc_estimator_reset(rmpc_estimator *e, rmpc_world *world)
 {
@@ -24,6 +28,8 @@ void rmpc_estimator_reset(rmpc_estimator *e, rmpc_world *world)
     e->speed_noise = 0.02 * 0.02;
     e->position_noise = 0.1 * 0.1;
     world->agility = world->drag = 1;
+    world->delay_s = world->settings.command_delay_s;
+    rmpc_world_set_air_strength(world, 1);
 }
 
 /* Start position and speed again from the reading, keeping what is known of the train. */
@@ -90,6 +96,50 @@ static void predict(const rmpc_world *world, rmpc_motion *motion, const rmpc_com
         rmpc_motion_advance(world, motion, command, duration_s / substeps, impulses);
 }
 
+static rmpc_motion carried(const rmpc_estimator *e, const rmpc_world *world, double delay_s, double dt,
+                           rmpc_impulses *impulses)
+{
+    rmpc_motion motion = e->present;
+    predict(world, &motion, &e->commands[1], fmin(delay_s, dt), impulses);
+    predict(world, &motion, &e->commands[0], dt - fmin(delay_s, dt), impulses);
+    return motion;
+}
+
+/* Least squares that forgets. `slope` is how much the force that gave this value depends on it. */
+static double blended(double value, double found, double slope, double *evidence)
+{
+    *evidence = EVIDENCE_KEPT * *evidence + slope * slope;
+    return value + slope * slope / *evidence * (found - value);
+}
+
+/* A force that no delay explains is a driver's doing, and is left out. */
+static void learn_delay(rmpc_estimator *e, rmpc_world *world, double drive, double dt)
+{
+    double low = 0, high = SHORTEST_STEP * world->settings.step_s;
+    const double at_once = carried(e, world, low, dt, NULL).drive;
+    const double span = carried(e, world, high, dt, NULL).drive - at_once;
+    if (fabs(span) < LEAST_SLOPE || !within((drive - at_once) / span, -0.1, 1)) return;
+    for (int i = 0; i < HALVINGS; i++) {
+        const double middle = (low + high) / 2;
+        if ((carried(e, world, middle, dt, NULL).drive - drive) / span < 0) low = middle;
+        else high = middle;
+    }
+    world->delay_s = blended(world->delay_s, low, span, &e->delay_evidence);
+}
+
+static void learn_actuators(rmpc_estimator *e, rmpc_world *world, const rmpc_motion *measured, double dt)
+{
+    if (fabs(e->commands[0].drive - e->commands[1].drive) > LEAST_SLOPE)
+        learn_delay(e, world, measured->drive, dt);
+    if (e->commands[0].air_brake == 0) return;
+    const double air = carried(e, world, world->delay_s, dt, NULL).air_brake;
+    const double slope =
+        (air - e->present.air_brake * exp(-dt / MODEL_AIR_BRAKE_LAG_S)) / world->air_strength;
+    const double found = world->air_strength + (measured->air_brake - air) / fmax(slope, LEAST_SLOPE);
+    if (slope > LEAST_SLOPE && within(found, WEAKEST_AIR, STRONGEST_AIR))
+        rmpc_world_set_air_strength(world, blended(world->air_strength, found, slope, &e->air_evidence));
+}
+
 static void measure(rmpc_estimator *e, rmpc_world *world, const rmpc_input *in)
 {
     const rmpc_motion measured = {in->position_m, fmax(in->speed_mps, 0), in->drive_n / MODEL_INERTIA_KG,
@@ -106,9 +156,8 @@ static void measure(rmpc_estimator *e, rmpc_world *world, const rmpc_input *in)
     rmpc_motion *m = &e->present;
     rmpc_impulses impulses = {0, 0};
     const double before_mps = m->speed_mps;
-    const double delay_s = fmin(world->settings.command_delay_s, dt);
-    predict(world, m, &e->commands[1], delay_s, &impulses);
-    predict(world, m, &e->commands[0], dt - delay_s, &impulses);
+    learn_actuators(e, world, &measured, dt);
+    *m = carried(e, world, world->delay_s, dt, &impulses);
     const double speed_miss = in->speed_mps - m->speed_mps,
                  position_miss = measured.position_m - m->position_m;
     const int obeyed = fabs(measured.drive - measured.air_brake - m->drive + m->air_brake) < OBEYED_MPS2;
@@ -133,7 +182,7 @@ void rmpc_estimator_update(rmpc_estimator *e, rmpc_world *world, const rmpc_inpu
 {
     measure(e, world, in);
     e->motion = e->present;
-    predict(world, &e->motion, &e->commands[0], world->settings.command_delay_s, NULL);
+    predict(world, &e->motion, &e->commands[0], world->delay_s, NULL);
 }
 
 void rmpc_estimator_expect(rmpc_estimator *e, const rmpc_command *command)

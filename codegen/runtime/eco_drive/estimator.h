@@ -1,5 +1,6 @@
 /* A Kalman filter for position, speed, mass and resistance. A full brake cannot be trimmed, so a stop
- * is only as good as these are. It learns the sensors' noise from their readings. */
+ * is only as good as these are. It learns the sensors' noise from their readings, and
+ * the delay of commands and the strength of the air brake from the forces that they give. */
 #ifndef RMPC_ESTIMATOR_H
 #define RMPC_ESTIMATOR_H
 
@@ -13,6 +14,7 @@ typedef struct {
     double position_variance;
     double speed_noise, position_noise;       /* variances */
     double speed_residual, position_residual; /* the last reading less the last estimate */
+    double delay_evidence, air_evidence;      /* behind the world's estimates of those */
     double time_s;
     int tracking; /* whether `present` is from the step before */
 } rmpc_estimator;

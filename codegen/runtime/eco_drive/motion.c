@@ -54,6 +54,12 @@ void rmpc_world_free(rmpc_world *world)
     free(world->rise_m);
 }
 
+void rmpc_world_set_air_strength(rmpc_world *world, double strength)
+{
+    world->air_strength = world->choices[world->cruise].law[LAW_AIR] =
+        world->choices[world->brake].law[LAW_AIR] = strength;
+}
+
 static double rise_m(const rmpc_world *world, double position_m)
 {
     const double place = position_m / RISE_SPACING_M;
@@ -106,14 +112,14 @@ rmpc_motion rmpc_motion_ahead(const rmpc_world *world, const rmpc_motion *now)
     return ahead;
 }
 
-rmpc_command rmpc_motion_share(double force, double speed_mps)
+rmpc_command rmpc_motion_share(const rmpc_world *world, double force, double speed_mps)
 {
+    const double full = world->air_strength * MODEL_AIR_BRAKE;
     double traction, electric, resistance;
     model_forces(speed_mps, &traction, &electric, &resistance);
-    const double drive = clamp(force, -electric, traction),
-                 air_brake = clamp(drive - force, 0, MODEL_AIR_BRAKE);
-    return (rmpc_command){drive / fmax(drive > 0 ? traction : electric, 1e-12),
-                          air_brake / fmax(MODEL_AIR_BRAKE, 1e-12), drive - air_brake};
+    const double drive = clamp(force, -electric, traction), air_brake = clamp(drive - force, 0, full);
+    return (rmpc_command){drive / fmax(drive > 0 ? traction : electric, 1e-12), air_brake / fmax(full, 1e-12),
+                          drive - air_brake};
 }
 
 rmpc_command rmpc_motion_command(const rmpc_world *world, const rmpc_motion *motion, int index,
@@ -130,7 +136,7 @@ rmpc_command rmpc_motion_command(const rmpc_world *world, const rmpc_motion *mot
     }
     double force, rate;
     model_law(choice.law, motion->speed_mps, slope, world->agility, world->drag, &force, &rate);
-    return rmpc_motion_share(force, motion->speed_mps);
+    return rmpc_motion_share(world, force, motion->speed_mps);
 }
 
 /* A first-order lag over dt: moves `value` on, and gives its mean and its mean weighted by the time left. */
@@ -152,8 +158,8 @@ double rmpc_motion_advance(const rmpc_world *world, rmpc_motion *m, const rmpc_c
     model_forces(fmax(middle_mps, 0), &traction, &electric, &resistance);
     lag(&m->drive, command->drive * (command->drive > 0 ? traction : electric), MODEL_DRIVE_LAG_S, dt, &drive,
         &early_drive);
-    lag(&m->air_brake, command->air_brake * MODEL_AIR_BRAKE, MODEL_AIR_BRAKE_LAG_S, dt, &air_brake,
-        &early_air_brake);
+    lag(&m->air_brake, command->air_brake * world->air_strength * MODEL_AIR_BRAKE, MODEL_AIR_BRAKE_LAG_S, dt,
+        &air_brake, &early_air_brake);
 
     const double against = world->drag * resistance + MODEL_GRAVITY * slope;
     const double rate = world->agility * (drive - air_brake) - against;

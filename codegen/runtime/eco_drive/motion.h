@@ -20,7 +20,8 @@ typedef struct {
     rmpc_envelope envelope;
     double *rise_m; /* of the centre of mass, by the front's position */
     int rise_count;
-    double agility, drag; /* as estimated; see PointMass in railmpc's models/point.py */
+    double agility, drag;         /* as estimated; see PointMass in railmpc's models/point.py */
+    double delay_s, air_strength; /* of commands, and of the air brake over its nominal force; as estimated */
     rmpc_choice choices[MODEL_MOST_CHOICES];
     int choice_count, coast, cruise, brake, full_traction,
         electric_brake; /* the last is -1 if there is none */
@@ -42,6 +43,8 @@ typedef struct {
 /* 0 if the route is invalid or memory is short. */
 int rmpc_world_init(rmpc_world *world, const rmpc_route *route, const rmpc_settings *settings);
 void rmpc_world_free(rmpc_world *world);
+
+void rmpc_world_set_air_strength(rmpc_world *world, double strength);
 
 /* Work out the present leg's envelope for the present estimates. */
 void rmpc_world_refresh(rmpc_world *world);
@@ -73,7 +76,7 @@ rmpc_command rmpc_motion_command(const rmpc_world *world, const rmpc_motion *mot
                                  double cruise_mps, double duration_s);
 
 /* A force as shares of the drive and the air brake. The electric brake acts first. */
-rmpc_command rmpc_motion_share(double force, double speed_mps);
+rmpc_command rmpc_motion_share(const rmpc_world *world, double force, double speed_mps);
 
 /* Advance by a short time, or until the train rests. Returns the time it moved for. */
 double rmpc_motion_advance(const rmpc_world *world, rmpc_motion *motion, const rmpc_command *command,

@@ -4,12 +4,10 @@
 
 #define COLD_ITERATIONS 6
 #define TRUST 3.0
-#define TOLERANCE_S 1.0     /* each such time late adds the usual value of time to the price of a second */
-#define LEAST_STIFFNESS 6.0 /* J/kg/s^2: where time is nearly free, being late still is not */
-#define EARLY_SHARE                                                                                          \
-    0.4               /* of the usual value of time is left when early; at 0 the plan would be arbitrary     \
-                       */
-#define MEMORY_S 60.0 /* of the usual value of time */
+#define TOLERANCE_S 1.0       /* each such time late adds the usual value of time to the price of a second */
+#define LEAST_STIFFNESS 6.0   /* J/kg/s^2: where time is nearly free, being late still is not */
+#define EARLY_SHARE 0.4       /* of the usual value of time is left when early; at 0 any plan would do */
+#define MEMORY_S 60.0         /* of the usual value of time */
 #define LEAST_TIME_VALUE 0.02 /* J/kg/s */
 #define LEAST_CURVATURE 1.0   /* the value of time in the Hessian; with less, single iterations overshoot */
 #define MOST_TIME_VALUE 300.0
@@ -19,12 +17,14 @@
 void rmpc_outlook_prepare(rmpc_outlook *o, rmpc_world *world)
 {
     const int new_leg = o->leg != world->timetable.leg;
-    if (!new_leg && fabs(o->agility / world->agility - 1) < 0.004 && fabs(o->drag - world->drag) < 0.1)
+    if (!new_leg && fabs(o->agility / world->agility - 1) < 0.004 && fabs(o->drag - world->drag) < 0.1 &&
+        fabs(o->air_strength - world->air_strength) < 0.01)
         return;
     if (new_leg) o->warm = 0;
     o->leg = world->timetable.leg;
     o->agility = world->agility;
     o->drag = world->drag;
+    o->air_strength = world->air_strength;
     rmpc_world_refresh(world);
     rmpc_grid_survey(&o->grid, world);
 }

@@ -9,11 +9,11 @@ typedef struct {
     rmpc_relaxed *relaxed;
     rmpc_grid grid;
     rmpc_node nodes[MODEL_CELLS + 1], before[MODEL_CELLS + 1];
-    int warm;                /* whether the nodes hold a plan for this leg */
-    int leg;                 /* that the envelope is for; -1 for none */
-    double agility, drag;    /* that the envelope is for */
-    double time_value;       /* of the plan, in J/kg/s */
-    double usual_time_value; /* the same, smoothed */
+    int warm;                           /* whether the nodes hold a plan for this leg */
+    int leg;                            /* that the envelope is for; -1 for none */
+    double agility, drag, air_strength; /* that the envelope is for */
+    double time_value;                  /* of the plan, in J/kg/s */
+    double usual_time_value;            /* the same, smoothed */
 } rmpc_outlook;
 
 /* Keep the envelope and its landmarks true to the leg and the estimates. */

@@ -10,10 +10,12 @@
 #include "types.h"
 
 #define BROKEN_RULE 1e4 /* the ceiling forcing a change that the rules forbid; only ever a last resort */
-#define CRAWLING                                                                                             \
-    1e-6 /* J/kg left to a train that stalls, so that it costs a long time and no division by 0 */
-#define ON_CURVE 0.97 /* of the ceiling's kinetic energy */
+#define CRAWLING 1e-6   /* J/kg left to a train that stalls: a long time, and no division by 0 */
+#define ON_CURVE 0.97   /* of the ceiling's kinetic energy */
 #define FALLING_MPS2 0.05
+#ifndef SEARCH_PRUNES /* a benchmark turns it off */
+#define SEARCH_PRUNES 1
+#endif
 
 typedef struct {
     double kinetic, time_s, cost, age_s, force;
@@ -111,6 +113,8 @@ static double terminal_cost(const walk *w, int node, const point *end)
     return s->speed_weight * miss_mps * miss_mps + s->arrival_weight * shift_s * shift_s;
 }
 
+static int beaten(const walk *w, const point *end) { return SEARCH_PRUNES && end->cost >= w->best->cost; }
+
 /* The recursion is no deeper than the horizon. */
 static void descend(walk *w, int k, const point *from)
 {
@@ -127,14 +131,14 @@ static void descend(walk *w, int k, const point *from)
      * tie. */
     for (int i = 0; i < count; i++) {
         point to;
-        if (!cross(w, k, (first + i) % count, from, &to) || to.cost >= w->best->cost) continue;
-        to.promise = to.cost + terminal_cost(w, k + 1, &to);
+        if (!cross(w, k, (first + i) % count, from, &to) || beaten(w, &to)) continue;
+        to.promise = SEARCH_PRUNES ? to.cost + terminal_cost(w, k + 1, &to) : 0;
         int place = found++;
         for (; place > 0 && next[place - 1].promise > to.promise; place--) next[place] = next[place - 1];
         next[place] = to;
     }
     for (const point *to = next; to < next + found; to++) {
-        if (to->cost >= w->best->cost) continue;
+        if (beaten(w, to)) continue;
         w->path.choice[k] = to->first;
         w->path.then[k] = to->choice;
         w->path.until[k] = to->until;

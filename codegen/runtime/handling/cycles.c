@@ -30,7 +30,7 @@ static double excess_mps(const rmpc_handling *h, double position_m, double speed
         const double ramp_n = h->style.ramp_n_per_s * clamp(t + dt - body->drive_lag_s, 0, dt);
         const double next_drive_n = greater(drive_n - ramp_n, -rmpc_handling_retard_n(h, speed_mps));
         const double next_air_n = rmpc_cycles_force_n(h, air_n, first, then, acts_s - t, dt);
-        const double force_n = (drive_n + next_drive_n - air_n - next_air_n) / 2 -
+        const double force_n = effect_n(h, drive_n + next_drive_n, air_n + next_air_n) / 2 -
                                rmpc_handling_against_n(h, position_m, speed_mps * dt, speed_mps);
         const double next_mps = speed_mps + dt * force_n / body->inertia_kg;
         position_m += dt * (speed_mps + greater(next_mps, 0)) / 2;
@@ -56,7 +56,10 @@ static double while_applied(const rmpc_handling *h, double time_s, double positi
     const rmpc_body *body = h->body;
     const double air = h->now.air, step_s = h->style.step_s, allowed_mps = h->style.margin_mps / 2;
     if (speed_mps < HANDLING_REST_MPS) /* on a climb, only once the locomotives carry the train */
-        return h->now.acting_n >= rmpc_handling_against_n(h, position_m, 0, 0) - body->davis[0] ? 0 : air;
+        return h->now.drive_gain * h->now.acting_n >=
+                       rmpc_handling_against_n(h, position_m, 0, 0) - body->davis[0]
+                   ? 0
+                   : air;
     if (excess_mps(h, position_m, speed_mps, air, step_s, air) > 1.5 * allowed_mps)
         return lesser(air + DEEPER, 1);
     if (wish > 0 && speed_mps > body->lowest_release_mps + 0.5) return greater(air, wish);
@@ -86,8 +89,9 @@ double rmpc_cycles_reduction(const rmpc_handling *h, double time_s, double posit
 
     const double share = planned(h, position_m + speed_mps * (wait_s - step_s), speed_mps);
     const double excess = excess_mps(h, position_m, speed_mps, 0, wait_s, share) / h->style.margin_mps;
-    const int gaining =
-        rmpc_handling_against_n(h, position_m, 0, speed_mps) + rmpc_handling_retard_n(h, speed_mps) < 0;
+    const int gaining = rmpc_handling_against_n(h, position_m, 0, speed_mps) +
+                            h->now.drive_gain * rmpc_handling_retard_n(h, speed_mps) <
+                        0;
     *easing = gaining && recharging_s > 0 ? -1 : clamp(recharging_s > 0 ? -excess : 1 - 2 * excess, -1, 1);
     return recharging_s <= 0 && excess > (usable && h->now.drive_n <= 0 ? 0.3 : 0.8) ? share : 0;
 }

@@ -13,6 +13,11 @@ static inline double response_s(const rmpc_handling *h)
     return 2 * (h->style.step_s + h->body->drive_lag_s) + 1;
 }
 
+static inline double effect_n(const rmpc_handling *h, double drive_n, double air_n)
+{
+    return h->now.drive_gain * drive_n - h->now.air_gain * air_n;
+}
+
 static inline int near_stop(double left_m, double speed_mps)
 {
     return left_m < 30 + speed_mps * speed_mps / (2 * STOPPING_MPS2);

@@ -4,12 +4,19 @@
 #define LEARNING_S 30.0
 #define LARGEST_BIAS_MPS2 0.1
 #define MOVING_MPS 0.5
+#define MISS_VARIANCE (0.03 * 0.03)
+#define LEAST_GAIN 0.4
+#define MOST_GAIN 1.1
 #define FLOOR_MPS 1.2 /* above the lowest release speed, kept while the brake cannot be released */
+
+static const double PRIOR[3] = {0.005 * 0.005, 0.1 * 0.1, 0.1 * 0.1};
+static const double DRIFT_PER_S[3] = {2e-4 * 2e-4, 0.01 * 0.01, 0.003 * 0.003};
 
 void rmpc_handling_reset(rmpc_handling *h, double drive_n, double air_brake_n)
 {
     const double air = clamp(air_brake_n / (h->body->air_brake_n + 1e-9), 0, 1);
-    h->now = (rmpc_handles){drive_n, air, drive_n, air_brake_n, -1e9, air, -1e9, 0, 0};
+    h->now = (rmpc_handles){drive_n, air, drive_n, air_brake_n, -1e9, air, -1e9, 0, 1, 1, {{0}}, 0};
+    for (int i = 0; i < 3; i++) h->now.covariance[i][i] = PRIOR[i];
 }
 
 /* The total force with which the train meets the ceiling after about this time, or stops at the stop. */
@@ -38,9 +45,32 @@ static double allowed_n(const rmpc_handling *h, double position_m, double speed_
     return least_n;
 }
 
+/* A Kalman filter, so that a lost locomotive is not forgotten while the drives are idle. */
+static void learn_gains(rmpc_handling *h, double miss_mps2)
+{
+    rmpc_handles *now = &h->now;
+    const double terms[3] = {1, -now->acting_n / h->body->inertia_kg, now->air_n / h->body->inertia_kg};
+    double(*p)[3] = now->covariance, spread[3] = {0}, total = MISS_VARIANCE;
+    for (int i = 0; i < 3; i++) {
+        if (p[i][i] < 4 * PRIOR[i]) p[i][i] += DRIFT_PER_S[i] * h->style.step_s;
+        for (int j = 0; j < 3; j++) spread[i] += p[i][j] * terms[j];
+        total += terms[i] * spread[i];
+    }
+    const double step = clamp(miss_mps2, -0.5, 0.5) / total;
+    now->bias_mps2 = clamp(now->bias_mps2 + spread[0] * step, -LARGEST_BIAS_MPS2, LARGEST_BIAS_MPS2);
+    now->drive_gain = clamp(now->drive_gain + spread[1] * step, LEAST_GAIN, MOST_GAIN);
+    now->air_gain = clamp(now->air_gain + spread[2] * step, LEAST_GAIN, MOST_GAIN);
+    for (int i = 0; i < 3; i++)
+        for (int j = 0; j < 3; j++) p[i][j] -= spread[i] * spread[j] / total;
+}
+
 static void learn(rmpc_handling *h, double speed_mps)
 {
     if (h->now.expected_mps < MOVING_MPS || speed_mps < MOVING_MPS) return;
+    if (h->style.doubts) {
+        learn_gains(h, (h->now.expected_mps - speed_mps) / h->style.step_s);
+        return;
+    }
     const double learnt =
         h->now.bias_mps2 + (h->now.expected_mps - speed_mps) / (LEARNING_S + h->style.step_s);
     h->now.bias_mps2 = clamp(learnt, -LARGEST_BIAS_MPS2, LARGEST_BIAS_MPS2);
@@ -61,7 +91,7 @@ static void set_drive(rmpc_handling *h, double position_m, double speed_mps, dou
 static void finish(rmpc_handling *h, double time_s, double position_m, double speed_mps, double air)
 {
     rmpc_handles *now = &h->now;
-    const double dt = h->style.step_s, before_n = now->acting_n - now->air_n;
+    const double dt = h->style.step_s, before_n = effect_n(h, now->acting_n, now->air_n);
     if (air != now->air) {
         if (air == 0) now->released_s = time_s;
         now->air_before = now->air;
@@ -71,7 +101,7 @@ static void finish(rmpc_handling *h, double time_s, double position_m, double sp
     now->air_n = rmpc_cycles_force_n(h, now->air_n, now->air_before, air,
                                      now->changed_s + h->body->pipe_delay_s - time_s, dt);
     now->acting_n += (now->drive_n - now->acting_n) * dt / (dt / 2 + greater(h->body->drive_lag_s, dt / 2));
-    const double force_n = (before_n + now->acting_n - now->air_n) / 2 -
+    const double force_n = (before_n + effect_n(h, now->acting_n, now->air_n)) / 2 -
                            rmpc_handling_against_n(h, position_m, speed_mps * dt, speed_mps);
     now->expected_mps = speed_mps < MOVING_MPS ? 0 : speed_mps + dt * force_n / h->body->inertia_kg;
 }
@@ -97,18 +127,20 @@ void rmpc_handling_drive(rmpc_handling *h, double time_s, double position_m, dou
 {
     const rmpc_body *body = h->body;
     learn(h, speed_mps);
-    const double most_n = allowed_n(h, position_m, speed_mps);
+    const double most_n = allowed_n(h, position_m, speed_mps), gain = h->now.drive_gain;
     double air;
     if (body->conventional) {
         double easing;
         air = rmpc_cycles_reduction(h, time_s, position_m, speed_mps, wish, &easing);
-        const double air_n = rmpc_cycles_force_n(h, h->now.air_n, air, air, 0, response_s(h) / 2);
-        if (air > 0) wanted_n = against_the_brake_n(h, position_m, speed_mps, air_n, wanted_n);
+        const double air_n =
+            h->now.air_gain * rmpc_cycles_force_n(h, h->now.air_n, air, air, 0, response_s(h) / 2);
+        if (air > 0) wanted_n = against_the_brake_n(h, position_m, speed_mps, air_n, gain * wanted_n) / gain;
         const double eased_n = h->now.drive_n + easing * h->style.ramp_n_per_s * h->style.step_s;
-        set_drive(h, position_m, speed_mps, lesser(lesser(wanted_n, eased_n), most_n + air_n));
+        set_drive(h, position_m, speed_mps, lesser(lesser(wanted_n, eased_n), (most_n + air_n) / gain));
     } else {
-        set_drive(h, position_m, speed_mps, lesser(wanted_n, most_n));
-        const double needed_n = h->now.drive_n - meeting_n(h, position_m, speed_mps, response_s(h));
+        set_drive(h, position_m, speed_mps, lesser(wanted_n, most_n / gain));
+        const double needed_n =
+            (gain * h->now.drive_n - meeting_n(h, position_m, speed_mps, response_s(h))) / h->now.air_gain;
         const double beyond_n = -rmpc_handling_retard_n(h, speed_mps) - wanted_n;
         const double rolling_back_n = speed_mps < HANDLING_REST_MPS
                                           ? rmpc_handling_against_n(h, position_m, 0, 0) - h->now.acting_n

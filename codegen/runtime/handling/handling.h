@@ -14,6 +14,8 @@ typedef struct {
     double acting_n, air_n;                   /* estimates of what they give now */
     double changed_s, air_before, released_s; /* the last change of `air`, and the last release */
     double bias_mps2;                         /* deceleration that the model leaves unexplained */
+    double drive_gain, air_gain;              /* what each does to the train, over what it should */
+    double covariance[3][3];                  /* of those three */
     double expected_mps;                      /* at the next step; 0 if there is no estimate */
 } rmpc_handles;
 

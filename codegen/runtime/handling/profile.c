@@ -55,10 +55,10 @@ double rmpc_handling_retard_n(const rmpc_handling *h, double speed_mps)
 
 double rmpc_handling_enough(const rmpc_handling *h, double position_m, double speed_mps, double share)
 {
-    const double others_n = DYNAMIC_SHARE * rmpc_handling_retard_n(h, speed_mps) +
+    const double others_n = DYNAMIC_SHARE * h->now.drive_gain * rmpc_handling_retard_n(h, speed_mps) +
                             rmpc_handling_against_n(h, position_m, 0, speed_mps);
-    const double needed =
-        (LEAST_BRAKING_MPS2 * h->body->inertia_kg - others_n) / (AIR_SHARE * h->body->air_brake_n + 1);
+    const double needed = (LEAST_BRAKING_MPS2 * h->body->inertia_kg - others_n) /
+                          (AIR_SHARE * h->now.air_gain * h->body->air_brake_n + 1);
     return greater(greater(share, h->body->smallest_reduction), lesser(needed, DEEPEST_PLANNED));
 }
 
@@ -82,9 +82,10 @@ static double deceleration(const void *context, double position_m, double speed_
 
 void rmpc_handling_set_style(rmpc_handling *h, const rmpc_style *style)
 {
-    const double bias_mps2 = h->now.bias_mps2;
+    const rmpc_handles now = h->now; /* the ceiling is for the nominal train */
     h->style = *style;
     h->now.bias_mps2 = 0;
+    h->now.drive_gain = h->now.air_gain = 1;
     for (int i = 0; i < h->timetable->count; i++) {
         const leg on = {h, timetable_end_speed(h->timetable, i) > 0 ? HUGE_VAL
                                                                     : h->timetable->stops[i].position_m};
@@ -94,7 +95,7 @@ void rmpc_handling_set_style(rmpc_handling *h, const rmpc_style *style)
                                            deceleration,      &on};
         rmpc_envelope_fill(&h->ceiling, h->line, h->timetable, i, &rules);
     }
-    h->now.bias_mps2 = bias_mps2;
+    h->now = now;
 }
 
 int rmpc_handling_init(rmpc_handling *h, const rmpc_body *body, const rmpc_line *line,

@@ -4,6 +4,7 @@
 
 #define CELLS 200
 #define HALVINGS 14
+#define NEAR_MPS 0.15
 #define TRACTION_SHARE 0.9 /* rate limits and the cost of effort keep the rest from being used */
 #define MEMORY_S 60.0      /* the cruising speed is smoothed over this, or a fifth of the time left, */
 #define RENEWALS 3         /* and worked out this often in that time */
@@ -47,6 +48,13 @@ static double pace_mps(const rmpc_reference *reference, double position_m, doubl
         high = greater(high, cells[i].highest_mps + 1);
         from_m = end_m;
         slope = end_slope;
+    }
+    if (reference->paced_leg == reference->timetable.leg) { /* it is mostly near the last one */
+        const double slower = greater(reference->pace_mps - NEAR_MPS, low),
+                     faster = lesser(reference->pace_mps + NEAR_MPS, high);
+        const double late_s = running_time(reference, cells, slower, speed_mps) - left_s;
+        const double early_s = left_s - running_time(reference, cells, faster, speed_mps);
+        if (late_s > 0 && early_s > 0) return slower + (faster - slower) * late_s / (late_s + early_s);
     }
     for (int i = 0; i < HALVINGS; i++) {
         const double middle = (low + high) / 2;

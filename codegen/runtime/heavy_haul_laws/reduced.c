@@ -138,7 +138,13 @@ void rmpc_law_free(rmpc_law *law)
 }
 
 size_t rmpc_law_bytes(const rmpc_law *law) { return sizeof *law + rmpc_solver_bytes(law->solver); }
-void rmpc_law_interrupt(rmpc_law *law) { law->preview.predicted = 0; }
+
+void rmpc_law_interrupt(rmpc_law *law)
+{
+    law->preview.predicted = 0;
+    rmpc_solver_forget(law->solver);
+}
+
 void rmpc_law_reset(rmpc_law *law) { rmpc_law_interrupt(law); }
 
 /* Bound the inputs, and bring the plan on by a step and inside those bounds. */

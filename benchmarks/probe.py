@@ -1,0 +1,80 @@
+"""What the speed comparisons share: recorded steps, their timings, and a look inside a controller."""
+
+import ctypes
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from railmpc.codegen.bundle import Step
+from railmpc.codegen.controller import Controller
+from railmpc.formats import Scenario
+from railmpc.runners.loops import closed_loop
+
+_ROOM = 1 << 16  # doubles
+
+
+@dataclass(frozen=True)
+class Comparison:
+    case: str
+    peer: str
+    ours_s: Sequence[float]
+    peer_s: Sequence[float]
+    target_ratio: float
+    difference: float  # the largest between the two answers
+    allowed: float
+    measure: str  # of that difference
+    build_s: float
+    memory_bytes: int
+
+
+def recorded(scenario: Scenario) -> tuple[Controller, list[Step], float]:
+    """A whole closed loop's steps, and how long it took to set it up, with any generating and compiling."""
+    started, loop = time.perf_counter(), closed_loop(scenario)
+    build_s = time.perf_counter() - started
+    loop.rig.record_all()
+    while not loop.done:
+        loop.step()
+    return loop.rig.controller, loop.rig.recorded, build_s
+
+
+def replayed_s(controller: Controller, steps: Sequence[Step]) -> np.ndarray:
+    """The time of each whole step."""
+    controller.reset()
+    times_s = []
+    for measured, _, _ in steps:
+        controller.step(measured)
+        times_s.append(controller.step_time_s)
+    return np.array(times_s)
+
+
+def timed(call: Callable[..., Any], *arguments: Any, **named: Any) -> tuple[Any, float]:
+    started = time.thread_time()
+    return call(*arguments, **named), time.thread_time() - started
+
+
+class Probed(Controller):
+    """A copy of a controller with C added to one of its files, which `keep`s values for `kept` to return."""
+
+    def __init__(self, like: Controller, file: str, function: str, code: str) -> None:
+        """`code` defines `function` anew, and calls the original as `inner`."""
+        head = f"""#include <string.h>
+            double rmpc_probe_kept[{_ROOM}]; int rmpc_probe_count;
+            static void keep(const void *values, size_t bytes) {{
+                memcpy(rmpc_probe_kept + rmpc_probe_count, values, bytes);
+                rmpc_probe_count += (int)(bytes / sizeof(double));
+            }}
+            #define {function} inner
+        """
+        text = head.encode() + like.design.private[file] + f"#undef {function}\n{code}".encode()
+        design = replace(like.design, private=like.design.private | {file: text})
+        super().__init__(design, like.route, like.settings)
+        self.values = (ctypes.c_double * _ROOM).in_dll(design.library, f"{design.name}_probe_kept")
+        self._count = ctypes.c_int.in_dll(design.library, f"{design.name}_probe_count")
+
+    def kept(self, measured: dict[str, Any]) -> np.ndarray:
+        self._count.value = 0
+        self.step(measured)
+        return np.array(self.values[: self._count.value])
