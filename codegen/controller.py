@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from ..models.errors import InputError
-from .sources import Files, bind, load_library, needs_acados, render, with_prefix
+from .sources import Files, bind, load_library, making_room, needs_acados, render, with_prefix
 from .structs import Enum, Member, Struct
 
 STATUS = Enum(
@@ -55,11 +55,9 @@ class Design:
 
     @cached_property
     def sources(self) -> Files:
-        header = {
-            "include/rmpc_controller.h": render("controller.h", design=self),
-            "src/types.h": render("types.h"),
-        }
-        return with_prefix(header | self.private, self.name)
+        header = render("controller.h", design=self)
+        files = {"include/rmpc_controller.h": header, "src/types.h": render("types.h")} | self.private
+        return with_prefix(making_room(files, self.name, header), self.name)
 
     @cached_property
     def library(self) -> ctypes.CDLL:

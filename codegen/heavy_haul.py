@@ -239,7 +239,7 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm 
             "Air brake": "conventional" if train.pipe else "electronically controlled",
             "Law": f"MPC, {law}, with the {settings.preset} model" if settings.method == "mpc" else law,
             "Iteration caps": f"{_SOLVES.get(law, 'no solver')}; "
-            "a rebuilt curve takes at most 30 searches of 2500 moves",
+            "a rebuilt curve takes at most 50 searches of 2500 moves",
         },
         sizes,
         (SECTION, STOP, WAYPOINT, TEMPORARY_LIMIT),

@@ -9,6 +9,7 @@ from typing import Any
 
 import casadi as ca
 import jinja2
+import numpy as np
 
 from ..models.errors import ToolchainError
 from ..ocp.problem import Problem, Vector
@@ -25,6 +26,8 @@ def _literal(value: Any) -> str:
     """A number, or nested lists and dicts of numbers, as a C initialiser."""
     if isinstance(value, dict):
         return "{" + ", ".join(f".{name} = {_literal(item)}" for name, item in value.items()) + "}"
+    if isinstance(value, np.ndarray):
+        return _literal(value.tolist())
     if isinstance(value, int):
         return str(int(value))
     if isinstance(value, float):
@@ -108,6 +111,21 @@ def solver_sources(problem: Problem, constants: dict[str, Any]) -> Files:
 
 def needs_acados(files: Files) -> bool:
     return "src/solver.c" in files
+
+
+def making_room(files: Files, name: str, public: bytes) -> Files:
+    """Rename any private word that a symbol would become under this prefix, such as at_stop for "at"."""
+    words = set(re.findall(rb"\w+", b" ".join(files.values())))
+    taken = {
+        own.encode() + word[len(PREFIX) :]
+        for own, ours in ((name, PREFIX), (name.upper(), PREFIX.upper()))
+        for word in words
+        if word.startswith(f"{ours}_".encode()) and own != ours
+    }
+    if not (clashing := (taken & words) - set(re.findall(rb"\w+", public))):
+        return files
+    pattern = re.compile(rb"\b(" + b"|".join(clashing) + rb")\b")
+    return {path: pattern.sub(rb"\1_", content) for path, content in files.items()}
 
 
 def with_prefix(files: Files, name: str) -> Files:

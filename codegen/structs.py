@@ -104,7 +104,7 @@ class Struct:
         def one(member: Member) -> Any:
             value = values[member.name]
             if not isinstance(member.kind, Struct):
-                return value
+                return np.asarray(value).tolist() if member.pointer else value
             return list(map(member.kind.ordered, value)) if member.pointer else member.kind.ordered(value)
 
         return {member.name: one(member) for member in self.members}

@@ -65,9 +65,7 @@ def read_text(path: Path, most_bytes: int) -> str:
                 f"{path}, line {row}: is damaged, since it begins as {marked.upper()} does"
             ) from None
         text = raw.decode("cp1252", errors="replace")
-        note(
-            f"{path.name}: is not UTF-8 at line {row}, so it was read as Windows-1252; check any accented names"
-        )
+        note(f"{path.name}: is not UTF-8 at line {row}, so it was read as Windows-1252; check any accents")
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     if not (text := text.lstrip("\ufeff").rstrip("\x1a")).strip():

@@ -41,10 +41,9 @@ _CONTROLLERS: dict[str, tuple[type[Section], float]] = {  # the settings, and th
     "eco-drive": (EcoDriveSettings, 10.0),
     "virtual-coupling": (CouplingSettings, 0.0),
 }
-# As prefixes, these would collide with names in our C or in acados's.
-RESERVED_NAMES = {
+# As prefixes, these would collide with names in a bundle's example or in acados's.
+_RESERVED_NAMES = {
     "scenario",
-    "model",
     "acados",
     "ocp",
     "ocp_nlp",
@@ -159,7 +158,7 @@ class Scenario:
         """The name as a prefix for C symbols and a name for folders."""
         plain = unicodedata.normalize("NFKD", self.name.casefold()).encode("ascii", "ignore").decode()
         word = re.sub(r"[^a-z0-9]+", "_", plain).strip("_")[:40]
-        return word if word[:1].isalpha() and word not in RESERVED_NAMES else f"train_{word}".rstrip("_")
+        return word if word[:1].isalpha() and word not in _RESERVED_NAMES else f"train_{word}".rstrip("_")
 
 
 def _locate(source: str | Path) -> Path:

@@ -6,8 +6,8 @@ from support import ROOT, railmpc, shell
 from railmpc.codegen import driver, relaxed, separation, toolchain
 from railmpc.codegen.cache import read_tree
 from railmpc.formats import load_scenario
+from railmpc.formats.builtin import EXAMPLES
 from railmpc.formats.files import write_files
-from railmpc.formats.scenario import RESERVED_NAMES
 from railmpc.models.errors import InputError
 from railmpc.runners import generate
 
@@ -45,16 +45,19 @@ def test_three_bundles_link_into_one_program(tmp_path):
     assert shell(tmp_path / "build/three").stdout == "0 0 1\n"
 
 
-def test_no_name_that_a_user_may_choose_collides_with_one_in_our_c():
-    texts = [
-        path.read_text()
-        for pattern in ("runtime/*/*", "templates/*")
-        for path in (ROOT / "codegen").glob(pattern)
+@pytest.mark.parametrize(
+    ("name", "prefix"), [("model", "model"), ("scenario", "train_scenario"), ("Zürich */ <b>", "zurich_b")]
+)
+def test_any_name_gives_a_bundle_that_builds(tmp_path, write, name, prefix):
+    train = (EXAMPLES / "heavy-haul/train.toml").read_text().replace("Ore train", "a|b */ <i>${X}\\n")
+    overrides = {"name": name, "train": write("train.toml", train), "controller.method": "fuzzy-pid"}
+    bundle = generate(load_scenario("heavy-haul", overrides), tmp_path / "bundle")
+    shell("cmake", "-S", ".", "-B", "build", cwd=bundle)
+    shell("cmake", "--build", "build", "--target", f"{prefix}_example", cwd=bundle)
+    naming = [
+        path for path, content in read_tree(bundle).items() if b"${X}" in content and "build/" not in path
     ]
-    words = {word.lower() for text in texts for word in re.findall(r"[A-Za-z]\w+", text)} | {"scenario_route"}
-    endings = {word.removeprefix("rmpc") for word in words if word.startswith("rmpc_")} - {"_"}
-    prefixes = {word.removesuffix(end) for word in words for end in endings if word.endswith(end)}
-    assert {prefix for prefix in prefixes if not prefix.startswith("rmpc")} <= RESERVED_NAMES
+    assert naming == ["README.md"] and r"a\|b \*/ \<i\>${X} , 4" in (bundle / "README.md").read_text()
 
 
 def test_the_plant_and_the_planner_compile_without_warnings(tmp_path):

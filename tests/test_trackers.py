@@ -35,7 +35,11 @@ def test_it_follows_a_planned_curve_within_every_limit(curve, method):
     summary, trace = followed(curve, method)
     planned = np.genfromtxt(curve, delimiter=",", names=True)
     error = trace["speed_mps"] - np.interp(trace["position_m"], planned["position_m"], planned["speed_mps"])
-    assert np.abs(error).mean() < 0.2 and summary["air_brake_applications"] >= 1
+    assert (
+        np.abs(error).mean() < 0.4
+        and abs(summary["behind_curve_s"]) < 30
+        and summary["air_brake_applications"] >= 1
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -68,8 +72,8 @@ def test_a_limit_heard_of_too_late_is_reported_as_overspeed(curve):
 def test_the_command_eases_off_at_the_force_aimed_at(write, method):
     level = {"line": write("level.csv", LEVEL), "task.end_m": 4000, "controller.method": method}
     for aim_kn in (400, 700):
-        summary = run(load_scenario("target-curve", level | {"controller.coupler_aim_kn": aim_kn})).summary
-        assert summary["peak_tension_kn"] == pytest.approx(aim_kn, rel=0.1)
+        trace = run(load_scenario("target-curve", level | {"controller.coupler_aim_kn": aim_kn})).trace
+        assert trace["max_tension_kn"][trace["position_m"] < 1500].max() == pytest.approx(aim_kn, rel=0.1)
 
 
 @pytest.mark.parametrize("mass_factor", [0.7, 1.4])

@@ -1,27 +1,32 @@
 #include "timetable.h"
 
-#include <math.h>
 #include <stdlib.h>
+
+#include "minmax.h"
 
 #define LONGEST_ROUTE_M 1e7
 #define OVERRUN_M 50.0
 #define AT_STOP_M 5.0 /* a train that starts this near a stop is leaving it */
 
+int rmpc_timetable_valid(const rmpc_route *route)
+{
+    int valid = route->stops && route->stops_count > 0 && within(route->end_speed_mps, 0, 1e3);
+    for (int i = 0; valid && i < route->stops_count; i++) {
+        const rmpc_stop *stop = &route->stops[i];
+        valid = stop->position_m > (i ? stop[-1].position_m : 0) && stop->position_m <= LONGEST_ROUTE_M &&
+                within(stop->arrival_s, 0, 1e10) && within(stop->dwell_s, 0, 1e10);
+    }
+    return valid;
+}
+
 int rmpc_timetable_init(rmpc_timetable *timetable, const rmpc_route *route)
 {
-    if (!route->stops || route->stops_count < 1) return 0;
-    if (!isfinite(route->end_speed_mps) || route->end_speed_mps < 0) return 0;
+    if (!rmpc_timetable_valid(route)) return 0;
     timetable->count = route->stops_count;
     timetable->end_speed_mps = route->end_speed_mps;
     timetable->stops = calloc((size_t)timetable->count, sizeof *timetable->stops);
     if (!timetable->stops) return 0;
-    for (int i = 0; i < timetable->count; i++) {
-        const rmpc_stop stop = timetable->stops[i] = route->stops[i];
-        if (!(stop.position_m > (i ? route->stops[i - 1].position_m : 0)) ||
-            stop.position_m > LONGEST_ROUTE_M)
-            return 0;
-        if (!isfinite(stop.arrival_s + stop.dwell_s) || stop.arrival_s < 0 || stop.dwell_s < 0) return 0;
-    }
+    for (int i = 0; i < timetable->count; i++) timetable->stops[i] = route->stops[i];
     rmpc_timetable_reset(timetable);
     return 1;
 }

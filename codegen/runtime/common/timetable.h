@@ -13,6 +13,8 @@ typedef struct {
     double departure_s; /* from it */
 } rmpc_timetable;
 
+int rmpc_timetable_valid(const rmpc_route *route);
+
 /* 0 if the stops are invalid or memory is short. */
 int rmpc_timetable_init(rmpc_timetable *timetable, const rmpc_route *route);
 void rmpc_timetable_free(rmpc_timetable *timetable);

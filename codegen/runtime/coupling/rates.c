@@ -4,7 +4,7 @@ static double gaps_m(const rmpc_world *world, double rate_mps2, double behind_ra
 {
     const rmpc_settings *s = &world->settings;
     rmpc_stretch flat = {0, 0, 0, 0};
-    const rmpc_line level = {&flat, 1};
+    const rmpc_line level = {.stretches = &flat, .count = 1};
     const rmpc_state cruising = {0, s->cruise_mps, 0, 0};
     double total_m = 0;
     if (!leads(world))

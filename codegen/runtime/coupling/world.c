@@ -64,7 +64,7 @@ static double deceleration(const void *world, double position_m, double speed_mp
 
 int rmpc_world_init(rmpc_world *world, const rmpc_route *route, const rmpc_settings *settings)
 {
-    if (!settings_valid(settings) || !route->stops || route->stops_count < 1) return 0;
+    if (!settings_valid(settings) || !rmpc_timetable_valid(route)) return 0;
     world->settings = *settings;
     const rmpc_stop end = {route->stops[route->stops_count - 1].position_m + 100, 0, 0};
     const rmpc_route through = {.stops = &end, .stops_count = 1, .end_speed_mps = settings->top_speed_mps};

@@ -17,7 +17,7 @@ static double distances(const rmpc_line *line, const rmpc_pair *pair, const rmpc
 int rmpc_distances(const rmpc_route *route, const rmpc_pair *pair, const rmpc_case *cases, int count,
                    double *exact_m, double *smooth_m)
 {
-    rmpc_line line = {0, 0};
+    rmpc_line line = {.count = 0};
     const int made = rmpc_line_init(&line, route, pair->curve_resistance_m);
     for (int i = 0; made && i < count; i++)
         exact_m[i] = distances(&line, pair, &cases[i], smooth_m ? smooth_m + i : 0);
@@ -30,7 +30,7 @@ int rmpc_distances(const rmpc_route *route, const rmpc_pair *pair, const rmpc_ca
 double rmpc_trial_cost(const rmpc_pair *pair, const rmpc_trial *trial, const double *weights)
 {
     rmpc_stretch flat = {0, 0, 0, 0};
-    const rmpc_line level = {&flat, 1};
+    const rmpc_line level = {.stretches = &flat, .count = 1};
     rmpc_state own = {0, trial->speed_mps + trial->faster_mps, 0, 0};
     rmpc_case c = {.ahead_speed_mps = trial->speed_mps,
                    .ahead_rate_mps2 = pair->ahead.rate_mps2,

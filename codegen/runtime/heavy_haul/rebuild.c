@@ -19,7 +19,8 @@
 #define ON_TIME_S 1.0
 #define MET_MPS 0.3
 
-enum { COASTING, DYNAMIC, AIR };
+/* The means, in the order they are tried. ADRIFT need not meet the given curve, and FORCED never fails. */
+enum { COASTING, DYNAMIC, ADRIFT, AIR, FORCED };
 
 typedef struct {
     const rmpc_reference *reference;
@@ -39,15 +40,23 @@ static reach reach_of(const survey *s, int i, double square, int means)
     double traction_n, dynamic_n, resistance_n;
     model_whole_train(sqrt(square), &traction_n, &dynamic_n, &resistance_n);
     const double against_n = resistance_n + s->gravity_n[i], gain = 2 * s->cell_m / MODEL_TRAIN_INERTIA_KG;
-    const double usual_n = lesser(s->given_n[i], 0);
-    double brake_n = means == COASTING && usual_n > -BRAKING_N
-                         ? 0
-                         : DYNAMIC_SHARE * lesser(dynamic_n, s->reference->aimed_pull_n);
-    if (means == AIR || s->given[i].air_brake > 0 || -usual_n > dynamic_n)
-        brake_n += MODEL_PLANNED_BRAKE_SHARE * MODEL_TRAIN_AIR_BRAKE_N;
+    const int air =
+        means >= AIR || s->given[i].air_brake > 0 || (!MODEL_CONVENTIONAL && -s->given_n[i] > dynamic_n);
+    const double usual_n = clamp(s->given_n[i], air ? -HUGE_VAL : -dynamic_n, 0);
+    double brake_n = air ? MODEL_PLANNED_BRAKE_SHARE * MODEL_TRAIN_AIR_BRAKE_N : 0;
+    if (means != COASTING || usual_n < -BRAKING_N)
+        brake_n += DYNAMIC_SHARE * lesser(dynamic_n, s->reference->aimed_pull_n);
     const double pull_n = lesser(traction_n, rmpc_reference_pull(s->reference, against_n));
     return (reach){gain * (pull_n - against_n), gain * (lesser(-brake_n, usual_n) - against_n),
                    gain * (usual_n - against_n)};
+}
+
+/* The highest squared speed from which a cell can be left at this one. The given curve is known to work. */
+static double entry(const survey *s, int i, double leaving, int means)
+{
+    const double from = s->given[i].speed_mps, to = s->given[i + 1].speed_mps;
+    const double braked = leaving - reach_of(s, i, greater(leaving, 0), means).least;
+    return leaving >= to * to ? greater(braked, from * from) : braked;
 }
 
 /* 0 if backtracking comes back to where the train is, or would have to stop it. */
@@ -55,17 +64,22 @@ static int run(const survey *s, int means, double lift_mps, rmpc_waypoint *point
 {
     double square[CELLS + 1], allowed[CELLS + 1];
     for (int i = 0; i <= CELLS; i++) allowed[i] = s->ceiling[i];
+    const double meeting_mps = s->given[CELLS].speed_mps + MET_MPS;
+    if (means != ADRIFT) allowed[CELLS] = lesser(allowed[CELLS], meeting_mps * meeting_mps);
     square[0] = points->speed_mps * points->speed_mps;
     for (int i = 0, moves = 0; i < CELLS; moves++) {
-        const reach can = reach_of(s, i, square[i], means);
-        if (square[i] + can.least > allowed[i + 1] + 0.1 && means != AIR) {
-            allowed[i] = allowed[i + 1] - can.least - 0.05;
-            if (--i < 0 || allowed[i + 1] < CREEP_MPS * CREEP_MPS || moves > CELLS * CELLS) return 0;
+        const double highest = entry(s, i, allowed[i + 1], means);
+        if (square[i] > highest + 0.1 && means != FORCED) {
+            allowed[i] = highest;
+            if (--i < 0 || highest < CREEP_MPS * CREEP_MPS || moves > CELLS * CELLS) return 0;
             continue;
         }
+        const reach can = reach_of(s, i, square[i], means);
         const double wish =
             s->given[i + 1].speed_mps + lift_mps * lesser((CELLS - 1 - i) * s->cell_m / TAPER_M, 1);
-        const double chosen = clamp(wish * wish, square[i] + can.unhurried, square[i] + can.most);
+        const double least =
+            means >= AIR ? can.least : can.unhurried; /* else it would run on, and be early */
+        const double chosen = clamp(wish * wish, square[i] + least, square[i] + can.most);
         square[i + 1] = lesser(greater(chosen, CREEP_MPS * CREEP_MPS), allowed[i + 1]);
         i++;
     }
@@ -116,8 +130,11 @@ static void rebuild(rmpc_reference *reference, const rmpc_waypoint *now, double 
                            s.gravity_n[i - 1];
     }
     curve->rebuilt[0] = *now;
-    const int coasts = fit(&s, COASTING, curve) && lateness_s(curve) < ON_TIME_S;
-    if (!coasts && !fit(&s, DYNAMIC, curve)) fit(&s, AIR, curve);
+    for (int means = COASTING; means <= FORCED; means++) {
+        if (!fit(&s, means, curve)) continue;
+        const double late_s = lateness_s(curve);
+        if (means == COASTING ? late_s < ON_TIME_S : means != ADRIFT || late_s > 0) break;
+    }
     /* An application that the given curve makes is of no use to a train that is held back below it. */
     for (int i = 0; i <= CELLS; i++)
         curve->rebuilt[i].air_brake =

@@ -7,6 +7,8 @@
 
 #define PLANNED_AIR 0.35
 #define LIMIT_SHARE 0.9 /* of the coupler limit caps the traction; the laws ease off before that */
+#define ASTRAY_MPS 1.0
+#define SPENT_SHARE 0.9 /* of the dynamic brake */
 #define LEAST_MARGIN_MPS 0.05
 #define STARTING_HOLD_MPS2 0.05
 
@@ -92,6 +94,16 @@ static void issue(const rmpc_actuators *a, const rmpc_situation *s, const double
     out->brake_pipe_reduction = MODEL_CONVENTIONAL ? now->air : 0;
 }
 
+/* The curve's own application, or the smallest one for a train that is running away from the curve. */
+static double wish(const rmpc_actuators *a, const rmpc_situation *s, double wanted_n)
+{
+    const rmpc_waypoint target = rmpc_curve_at(&s->reference.curve, s->train.position_m);
+    const double over_mps = s->train.speed_mps - target.speed_mps;
+    if (target.air_brake > 0 && over_mps > -ASTRAY_MPS) return target.air_brake;
+    const int spent = wanted_n < -SPENT_SHARE * rmpc_handling_retard_n(&a->handling, s->train.speed_mps);
+    return spent && over_mps > ASTRAY_MPS ? body.smallest_reduction : HANDLING_NO_WISH;
+}
+
 void rmpc_actuators_drive(rmpc_actuators *a, const rmpc_situation *s, double *effort_n, rmpc_output *out)
 {
     double wanted_n = 0;
@@ -99,10 +111,7 @@ void rmpc_actuators_drive(rmpc_actuators *a, const rmpc_situation *s, double *ef
     /* Only the handling may pull against a brake that cannot be eased off. */
     if (MODEL_CONVENTIONAL && a->handling.now.air > 0) wanted_n = lesser(wanted_n, 0);
     const double position_m = s->train.position_m, speed_mps = greater(s->train.speed_mps, 0);
-    const rmpc_waypoint target = rmpc_curve_at(&s->reference.curve, position_m);
-    const int wished = target.air_brake > 0 && speed_mps > target.speed_mps - 1;
-    rmpc_handling_drive(&a->handling, tick(a), position_m, speed_mps, wanted_n,
-                        wished ? target.air_brake : HANDLING_NO_WISH);
+    rmpc_handling_drive(&a->handling, tick(a), position_m, speed_mps, wanted_n, wish(a, s, wanted_n));
     issue(a, s, effort_n, out);
 }
 
