@@ -157,7 +157,7 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
             "coupler": Penalty(1e7 if paper else 1e5, 1e4),
         },
         qp_barrier=100.0,
-        qp_tolerance=1e-8 if paper else 1e-5,
+        qp_tolerance=1e-7 if paper else 1e-5,
         functions=functions(chain),
         signals={
             "speed_mps": x["speed"],

@@ -187,7 +187,8 @@ def test_bad_input_brakes_and_then_recovers():
     status, output = rig.controller.step(measured | {"speed_mps": float("nan")})
     assert (STATUS.label(status), MODE.label(output["mode"]), output["drive"]) == ("bad_input", "brake", -1)
     assert np.isfinite(list(output.values())).all()
-    assert STATUS.label(rig.controller.step(measured)[0]) == "ok"
+    later = {"time_s": measured["time_s"] + 1, "position_m": measured["position_m"] + measured["speed_mps"]}
+    assert STATUS.label(rig.controller.step(measured | later)[0]) == "ok"
 
 
 def test_any_plausible_input_gives_a_bounded_command():

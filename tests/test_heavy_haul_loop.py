@@ -93,7 +93,7 @@ def test_it_keeps_a_given_time():
 def test_it_follows_a_planned_curve(tmp_path):
     planned = plan(load_scenario("heavy-haul", SHORT | {"task.time_s": 900}))
     planned.write(tmp_path)
-    trace = driven(SHORT | {"task.curve": str(tmp_path / "curve.csv")})[1]
+    trace = driven(SHORT | {"task.curve": str(tmp_path / "curve.csv"), "controller.late_s": 1e6})[1]
     middle = (trace["position_m"] > 10_000) & (trace["position_m"] < 13_500)
     wanted = np.interp(trace["position_m"], planned.curve["position_m"], planned.curve["speed_mps"])
     assert np.abs(trace["speed_mps"] - wanted)[middle].max() < 0.6
@@ -133,7 +133,8 @@ def test_a_bad_input_eases_the_drives_and_brakes_evenly():
     for _ in range(20):
         loop.step()
     measured, _, before = loop.rig.recorded[-1]
-    measured = measured | {"time_s": measured["time_s"] + 5}
+    moved_m = measured["position_m"] + 5 * measured["speed_mps"][0]
+    measured = measured | {"time_s": measured["time_s"] + 5, "position_m": moved_m}
     number, output = loop.rig.controller.step(measured | {"position_m": float("nan")})
     assert STATUS.label(number) == "bad_input"
     assert np.all(np.array(output["drive_n"]) <= np.maximum(np.array(before["drive_n"]) - 100e3, 0) + 1e-6)

@@ -36,16 +36,15 @@ def test_it_follows_a_planned_curve_within_every_limit(curve, method):
     planned = np.genfromtxt(curve, delimiter=",", names=True)
     error = trace["speed_mps"] - np.interp(trace["position_m"], planned["position_m"], planned["speed_mps"])
     assert (
-        np.abs(error).mean() < 0.4
-        and abs(summary["behind_curve_s"]) < 30
-        and summary["air_brake_applications"] >= 1
+        np.abs(error[trace["curve_rebuilt"] == 0]).mean() < 0.3 and summary["speed_error_mps"]["mean"] < 0.3
     )
+    assert abs(summary["behind_curve_s"]) < 20 and summary["air_brake_applications"] >= 1
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_late_train_makes_up_time_on_a_rebuilt_curve(curve, method):
     summary, trace = followed(curve, method, **{"plant.departure_delay_s": 60})
-    assert trace["curve_rebuilt"][0] and summary["behind_curve_s"] < 20
+    assert trace["curve_rebuilt"][0] and abs(summary["behind_curve_s"]) < 20
 
 
 def test_without_rebuilding_it_stays_late(curve):
