@@ -51,7 +51,10 @@ def read_line(source: str | Path, smoothing_m: float | None = None) -> Line:
         line, noise = _line(source)
     line = replace(line, notes=(*notes, *line.notes))
     if line.length_m > LONGEST_LINE_M:
-        raise InputError(f"{source}: is {line.length_m / 1e3:g} km long; check the unit of its positions")
+        raise InputError(
+            f"{source}: is {line.length_m / 1e3:g} km long, above the most of {LONGEST_LINE_M / 1e3:g} km; "
+            "check the unit of its positions"
+        )
     for i in np.flatnonzero((line.limit_mps > FASTEST_MPS) | (line.limit_mps < _SLOWEST_MPS)):
         raise InputError(
             f"{source}: the limit at {line.edges_m[i]:g} m is {line.limit_mps[i] / KMH:.4g} km/h; "

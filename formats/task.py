@@ -17,6 +17,7 @@ from .validation import FileName, NonNegative, Pairs, Positive, increasing
 
 _Duration = Annotated[float, Field(ge=0, le=1e6)]
 _NOTICE_M = 3000.0
+_AT_STOP_M = 5.0  # as in timetable.c
 
 
 def _listed(value: Any) -> Any:
@@ -80,11 +81,17 @@ class Task(Section):
             raise fault("end_m", f"{end_m:g} m is past the end of {line.name}, at {line.length_m:g} m")
         if self.start_m >= end_m:
             raise fault("start_m", f"{self.start_m:g} m is not before the end, at {end_m:g} m")
+        leaving_m = self.start_m + _AT_STOP_M
         for stop in self.stops_m or []:
             if not self.start_m <= stop <= end_m:
                 raise fault("stops_m", f"{stop:g} m is outside the run, from {self.start_m:g} to {end_m:g} m")
+            if self.start_m < stop < min(leaving_m, end_m):
+                raise fault(
+                    "stops_m",
+                    f"{stop:g} m is within {_AT_STOP_M:g} m of the start, so it is the stop being left",
+                )
         calls = [
-            s for s in (line.stops_m if self.stops_m is None else self.stops_m) if self.start_m < s < end_m
+            s for s in (line.stops_m if self.stops_m is None else self.stops_m) if leaving_m <= s < end_m
         ]
         stops = (*calls, end_m)
         if len(self.dwell_s) not in (1, len(calls)):

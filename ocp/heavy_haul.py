@@ -156,6 +156,7 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
             "force": COUPLER_AIM,
             "coupler": Penalty(1e7 if paper else 1e5, 1e4),
         },
+        qp_iterations=100,
         qp_barrier=100.0,
         qp_tolerance=1e-7 if paper else 1e-5,
         functions=functions(chain),

@@ -8,6 +8,7 @@ from ..formats.scenario import Scenario
 from ..models.line import Array
 from ..ocp.target_curve import Figures, fitness
 from .checkpoint import Checkpoint
+from .driving_rules import check_recharging, lost_to_brake_pipe_s
 from .evaluation import Evaluator, Order
 from .executor import workers
 from .fastest import fastest
@@ -38,6 +39,7 @@ def _timed(scenario: Scenario) -> Task:
     train, line, journey = scenario.train, scenario.line, scenario.journey
     quickest = fastest(train, line, journey)
     running_s: Array = running_times_s(quickest, journey)
+    check_recharging(quickest.course, running_s + lost_to_brake_pipe_s(quickest))
     if journey.arrivals_s is None:
         running_s = running_s.sum(keepdims=True)
     task = Task(train, line, journey, scenario.plan, tuple(running_s.tolist()))

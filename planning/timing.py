@@ -13,10 +13,12 @@ from ..models.train import KMH, Train
 from ..models.unit import Unit
 from ..ocp.coupling import CouplingSettings
 from ..ocp.heavy_haul import LEAST_ACCELERATION_MPS2, PLANNED_BRAKE_SHARE, HeavyHaulSettings
+from .driving_rules import check_recharging, lost_to_brake_pipe_s
 from .fastest import Restraint, fastest
 from .plan import Plan
 
 _ROUNDING_S = 0.05
+_HANDLED_SHARE = 0.9  # of the coupler limit, as in handled.c
 _AGREEING = 0.01  # of its whole time, between a curve and a timetable
 
 
@@ -99,6 +101,8 @@ def heavy_haul_timetable(
     A curve keeps its times, counted from the start, unless the task gives others.
     """
     quickest, curve = _heavy_haul_fastest(train, line, journey, settings), journey.reference
+    retard_n = _HANDLED_SHARE * 1e3 * settings.coupler_limit_kn / Chain.of(train, 1).worst_coupler_share
+    lost_s = lost_to_brake_pipe_s(quickest, retard_n)
     if curve is not None and curve.time_s is not None:
         times_s = np.maximum(curve.time_s - np.interp(journey.start_m, curve.position_m, curve.time_s), 0)
         own_s = np.interp(journey.stops_m, curve.position_m, times_s)
@@ -110,7 +114,8 @@ def heavy_haul_timetable(
     if journey.time_s is None and curve is not None:
         return journey, None
     running_s = running_times_s(quickest, journey, " at the controller's margins")
-    running_s += _build_up_s(train, settings) if journey.time_s is None else 0
+    running_s += _build_up_s(train, settings) + lost_s if journey.time_s is None else 0
+    check_recharging(quickest.course, running_s)
     return journey, arrivals_from(journey, running_s)
 
 

@@ -107,7 +107,8 @@ class Bench:
             self._note_arrival()
         elif standing and totals.moved_at_s < totals.time_s:
             self._note_arrival()
-        if position_m > self._furthest[0] + _STALL_M or self._arrived_here:
+        waiting = self._arrived_here and STATUS.label(self.status) != "arrived"
+        if position_m > self._furthest[0] + _STALL_M or waiting:
             self._furthest = (position_m, self.time_s)
         self.stalled = self.time_s - self._furthest[1] > _STALL_S or position_m > journey.end_m + _RUNAWAY_M
 

@@ -10,6 +10,7 @@ from ..codegen import eco_drive as code
 from ..formats.scenario import Scenario
 from ..models.train import KWH
 from ..ocp.eco_drive import EcoDriveSettings
+from ..planning.driving_rules import check_handle_spells
 from ..planning.optimal import optimal
 from ..planning.timing import timed_by_curve
 from . import metrics, plots, substation
@@ -98,6 +99,7 @@ class EcoDriveLoop:
     def __init__(self, scenario: Scenario, settings: EcoDriveSettings) -> None:
         self.scenario, self.settings = scenario, settings
         train, line, journey = scenario.train, scenario.line, scenario.journey
+        check_handle_spells(train, line, journey, settings)
         self.plan = optimal(train, line, timed_by_curve(journey))
         timetable = timed_by_curve(journey).arrivals_s
         self.due_s = self.plan.arrivals_s if timetable is None else np.array(timetable)

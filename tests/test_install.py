@@ -10,7 +10,7 @@ from support import ROOT, shell
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_the_demo_runs_from_an_installed_package(tmp_path, route):
-    source, home, work = tmp_path / "source", tmp_path / "venv", tmp_path / "work"
+    source, home, work = tmp_path / "source", tmp_path / "Zoë's new venv", tmp_path / "d'été & co"
     shutil.copytree(
         ROOT,
         source,

@@ -36,7 +36,7 @@ void rmpc_timetable_free(rmpc_timetable *timetable) { free(timetable->stops); }
 void rmpc_timetable_reset(rmpc_timetable *timetable)
 {
     timetable->leg = -1;
-    timetable->standing = 0;
+    timetable->standing = timetable->departing = 0;
     timetable->departure_s = 0;
 }
 
@@ -64,7 +64,9 @@ rmpc_status rmpc_timetable_update(rmpc_timetable *timetable, double time_s, doub
         while (timetable->leg < last && timetable->stops[timetable->leg].position_m < position_m + AT_STOP_M)
             timetable->leg++;
     }
-    if (timetable->standing && timetable->leg < last && time_s >= timetable->departure_s - 1e-6) {
+    timetable->departing =
+        timetable->standing && timetable->leg < last && time_s >= timetable->departure_s - 1e-6;
+    if (timetable->departing) {
         timetable->standing = 0;
         timetable->leg++;
     }
@@ -76,7 +78,15 @@ rmpc_status rmpc_timetable_update(rmpc_timetable *timetable, double time_s, doub
 rmpc_status rmpc_timetable_arrive(rmpc_timetable *timetable, double time_s)
 {
     const rmpc_stop *stop = &timetable->stops[timetable->leg];
+    if (timetable->departing) return RMPC_STATUS_OK; /* so that the status tells two stops apart */
     timetable->standing = 1;
     timetable->departure_s = fmax(time_s, stop->arrival_s) + stop->dwell_s;
     return standing_status(timetable);
+}
+
+int rmpc_timetable_is_within(const rmpc_timetable *timetable, double position_m, double distance_m)
+{
+    const rmpc_stop *stop = &timetable->stops[timetable->leg];
+    if (timetable->leg > 0) distance_m = lesser(distance_m, (stop->position_m - stop[-1].position_m) / 3);
+    return stop->position_m - position_m < distance_m;
 }

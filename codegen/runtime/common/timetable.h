@@ -11,6 +11,7 @@ typedef struct {
     int leg;            /* the stop ahead, or being stood at; -1 before the first step */
     int standing;       /* at that stop */
     double departure_s; /* from it */
+    int departing;      /* in this step */
 } rmpc_timetable;
 
 int rmpc_timetable_valid(const rmpc_route *route);
@@ -29,6 +30,8 @@ void rmpc_timetable_relocate(rmpc_timetable *timetable, double time_s, double po
 
 /* The train has reached the stop ahead. Returns STANDING or ARRIVED. */
 rmpc_status rmpc_timetable_arrive(rmpc_timetable *timetable, double time_s);
+/* Whether the stop ahead is this near, or passed. On a very short leg it must be nearer. */
+int rmpc_timetable_is_within(const rmpc_timetable *timetable, double position_m, double distance_m);
 
 /* The speed due at the end of a leg. */
 static inline double timetable_end_speed(const rmpc_timetable *timetable, int leg)

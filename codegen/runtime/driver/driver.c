@@ -185,8 +185,9 @@ rmpc_status rmpc_driver_step(rmpc_driver *d, rmpc_plant *plant)
     const double left_m = timetable->stops[timetable->leg].position_m - position_m;
     if (status == RMPC_STATUS_OK && stood) d->departed_s = time_s;
     if (status == RMPC_STATUS_OK && !passes &&
-        (left_m < 0 || (left_m < CAPTURE_M && speed_mps < CAPTURE_MPS) ||
-         (left_m < NEAR_ENOUGH_M && speed_mps < HANDLING_REST_MPS)))
+        (left_m < 0 ||
+         (rmpc_timetable_is_within(timetable, position_m, CAPTURE_M) && speed_mps < CAPTURE_MPS) ||
+         (rmpc_timetable_is_within(timetable, position_m, NEAR_ENOUGH_M) && speed_mps < HANDLING_REST_MPS)))
         status = rmpc_timetable_arrive(timetable, time_s + speed_mps / HOLD_MPS2);
     d->running_s[timetable->leg] = plant->totals.moved_at_s - d->departed_s;
 

@@ -155,8 +155,9 @@ static rmpc_status keep_timetable(rmpc_controller *c, double time_s)
     if (motion->speed_mps >= REST_MPS) return status;
     c->finishing = 0;
     const int choice = c->driver.driving.choice, came_to_rest = choice >= 0 && choice < world->full_traction;
-    const double left_m = stop_ahead(world)->position_m - motion->position_m;
-    if (passes_end(world) || left_m >= (came_to_rest ? NEAR_STOP_M : 1)) return status;
+    if (passes_end(world) ||
+        !rmpc_timetable_is_within(&world->timetable, motion->position_m, came_to_rest ? NEAR_STOP_M : 1))
+        return status;
     return rmpc_timetable_arrive(&world->timetable, fmin(c->rest_s, time_s));
 }
 

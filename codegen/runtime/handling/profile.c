@@ -9,6 +9,7 @@
 #define DYNAMIC_SHARE 0.88 /* of each brake is planned with; the rest corrects errors */
 #define AIR_SHARE 0.8
 #define SPARING 0.15 /* a style with less air plans with none, where the dynamic brake will do */
+#define MOSTLY 0.6
 #define DEEPEST_PLANNED 0.8
 #define LEAST_BRAKING_MPS2 0.04
 #define LEAST_ACCELERATION_MPS2 0.02
@@ -74,7 +75,11 @@ static double deceleration(const void *context, double position_m, double speed_
     double force_n = DYNAMIC_SHARE * rmpc_handling_retard_n(h, speed_mps) +
                      rmpc_handling_against_n(h, position_m, 0, speed_mps);
     const int spared = h->style.air < SPARING && force_n > LEAST_BRAKING_MPS2 * h->body->inertia_kg;
-    if (!spared && air_is_usable(h->body, on->stop_m - position_m, speed_mps))
+    /* An application just before a stop leaves the drives no time to make up for it. */
+    const int late =
+        force_n > MOSTLY * h->style.braking_mps2 * h->body->inertia_kg && h->body->conventional &&
+        speed_mps * h->style.ramp_n_per_s < 2 * h->style.braking_mps2 * rmpc_handling_retard_n(h, speed_mps);
+    if (!spared && !late && air_is_usable(h->body, on->stop_m - position_m, speed_mps))
         force_n +=
             AIR_SHARE * h->body->air_brake_n * rmpc_handling_enough(h, position_m, speed_mps, h->style.air);
     return lesser(force_n / h->body->inertia_kg, h->style.braking_mps2);

@@ -88,10 +88,9 @@ static rmpc_verdict checked(rmpc_controller *c, const rmpc_input *in)
 
 static int at_stop(const rmpc_timetable *timetable, double position_m, double speed_mps)
 {
-    const double left_m = timetable->stops[timetable->leg].position_m - position_m;
     if (timetable_end_speed(timetable, timetable->leg) > 0) return 0;
-    return (left_m < CAPTURE_M && speed_mps < CAPTURE_MPS) ||
-           (left_m < NEAR_ENOUGH_M && speed_mps < REST_MPS);
+    return (rmpc_timetable_is_within(timetable, position_m, CAPTURE_M) && speed_mps < CAPTURE_MPS) ||
+           (rmpc_timetable_is_within(timetable, position_m, NEAR_ENOUGH_M) && speed_mps < REST_MPS);
 }
 
 static rmpc_status brake(rmpc_controller *c, double deceleration_mps2, rmpc_status status, rmpc_output *out)
