@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := models ocp formats codegen planning runners cli
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench
 
 demo: .venv/installed
 	$(BIN)/railmpc demo
 
 test: lint
 	$(BIN)/pytest -n 2
+
+bench: .venv/installed-dev
+	$(BIN)/python benchmarks/speed.py --write
 
 # mypy finds the folders under their installed name through a link called railmpc.
 lint: .venv/installed-dev

@@ -13,6 +13,7 @@ from railmpc.codegen.controller import Controller
 from railmpc.formats import Scenario
 from railmpc.runners.loops import closed_loop
 
+_PASSES = 3
 _ROOM = 1 << 16  # doubles
 
 
@@ -40,14 +41,19 @@ def recorded(scenario: Scenario) -> tuple[Controller, list[Step], float]:
     return loop.rig.controller, loop.rig.recorded, build_s
 
 
+def least_disturbed(one_pass: Callable[[], list[tuple[Any, float]]]) -> list[tuple[Any, float]]:
+    """Of a few passes that each give answers with their times, the one with the least median time."""
+    return min((one_pass() for _ in range(_PASSES)), key=lambda found: np.median([s for _, s in found]))
+
+
 def replayed_s(controller: Controller, steps: Sequence[Step]) -> np.ndarray:
     """The time of each whole step."""
-    controller.reset()
-    times_s = []
-    for measured, _, _ in steps:
-        controller.step(measured)
-        times_s.append(controller.step_time_s)
-    return np.array(times_s)
+
+    def replay() -> list[tuple[Any, float]]:
+        controller.reset()
+        return [(controller.step(measured), controller.step_time_s) for measured, _, _ in steps]
+
+    return np.array([time_s for _, time_s in least_disturbed(replay)])
 
 
 def timed(call: Callable[..., Any], *arguments: Any, **named: Any) -> tuple[Any, float]:

@@ -11,7 +11,7 @@ import casadi as ca
 import daqp
 import numpy as np
 import osqp
-from probe import timed
+from probe import least_disturbed, timed
 from scipy import sparse
 
 from railmpc.codegen import toolchain
@@ -121,6 +121,6 @@ def fastest(
 
     medians = {name: np.median([time_s for _, time_s in results(name, 7)[1:]]) for name in peers}
     best, *others = sorted(medians, key=medians.__getitem__)
-    solutions, times_s = zip(*results(best, len(problems)), strict=True)
+    solutions, times_s = zip(*least_disturbed(lambda: results(best, len(problems))), strict=True)
     slower = ", ".join(f"{name} {medians[name] / medians[best]:.1f}×" for name in others)
     return f"{best} (then {slower})", list(solutions), list(times_s)

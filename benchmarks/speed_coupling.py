@@ -6,7 +6,7 @@ import numpy as np
 import qp_peers
 from literal_qp import LiteralQp
 from nlp_peers import KEEP_STAGES, Follower, StockLoop, stage_fields
-from probe import Comparison, Probed, recorded, replayed_s
+from probe import Comparison, Probed, least_disturbed, recorded, replayed_s
 
 from railmpc.codegen.coupling import MODE
 from railmpc.formats import load_scenario
@@ -26,7 +26,7 @@ def nonlinear() -> Iterator[Comparison]:
         "the stock acados Python loop": (StockLoop(problem), 2),
     }
     for name, (peer, target) in peers.items():
-        theirs, rows = list(map(peer.solve, fields)), []
+        theirs, rows = least_disturbed(lambda peer=peer: list(map(peer.solve, fields))), []
         for (given, _, output), ours_s, (jerk, peer_s) in zip(
             steps, replayed_s(controller, steps), theirs, strict=True
         ):

@@ -1,6 +1,6 @@
 """The heavy-haul step beside the exact problem, condensed over every mass's effort."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import qp_peers
@@ -22,6 +22,11 @@ int rmpc_law_efforts(rmpc_law *law, const rmpc_situation *s, double *effort_n, r
         keep(bounds_n, sizeof bounds_n);
     }
     keep(law->preview.stages, sizeof law->preview.stages);
+    for (int k = 0; k < MOVES; k++) {
+        double command_n[MASSES];
+        commands(law->plan + k * SHAPES, command_n);
+        keep(command_n, sizeof command_n);
+    }
     return usable;
 }"""
 
@@ -52,6 +57,7 @@ class Condensed:
                 np.sqrt(s.kd / couplers)[:, None] * np.diff(x[:n], axis=0) / STRETCH_UNIT_MPS,
             ]
         speed, other, count = np.vstack(speeds), np.vstack(others), len(u)
+        self._speed, self._other = speed, other
         self._by_speed = 2 / vehicles.sum() * s.kv * np.tile(vehicles, steps) * speed[:, :count].T
         cost = self._by_speed @ speed + 2 / vehicles.sum() * other[:, :count].T @ other
         rates = np.diff(u.reshape(moves, n, -1)[:, chain.locomotives], axis=0).reshape(-1, u.shape[1])
@@ -63,7 +69,8 @@ class Condensed:
             len(rates),
         )
 
-    def data(self, kept: np.ndarray) -> qp_peers.Data:
+    def data(self, kept: np.ndarray) -> tuple[qp_peers.Data, Callable[[np.ndarray], float]]:
+        """The QP at a recorded step, and the whole cost of any inputs there."""
         n, s, driving = len(self._chain), self._settings, self._chain.locomotives
         (speed, force, effort, last), bounds, stages = (
             np.split(kept[: 4 * n], 4),
@@ -84,11 +91,17 @@ class Condensed:
             np.concatenate([np.full(n * len(ceiling), -1e30), -most[n * len(ceiling) :]]),
             self._free @ given,
         )
+
+        def cost(inputs: np.ndarray) -> float:
+            every, vehicles = np.concatenate([inputs, given]), self._chain.vehicles_per_mass
+            errors = (self._speed @ every).reshape(-1, n) - reference[:, None]
+            return float(s.kv * (errors**2 @ vehicles).sum() + np.square(self._other @ every).sum())
+
         return qp_peers.Data(
             self._slope @ given - self._by_speed @ reference.repeat(n),
             np.concatenate([low.ravel() / self.unit_n, least - free]),
             np.concatenate([high.ravel() / self.unit_n, most - free]),
-        )
+        ), cost
 
 
 def _compared(wagons: int, target: float) -> Comparison:
@@ -102,26 +115,24 @@ def _compared(wagons: int, target: float) -> Comparison:
     )
     kept = [probed.kept(measured) for measured, _, _ in steps]
     used = [index for index, values in enumerate(kept) if len(values)]
-    peer, solutions, peer_s = qp_peers.fastest(
-        PEERS, qp.hessian, qp.rows, [qp.data(kept[index]) for index in used]
-    )
-    ours_s, pairs = replayed_s(controller, steps), []
-    for index, solution, time_s in zip(used, solutions, peer_s, strict=True):
+    count = len(qp.hessian)
+    problems, costs = zip(*(qp.data(kept[index][:-count]) for index in used), strict=True)
+    peer, solutions, peer_s = qp_peers.fastest(PEERS, qp.hessian, qp.rows, problems)
+    ours_s, rows = replayed_s(controller, steps), []
+    for index, cost, solution, time_s in zip(used, costs, solutions, peer_s, strict=True):
         if solution is not None:  # else the state lies beyond a soft bound
-            ours_n = np.subtract(steps[index][2]["drive_n"], steps[index][2]["air_brake_n"])
-            apart_n = np.cumsum(ours_n - qp.unit_n * solution[: len(chain)])
-            pairs.append((ours_s[index], time_s, np.abs(apart_n).max() / scenario.train.traction_n(0.0)))
-    ours, theirs, apart = np.transpose(pairs)
-    assert len(pairs) > 0.9 * len(used)
+            rows.append((ours_s[index], time_s, cost(kept[index][-count:] / qp.unit_n), cost(solution)))
+    ours, theirs, our_cost, their_cost = np.transpose(rows)
+    assert len(rows) > 0.9 * len(used)
     return Comparison(
         f"Heavy haul, {len(chain)} masses",
         peer,
         ours,
         theirs,
         target,
-        apart.max(),
-        0.05,
-        "of full traction",
+        abs(our_cost.sum() / their_cost.sum() - 1),
+        0.01,
+        "of the cost",
         build_s,
         controller.memory_bytes,
     )

@@ -24,6 +24,7 @@ app = typer.Typer(
     epilog="Exit status: 0 limits held, 1 a limit broken, 2 bad input or task, 3 toolchain fault.",
     no_args_is_help=True,
     add_completion=False,
+    rich_markup_mode=None,  # plain help is twice as quick
     pretty_exceptions_enable=False,
 )
 

@@ -7,7 +7,6 @@ from typing import Any
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import nnls
 
 from .line import Array, Line
 from .train import GRAVITY, EffortCurve, Train
@@ -71,6 +70,8 @@ def _fitted_losses(train: Train, braking: bool) -> list[float]:
     power = train.electric_power_w(force, speed, braking) - train.electric_power_w(0 * force, speed, braking)
     loss = (power - (-1 if braking else 1) * force * speed) / train.inertia_kg
     terms = np.transpose(_loss_terms(force / train.inertia_kg, speed)) * speed[:, None]
+    from scipy.optimize import nnls  # slow to import
+
     return np.round(nnls(terms, loss)[0], 9).tolist()
 
 

@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import RegularGridInterpolator
 
 from .line import Array
 
@@ -48,6 +47,8 @@ class LossTable:
     loss_w: tuple[tuple[float, ...], ...]  # [load][speed]
 
     def __call__(self, load: Array, speed_mps: Array) -> Array:
+        from scipy.interpolate import RegularGridInterpolator  # slow to import
+
         table = RegularGridInterpolator((self.load, self.speed_mps), self.loss_w)
         load = np.clip(load, self.load[0], self.load[-1])
         return table((load, np.clip(speed_mps, self.speed_mps[0], self.speed_mps[-1])))

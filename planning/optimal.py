@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..codegen.relaxed import RelaxedSolver
 from ..models.errors import ToolchainError
@@ -29,6 +28,8 @@ def first_guess(course: Course, quickest: Array, running_s: float) -> Array:
 
     It keeps a train's momentum, which SQP would win back only a cell at a time.
     """
+    from scipy.optimize import brentq  # slow to import
+
     train = course.train
     a, b, c = (term / train.inertia_kg for term in train.davis)
     gravity = GRAVITY * train.mass_kg / train.inertia_kg * course.slope

@@ -1,0 +1,81 @@
+"""Every controller beside its fastest alternative: python benchmarks/speed.py [--json] [--write]
+
+With --write, the table replaces the one in docs/performance.md. It fails if two answers disagree.
+"""
+
+import json
+import os
+import platform
+import re
+import sys
+import tempfile
+from contextlib import redirect_stdout
+from io import StringIO
+from pathlib import Path
+
+from common import table  # isort: skip
+import numpy as np
+import speed_coupling
+import speed_heavy_haul
+import speed_planning
+from probe import Comparison
+
+PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+_MARK = "<!-- make bench -->\n"
+
+
+def _spread(times_s: object) -> str:
+    return " / ".join(
+        f"{us:,.0f}" if us >= 10 else f"{us:.1f}" for us in 1e6 * np.percentile(times_s, [50, 99, 100])
+    )
+
+
+def _figures(one: Comparison) -> dict[str, object]:
+    medians = {"ours_us": 1e6 * np.median(one.ours_s), "peer_us": 1e6 * np.median(one.peer_s)}
+    return {"case": one.case, "peer": one.peer, **medians, "target_ratio": one.target_ratio}
+
+
+def _row(one: Comparison) -> list[str]:
+    ratio = np.median(one.peer_s) / np.median(one.ours_s)
+    return [
+        one.case,
+        one.peer,
+        _spread(one.ours_s),
+        _spread(one.peer_s),
+        f"{ratio:,.1f}",
+        f"{one.target_ratio:g}" + (", **missed**" if ratio < one.target_ratio else ""),
+        f"{one.difference:.1g} {one.measure}",
+        f"{one.build_s:.1f}",
+        f"{one.memory_bytes / 1e3:,.0f}",
+    ]
+
+
+def _hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return f"{named[1] if named else platform.machine()}, {os.cpu_count()} cores, {platform.system()}"
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["RAILMPC_CACHE"] = cache  # so that builds are timed from nothing
+        found = [
+            one for part in (speed_coupling, speed_planning, speed_heavy_haul) for one in part.comparisons()
+        ]
+    with redirect_stdout(StringIO()) as text:
+        headings = ["Ours, µs", "Peer, µs", "Ratio", "Target", "Answers differ by", "Build, s", "Memory, kB"]
+        table(["Case", "Peer", *headings], map(_row, found))
+        print(f"Measured on {_hardware()}.")
+    print(text.getvalue())
+    if "--json" in sys.argv:
+        print(json.dumps(list(map(_figures, found))))
+    for one in found:
+        if not one.difference <= one.allowed:
+            sys.exit(f"{one.case}: differs from {one.peer} by {one.difference:g} {one.measure}")
+    if "--write" in sys.argv:
+        before, _, after = PAGE.read_text().split(_MARK)
+        PAGE.write_text(_MARK.join([before, text.getvalue(), after]))
+
+
+if __name__ == "__main__":
+    main()
