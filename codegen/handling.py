@@ -37,6 +37,7 @@ STYLE = Struct(
         Member("air", "the share of the air brake planned for braking curves"),
         *numbers("acceleration_mps2", "braking_mps2", "margin_mps"),
         Member("doubts", "whether it learns how strong the drives and brakes really are", "int"),
+        Member("may_lose", "this share of the dynamic brake, while the air brake recharges"),
     ),
 )
 

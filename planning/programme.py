@@ -100,6 +100,7 @@ class Task:
             "braking_mps2": 0.7 * self.limits_mps2[1],
             "margin_mps": margin * KMH * settings.speed_margin_kmh,
             "doubts": False,
+            "may_lose": 0.0,
         }
         high_n = 1e3 * settings.coupler_limit_kn * settings.high_force_share
         driver.start(style, np.array(programme.genes), np.array(programme.pace_mps), self.top_mps, high_n)

@@ -68,7 +68,12 @@ static double while_applied(const rmpc_handling *h, double time_s, double positi
     const double wait_s = body->recharge_s + step_s,
                  fading_mps = air * body->air_brake_n * body->pipe_delay_s / body->inertia_kg;
     const double then = planned(h, position_m + speed_mps * wait_s, speed_mps);
-    return excess_mps(h, position_m, speed_mps - fading_mps / 2, 0, wait_s, then) < -allowed_mps ? 0 : air;
+    if (2 * left_to_stop_m(h, position_m) < speed_mps * wait_s) return air; /* the stop will need it again */
+    rmpc_handling weakened = *h;
+    weakened.now.drive_gain = lesser(h->now.drive_gain, 1 - h->style.may_lose);
+    return excess_mps(&weakened, position_m, speed_mps - fading_mps / 2, 0, wait_s, then) < -allowed_mps
+               ? 0
+               : air;
 }
 
 double rmpc_cycles_reduction(const rmpc_handling *h, double time_s, double position_m, double speed_mps,

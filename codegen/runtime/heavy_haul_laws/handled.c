@@ -30,7 +30,8 @@ rmpc_actuators *rmpc_actuators_create(const rmpc_situation *s)
                               .acceleration_mps2 = lesser(MODEL_MAX_ACCELERATION_MPS2, 10),
                               .braking_mps2 = lesser(s->settings.braking_mps2, MODEL_MAX_DECELERATION_MPS2),
                               .margin_mps = greater(s->settings.speed_margin_mps, LEAST_MARGIN_MPS),
-                              .doubts = 1};
+                              .doubts = 1,
+                              .may_lose = MODEL_LOCOMOTIVES > 2 ? 1.0 / MODEL_LOCOMOTIVES : 0};
     rmpc_actuators *a = calloc(1, sizeof *a);
     if (!a) return NULL;
     if (rmpc_handling_init(&a->handling, &body, &s->reference.line, &s->reference.timetable)) {
