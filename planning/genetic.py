@@ -22,6 +22,7 @@ _CHANGES = (1.2, 3.0)  # the mean number of mutations, likewise
 _FULL_POPULATION = 12
 _FULL_COST = 40  # of a run on the full plant, in grouped runs; for the progress bar
 _SAVE_EVERY_S = 2.0
+_PACED = 3
 
 
 class _Single(base.Fitness):
@@ -147,6 +148,16 @@ class Search:
         children = [self._individual(*result, full) for result in self._evaluate(programmes, order)]
         self.population = self._survivors([*parents, *children], max(size, len(programmes)))
         self.history.append(min(one.value for one in self.population))
+
+    def add_punctual(self) -> None:
+        """No point of a front need be on time, so those nearest to it are paced until they are."""
+        nearest = sorted(
+            self.population, key=lambda one: (one.figures.breach, one.figures.late_s + one.figures.early_s)
+        )
+        programmes = [self._like, *(one.programme for one in nearest[:_PACED])]
+        self.population += [
+            self._individual(*found, True) for found in self._evaluate(programmes, Order(True, 5))
+        ]
 
     def run(self, checkpoint: Checkpoint, progress: Callable[[float], None]) -> None:
         settings, saved_s = self.settings, time.monotonic()

@@ -79,6 +79,8 @@ def evolve(scenario: Scenario, progress: Callable[[float], None], checkpoint: st
             task = replace(task, running_s=(task.running_s[0] - scales[1].early_s,))
         search = Search(task, Evaluator(task, pool), rules, scales)
         search.run(saved, progress)
+        if task.settings.pareto:
+            search.add_punctual()
 
     ranked = sorted(search.population, key=lambda one: fitness(one.figures, scales[1], task.settings))
     tried = []

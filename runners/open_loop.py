@@ -57,7 +57,8 @@ def simulated(scenario: Scenario, progress: Progress) -> Result:
     summary = metrics.summary(scenario, figures | {"real_time_factor": totals.time_s / wall_s})
 
     def page() -> str:
-        charts = [plots.journey(scenario, [trace], None), *log.charts(trace)]
+        covered = replace(passing, stops_m=(max(float(trace["position_m"].max()), journey.start_m + 1),))
+        charts = [plots.journey(replace(scenario, journey=covered), [trace], None), *log.charts(trace)]
         return report("Open-loop run", summary, charts, scenario.settings("task", "plant", "schedule"))
 
     return Result(summary, trace, page)

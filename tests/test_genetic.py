@@ -80,7 +80,7 @@ def test_it_resumes_after_a_kill_and_refuses_anothers_checkpoint(tmp_path):
 def test_no_point_of_the_front_beats_another():
     result = plan(load_scenario("target-curve", SMALL | {"plan.pareto": True, "plan.population": 20}), "ga")
     front = np.transpose(list(result.pareto.values()))
-    assert len(front) > 3 and np.ptp(front[:, 0]) > 50
+    assert result.summary["limits_held"] and len(front) > 3 and np.ptp(front[:, 0]) > 50
     assert all((front <= point).all(axis=1).sum() == 1 for point in front)
 
 

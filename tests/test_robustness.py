@@ -76,6 +76,13 @@ def test_a_long_descent_is_held_after_a_locomotive_is_lost():
     assert held("target-curve", OBSERVED | descent).summary["air_brake_applications"] >= 3
 
 
+@pytest.mark.parametrize(
+    "plant", [{"mass_factor": 1.06, "dropout": {"at_s": 1819}}, {"mass_factor": 1.06, "brake_factor": 0.91}]
+)
+def test_a_brake_pipe_is_not_released_when_it_may_be_needed_before_it_has_recharged(plant):
+    assert run(load_scenario("target-curve", {"plant": plant})).summary["violations"] == []
+
+
 def test_eco_drive_learns_a_delay_and_a_weak_brake():
     assert (
         held("eco-drive", {"plant.command_delay_s": 0.5, "plant.brake_factor": 0.8}).summary["stop_error_m"]
