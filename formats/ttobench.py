@@ -87,9 +87,10 @@ class _File:
         return validate(model, self.document[key], f"{self.path}: '{key}'")
 
     def factor(self, key: str, unit: str | None, units: dict[str, float]) -> float:
-        if unit not in units:
-            raise self.fault(key, f"the unit is {unit!r}; use {' or '.join(units)}")
-        return units[unit]
+        for name, factor in units.items():
+            if name.lower() == str(unit).strip().lower():
+                return factor
+        raise self.fault(key, f"the unit is {unit!r}; use {' or '.join(units)}")
 
     def rows(self, key: str, columns: dict[str, dict[str, float]]) -> Array:
         entry = self.entry(key, _Rows)

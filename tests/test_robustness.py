@@ -83,6 +83,12 @@ def test_a_brake_pipe_is_not_released_when_it_may_be_needed_before_it_has_rechar
     assert run(load_scenario("target-curve", {"plant": plant})).summary["violations"] == []
 
 
+def test_coupled_units_filter_noisy_speeds():
+    noisy = {"plant.speed_noise_kmh": 0.2, "plant.command_delay_s": 0.1}
+    summary = run(load_scenario("virtual-coupling", noisy)).summary
+    assert summary["violations"] == [] and summary["rms_spacing_error_m"] < 0.5
+
+
 def test_eco_drive_learns_a_delay_and_a_weak_brake():
     assert (
         held("eco-drive", {"plant.command_delay_s": 0.5, "plant.brake_factor": 0.8}).summary["stop_error_m"]

@@ -156,6 +156,11 @@ def test_a_damaged_file_is_read_or_refused_and_never_crashes(write, name, edits)
         read(write(name, text))
 
 
+def test_a_units_letter_case_does_not_matter_in_json(write):
+    text = SAMPLES["line.json"][1].replace("km/h", " KM/H").replace('"m"', '"M"')
+    assert_is(read_line(write("line.json", text)), [(0, 0, 80), (400, 0, 60), (900, 0, 60)])
+
+
 def test_a_workbook_gives_its_one_table_or_the_sheet_named(tmp_path):
     table = [["Survey"], [], HEADINGS, *ROWS]
     assert_is(read_line(workbook(tmp_path / "one.xlsx", Notes=[["Surveyed in May"]], Up=table)), ROWS)

@@ -7,6 +7,7 @@
 #include "leader.h"
 #include "monitor.h"
 #include "rates.h"
+#include "speeds.h"
 
 #define REST_MPS 0.02
 #define SETTLED_M 0.1 /* a follower at rest stays so while its spacing error is below this, */
@@ -22,6 +23,7 @@ struct rmpc_controller {
     rmpc_leader leader;
     rmpc_view view;
     rmpc_monitor monitor;
+    rmpc_speeds speeds;
     rmpc_law *law;
     rmpc_state own; /* as the model expects it at the next step */
     double plan[STEPS];
@@ -56,7 +58,7 @@ void rmpc_reset(rmpc_controller *c)
     c->world.rate_mps2 = c->world.settings.own.rate_mps2;
     c->world.bias_mps2 = c->releasing_s = 0;
     c->mode = RMPC_MODE_HOLDING;
-    c->started = c->bad_steps = c->view.steps = 0;
+    c->started = c->bad_steps = c->view.steps = c->speeds.steps = 0;
 }
 
 size_t rmpc_memory_bytes(const rmpc_controller *c)
@@ -202,7 +204,7 @@ static rmpc_status step_unseeing(rmpc_controller *c, rmpc_output *out)
 {
     const int too_long = c->bad_steps * RMPC_STEP_S >= c->world.settings.message_timeout_s - 1e-6;
     c->bad_steps += !too_long;
-    c->view.steps = 0;
+    c->view.steps = c->speeds.steps = 0;
     brake(c, &c->own, too_long || c->mode == RMPC_MODE_EMERGENCY ? RMPC_MODE_EMERGENCY : RMPC_MODE_GUARDED);
     send(c, 0, c->own, out);
     out->message.rate_mps2 = 0; /* it has no time to go by, so only its emergency counts */
@@ -221,11 +223,12 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *given, rmpc_output *
     const rmpc_verdict verdict = checked(c, given);
     if (verdict == READING_BAD) return step_unseeing(c, out);
     if (verdict == READING_ANEW) {
-        c->started = c->view.steps = 0;
+        c->started = c->view.steps = c->speeds.steps = 0;
         if (leads(&c->world)) rmpc_leader_relocate(&c->leader, given->time_s, given->position_m);
     }
     rmpc_input in = *given;
     if (!message_valid(&in.from_ahead)) memset(&in.from_ahead, 0, sizeof in.from_ahead);
+    rmpc_speeds_filter(&c->speeds, &c->view, &in);
 
     rmpc_world *world = &c->world;
     const rmpc_state own = observe(c, &in);
