@@ -10,7 +10,7 @@ _Weight = Annotated[float, Field(ge=0, le=1)]
 EARLY_SHARE = 0.003  # of the time: arriving this much early costs only the energy it takes
 _TIME_SCALE = 0.01  # a miss of this share of the time counts as 1
 _LEAST_HIGH_FORCE_S = 60.0
-_WASTE_WEIGHT = 3.0  # on energy beyond the fixed run's, so that gentleness is never bought with it
+_WASTE_WEIGHT = 3.0  # on energy beyond a budget; without one, it trades evenly with force and seeds disagree
 INFEASIBLE = 100.0
 
 
@@ -21,6 +21,7 @@ class PlanSettings(Section):
     safety_weight: _Weight = 0.5
     punctuality_weight: float = Field(0.3, gt=0, le=1)
     energy_weight: _Weight = 0.2
+    energy_allowance_percent: float = Field(3.0, ge=0, le=100)
     force_weights: Annotated[list[_Weight], Field(min_length=3, max_length=3)] = Field([0.4, 0.4, 0.2])
     high_force_share: float = Field(0.75, gt=0, le=1)
     coupler_limit_kn: float = Field(1000.0, ge=1)
@@ -58,6 +59,7 @@ class Figures(NamedTuple):
     compression_n: float
     high_force_s: float
     breach: float  # of the hard conditions; 0 if all hold
+    least_j: float = float("inf")  # of a scale: the least energy with which the task is known to be done
 
 
 def fitness(run: Figures, scale: Figures, settings: PlanSettings) -> float:
@@ -70,11 +72,16 @@ def fitness(run: Figures, scale: Figures, settings: PlanSettings) -> float:
     weights = settings.force_weights
     safety = sum(k * term for k, term in zip(weights, forces, strict=True)) / sum(weights)  # (6)
     unit_j = max(abs(scale.energy_j), 0.2 * scale.work_j, 1.0)  # regeneration may cancel the net energy
-    energy, waste = run.energy_j / unit_j, max((run.energy_j - scale.energy_j) / unit_j + 0.01, 0)
+    budget = min(
+        scale.energy_j / unit_j - 0.01, scale.least_j / unit_j + settings.energy_allowance_percent / 100
+    )
+    energy = run.energy_j / unit_j
     missed_s = run.late_s + max(run.early_s - EARLY_SHARE * scale.time_s, 0)  # (10)
     total = (
         settings.safety_weight * safety
         + settings.energy_weight * energy
         + settings.punctuality_weight * missed_s / (_TIME_SCALE * scale.time_s)
     )  # (11)
-    return total + _WASTE_WEIGHT * waste + (INFEASIBLE + 10 * run.breach if run.breach else 0)
+    return (
+        total + _WASTE_WEIGHT * max(energy - budget, 0) + (INFEASIBLE + 10 * run.breach if run.breach else 0)
+    )

@@ -15,7 +15,6 @@ from . import variation
 from .checkpoint import Checkpoint
 from .evaluation import Evaluator, Order
 from .programme import Programme, Task
-from .seeds import seeds
 
 _CROSSOVER = (0.3, 0.9)  # the chance for the best, and for the average or worse
 _CHANGES = (1.2, 3.0)  # the mean number of mutations, likewise
@@ -62,18 +61,21 @@ def adapted(rates: tuple[float, float], value: float, best: float, mean: float) 
 
 
 class Search:
-    """`scales` are the rule-based driver's figures on the grouped and on the full plant."""
+    """`scales` are the rule-based driver's figures on the grouped and on the full plant.
+
+    The `known` programmes join the first generation.
+    """
 
     def __init__(
-        self, task: Task, evaluate: Evaluator, like: Programme, scales: tuple[Figures, Figures]
+        self,
+        task: Task,
+        evaluate: Evaluator,
+        like: Programme,
+        known: list[Programme],
+        scales: tuple[Figures, Figures],
     ) -> None:
-        self.task, self.settings, self._evaluate, self._like, self._scales = (
-            task,
-            task.settings,
-            evaluate,
-            like,
-            scales,
-        )
+        self.task, self.settings, self._evaluate = task, task.settings, evaluate
+        self._like, self._known, self._scales = like, known, scales
         self.population: list[Individual] = []
         self.history: list[float] = []  # the best fitness of each generation
 
@@ -126,7 +128,7 @@ class Search:
         )
         order = Order(full, 1 if settings.pareto else 4)
         if number == 0:
-            known = seeds(self.task, self._like, self._evaluate.workers) if settings.seeded else []
+            known = self._known
             varied = [variation.mutated(self.task, seed, _CHANGES[1]) for seed in known * (size // 10)]
             programmes = [*known, *varied, *(variation.drawn(self.task, self._like) for _ in range(size))][
                 :size

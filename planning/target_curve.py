@@ -1,12 +1,13 @@
 """Plans a target curve by the genetic algorithm, beside a rule-based driver on the same task."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..formats.scenario import Scenario
 from ..models.line import Array
-from ..ocp.target_curve import Figures, fitness
+from ..ocp.target_curve import EARLY_SHARE, Figures, fitness
 from .checkpoint import Checkpoint
 from .driving_rules import check_recharging, lost_to_brake_pipe_s
 from .evaluation import Evaluator, Order
@@ -14,6 +15,7 @@ from .executor import workers
 from .fastest import fastest
 from .genetic import Individual, Search
 from .programme import Programme, Task, Trials
+from .seeds import seeds
 from .timing import running_times_s
 
 _RULES_TRIES = 10
@@ -65,6 +67,17 @@ def _rule_based(task: Task, evaluate: Evaluator) -> tuple[Programme, tuple[Figur
     return min(tried, key=lambda one: fitness(one[1][1], tried[0][1][1], task.settings))
 
 
+def _with_least_energy(
+    scales: tuple[Figures, Figures], evaluate: Evaluator, known: list[Programme]
+) -> tuple[Figures, Figures]:
+    """That of the most frugal known programme that is on time and keeps every hard condition."""
+    runs = [run for _, run in evaluate(known, Order(False, 4))] if known else []
+    valid = [run.energy_j for run in runs if not run.breach and run.late_s < EARLY_SHARE * run.time_s]
+    saved_j = scales[0].energy_j - min(valid, default=math.inf)
+    grouped, full = (scale._replace(least_j=scale.energy_j - saved_j) for scale in scales)
+    return grouped, full
+
+
 def evolve(scenario: Scenario, progress: Callable[[float], None], checkpoint: str | Path | None) -> Evolved:
     task = _timed(scenario)
     due_s = sum(task.running_s) + sum(task.journey.dwell_s)
@@ -77,7 +90,9 @@ def evolve(scenario: Scenario, progress: Callable[[float], None], checkpoint: st
             len(task.running_s) == 1 and scales[1].early_s < 0.002 * due_s
         ):  # so as to be no slower than that driver
             task = replace(task, running_s=(task.running_s[0] - scales[1].early_s,))
-        search = Search(task, Evaluator(task, pool), rules, scales)
+        evaluate, known = Evaluator(task, pool), seeds(task, rules, pool) if task.settings.seeded else []
+        scales = _with_least_energy(scales, evaluate, known)
+        search = Search(task, evaluate, rules, known, scales)
         search.run(saved, progress)
         if task.settings.pareto:
             search.add_punctual()

@@ -90,6 +90,12 @@ def test_rates_fall_from_the_mean_to_the_best():
     )
 
 
+def test_energy_beyond_the_allowance_weighs_more():
+    scale = Figures(1000, 0, 0, 100e6, 100e6, 8e5, 8e5, 0, 0, least_j=80e6)
+    values = [fitness(scale._replace(energy_j=mj * 1e6), scale, PlanSettings()) for mj in (82, 83, 84)]
+    assert np.diff(values) == pytest.approx([0.002, 0.032])
+
+
 def test_the_fitness_has_the_papers_weights():
     scale = Figures(1000, 0, 0, 1e9, 1e9, 8e5, 6e5, 100, 0)
     run = Figures(1005, 5, 0, 0.8e9, 1e9, 4e5, 6e5, 0, 0)
