@@ -49,7 +49,10 @@ def planning() -> Result:
     keys = ("time_s", "net_energy_kwh", "peak_tension_kn", "peak_compression_kn")
     table(
         ["Rule-based driver", *headings],
-        ([r.summary["line"], *(f"{r.summary[f'rule_based_{k}']:.0f}" for k in keys)] for r in results[::6]),
+        (
+            [line, *(f"{result.summary[f'rule_based_{key}']:.0f}" for key in keys)]
+            for line, result in (("The example", results[0]), ("Hibbing to Allouez", results[-1]))
+        ),
     )
     energies = [result.summary["net_energy_kwh"] for result in results]
     best = plan(load_scenario("target-curve")).summary["net_energy_kwh"]
