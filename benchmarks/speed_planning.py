@@ -90,11 +90,12 @@ def least_energy() -> Iterator[Comparison]:
     build_s, course = time.perf_counter() - started, ours.course
     quickest = fastest_speeds(course)
     guess, relaxed = optimal.first_guess(course, quickest, 1541), RelaxedSolver(s.train, len(course.length_m))
-    ours_s = [timed(optimal.converged, relaxed, course, quickest, guess, 1541)[1] for _ in range(_REPEATS)]
-    found = {}
-    for name in ("IPOPT", "Fatrop"):
-        peer = WholePlan(course, 1541, name.lower())
-        found[name] = [peer.solve() for _ in range(_REPEATS)]
+    peers = {name: WholePlan(course, 1541, name.lower()) for name in ("IPOPT", "Fatrop")}
+    ours_s, found = [], {name: list[tuple[np.ndarray, float]]() for name in peers}
+    for _ in range(_REPEATS):  # in turn, so that a slow spell of the machine falls on all
+        ours_s.append(timed(optimal.converged, relaxed, course, quickest, guess, 1541)[1])
+        for name, peer in peers.items():
+            found[name].append(peer.solve())
     medians = {name: np.median([time_s for _, time_s in results]) for name, results in found.items()}
     best, other = sorted(medians, key=medians.__getitem__)
     apart = abs(ours.supply_j.sum() / Plan(course, found[best][0][0]).supply_j.sum() - 1)

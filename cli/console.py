@@ -1,4 +1,7 @@
-"""What the command prints. Results go to standard output, everything else to standard error."""
+"""What the command prints. Results go to standard output, everything else to standard error.
+
+rich loads late, since it would double the time that `--help` takes.
+"""
 
 import ctypes
 import os
@@ -7,18 +10,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
-from rich.text import Text
-
-
-def _console(stderr: bool) -> Console:
-    return Console(stderr=stderr, soft_wrap=True, highlight=False, markup=False, emoji=False)
-
 
 def say(label: str, style: str, message: object = "", stderr: bool = False) -> None:
-    _console(stderr).print(Text.assemble((label, style), str(message)))
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(stderr=stderr, soft_wrap=True, highlight=False, markup=False, emoji=False)
+    console.print(Text.assemble((label, style), str(message)))
 
 
 def warn(notes: Iterable[str]) -> None:
@@ -37,6 +35,10 @@ def show(summary: dict[str, Any], figures: Iterable[tuple[str, str]]) -> None:
 
 
 def show_grid(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
     table = Table(box=None, pad_edge=False)
     for index, heading in enumerate(headings):
         table.add_column(Text(heading), justify="right" if index else "left", overflow="fold")
@@ -48,6 +50,9 @@ def show_grid(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
 @contextmanager
 def working(first: str, then: str = "Driving") -> Iterator[Callable[[float], None]]:
     """A progress bar. Meanwhile standard output is diverted, since acados prints there when a QP fails."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     sys.stdout.flush()
     kept = os.dup(1)

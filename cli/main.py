@@ -5,7 +5,6 @@ import signal
 import sys
 import tomllib
 from enum import StrEnum
-from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +12,6 @@ import typer
 
 from ..models.errors import InputError, RailmpcError, ToolchainError
 from . import console
-from .doctor import examine
 
 if TYPE_CHECKING:
     from ..formats import Scenario
@@ -145,6 +143,8 @@ def _finish(
 
 def _version(wanted: bool) -> None:
     if wanted:
+        from importlib import metadata
+
         print(f"railmpc {metadata.version('railmpc')}")
         raise typer.Exit
 
@@ -173,6 +173,8 @@ def demo(out: Out = None, as_json: Json = False) -> None:
 @app.command()
 def doctor() -> None:
     """Check the processor, the compiler, casadi and acados, and say how to mend them."""
+    from .doctor import examine
+
     healthy = True
     for name, works, finding in examine():
         console.say("ok    " if works else "FAULT ", "green" if works else "bold red", f"{name}: {finding}")

@@ -58,8 +58,9 @@ class _Unit:
         self.advice: dict[str, Any] = _WAITING | {"gamma": gamma}
         self.commands: list[Command] = []
         self.intervals_s: list[float] = []
-        self.samples: list[tuple[float, ...]] = []
-        self.advised: list[tuple[Any, ...]] = []
+        self._samples: list[tuple[float, ...]] = []
+        self._advised: list[tuple[Any, ...]] = []
+        self._resting = False  # at the last sample, before its start or after its end
 
     def advance_to(self, time_s: float) -> None:
         if self.commands and not self.rig.done:
@@ -69,7 +70,7 @@ class _Unit:
             self.advice |= {"mode": "hold", "handle": 0.0, "next_mode": "hold", "change_in_m": 0.0}
 
     def step(self, gamma: float) -> None:
-        rig, plant = self.rig, self.rig.plant
+        rig, plant, self._resting = self.rig, self.rig.plant, False
         speed_mps = float(rig.sensed_speed(rig.totals.speed_mps))
         forces = {"drive_n": float(plant.drive_n.sum()), "air_brake_n": float(plant.air_brake_n.sum())}
         output = rig.step({"speed_mps": speed_mps, **forces, "gamma": gamma})
@@ -83,16 +84,25 @@ class _Unit:
         self.next_step_s += output["next_step_s"]
 
     def sample(self, time_s: float) -> None:
-        self.samples.append((time_s, *self.rig.sample()[1:]))
-        self.advised.append(tuple(self.advice[key] for key in _ADVICE))
+        """In a long fleet most trains are at rest, and those repeat their last row."""
+        if self._resting:
+            self._samples.append(self._samples[-1])
+            self._advised.append(self._advised[-1])
+            return
+        self.advance_to(time_s)
+        self._samples.append((time_s, *self.rig.sample()[1:]))
+        self._advised.append(tuple(self.advice[key] for key in _ADVICE))
+        self._resting = self.rig.done or not self.commands
 
     def trace(self) -> Columns:
         advice = {
             key: np.array(column)
-            for key, column in zip(_ADVICE, zip(*self.advised, strict=True), strict=True)
+            for key, column in zip(_ADVICE, zip(*self._advised, strict=True), strict=True)
         }
         advice["expected_arrival_s"] = advice.pop("arrival_s")
-        return metrics.base_trace(self.rig, self.samples) | advice
+        samples = np.array(self._samples)
+        samples[:, 0] = SAMPLE_S * np.arange(len(samples))
+        return metrics.base_trace(self.rig, samples) | advice
 
 
 class EcoDriveLoop:
@@ -127,7 +137,6 @@ class EcoDriveLoop:
                 boosted = fleet.boost_gamma if fleet.collaborate else usual
                 unit.step(substation.gamma_for(units.index(unit), modes, usual, boosted))
         for unit in units:
-            unit.advance_to(sample_s)
             unit.sample(sample_s)
         self._samples += 1
 

@@ -16,7 +16,7 @@ _OVERSPEED_TOLERANCE_KMH = 0.01  # rounding, for a train that starts exactly at 
 _END_SPEED_TOLERANCE_KMH = 2.0
 
 
-def base_trace(bench: Bench, samples: Sequence[tuple[float, ...]]) -> Columns:
+def base_trace(bench: Bench, samples: Sequence[tuple[float, ...]] | Array) -> Columns:
     """The common columns, from the bench's samples."""
     time, position, speed, limit, traction, dynamic, air, pulled, regenerated, _ = np.transpose(samples)
     supply = bench.train.supply_j(
