@@ -6,6 +6,7 @@ limits, and the status that the fault calls for. By the third good step after a 
 
 import ctypes
 import math
+import os
 import random
 import sys
 from collections import Counter
@@ -182,8 +183,13 @@ def row(name: str, count: int) -> list[object]:
     ]
 
 
+def _quiet() -> None:
+    """acados prints a line for some of the failed QPs, and these would bury the table."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+
+
 if __name__ == "__main__":
     steps = next((int(word.partition("=")[2]) for word in sys.argv if word.startswith("--steps=")), 1_000_000)
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(initializer=_quiet) as pool:
         rows = pool.map(row, CONTROLLERS, [steps] * len(CONTROLLERS))
         table(["Controller", "Faulty steps", "`BAD_INPUT`", "`SOLVER_FAILED`", "Driven through"], rows)
