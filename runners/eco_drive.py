@@ -60,7 +60,7 @@ class _Unit:
         self.intervals_s: list[float] = []
         self._samples: list[tuple[float, ...]] = []
         self._advised: list[tuple[Any, ...]] = []
-        self._resting = False  # at the last sample, before its start or after its end
+        self._end_sampled = False
 
     def advance_to(self, time_s: float) -> None:
         if self.commands and not self.rig.done:
@@ -70,7 +70,7 @@ class _Unit:
             self.advice |= {"mode": "hold", "handle": 0.0, "next_mode": "hold", "change_in_m": 0.0}
 
     def step(self, gamma: float) -> None:
-        rig, plant, self._resting = self.rig, self.rig.plant, False
+        rig, plant = self.rig, self.rig.plant
         speed_mps = float(rig.sensed_speed(rig.totals.speed_mps))
         forces = {"drive_n": float(plant.drive_n.sum()), "air_brake_n": float(plant.air_brake_n.sum())}
         output = rig.step({"speed_mps": speed_mps, **forces, "gamma": gamma})
@@ -85,14 +85,14 @@ class _Unit:
 
     def sample(self, time_s: float) -> None:
         """In a long fleet most trains are at rest, and those repeat their last row."""
-        if self._resting:
+        if self._end_sampled or (self._samples and not self.commands):
             self._samples.append(self._samples[-1])
             self._advised.append(self._advised[-1])
             return
         self.advance_to(time_s)
-        self._samples.append((time_s, *self.rig.sample()[1:]))
+        self._samples.append(self.rig.sample())
         self._advised.append(tuple(self.advice[key] for key in _ADVICE))
-        self._resting = self.rig.done or not self.commands
+        self._end_sampled = self.rig.done
 
     def trace(self) -> Columns:
         advice = {
@@ -101,7 +101,7 @@ class _Unit:
         }
         advice["expected_arrival_s"] = advice.pop("arrival_s")
         samples = np.array(self._samples)
-        samples[:, 0] = SAMPLE_S * np.arange(len(samples))
+        samples[:, 0] = SAMPLE_S * np.arange(len(samples))  # the substation's clock
         return metrics.base_trace(self.rig, samples) | advice
 
 
