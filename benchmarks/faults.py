@@ -6,7 +6,6 @@ limits, and the status that the fault calls for. By the third good step after a 
 
 import ctypes
 import math
-import os
 import random
 import sys
 from collections import Counter
@@ -14,7 +13,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from common import table  # isort: skip
+from common import silenced, table  # isort: skip
 import numpy as np
 from probe import Probed, recorded
 
@@ -173,7 +172,8 @@ class Trial:
 
 
 def row(name: str, count: int) -> list[object]:
-    seen = Trial(name).run(count, seed=0)
+    with silenced():
+        seen = Trial(name).run(count, seed=0)
     return [
         name,
         seen.total(),
@@ -183,13 +183,8 @@ def row(name: str, count: int) -> list[object]:
     ]
 
 
-def _quiet() -> None:
-    """acados prints a line for some of the failed QPs, and these would bury the table."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-
-
 if __name__ == "__main__":
     steps = next((int(word.partition("=")[2]) for word in sys.argv if word.startswith("--steps=")), 1_000_000)
-    with ProcessPoolExecutor(initializer=_quiet) as pool:
+    with ProcessPoolExecutor() as pool:
         rows = pool.map(row, CONTROLLERS, [steps] * len(CONTROLLERS))
         table(["Controller", "Faulty steps", "`BAD_INPUT`", "`SOLVER_FAILED`", "Driven through"], rows)

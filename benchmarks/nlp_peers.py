@@ -1,16 +1,14 @@
 """One of our problems for other solvers: whole, for CasADi's, or through acados's own Python interface."""
 
-import os
 import tempfile
-from collections.abc import Iterator
-from contextlib import chdir, contextmanager, redirect_stdout
+from contextlib import chdir
 from dataclasses import replace
-from io import StringIO
 from pathlib import Path
 from typing import Any
 
 import casadi as ca
 import numpy as np
+from common import silenced
 from probe import timed
 
 from railmpc.codegen import acados_export, toolchain
@@ -94,18 +92,6 @@ class Follower:
         return float(found["x"][4]) if stats["success"] else None, stats["t_wall_total"]
 
 
-@contextmanager
-def _silenced() -> Iterator[None]:
-    kept = os.dup(1)
-    with open(os.devnull, "w") as nowhere, redirect_stdout(StringIO()):
-        os.dup2(nowhere.fileno(), 1)
-        try:
-            yield
-        finally:
-            os.dup2(kept, 1)
-            os.close(kept)
-
-
 class StockLoop:
     """AcadosOcpSolver on the same generated problem, with the same solver options."""
 
@@ -114,7 +100,7 @@ class StockLoop:
         toolchain.load_acados()
         ocp = template.AcadosOcp()
         acados_export.formulate(ocp, acados_export.describe(replace(problem, functions=[])))
-        with tempfile.TemporaryDirectory() as folder, chdir(folder), _silenced():
+        with tempfile.TemporaryDirectory() as folder, chdir(folder), silenced():
             ocp.code_export_directory, ocp.acados_lib_path = folder, str(toolchain.acados_root() / "lib")
             template.AcadosOcpSolver.generate(ocp, json_file="problem.json")
             sources = ["acados_solver_rmpc.c", *map(str, Path().glob("rmpc_*/*.c"))]

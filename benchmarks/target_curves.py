@@ -12,6 +12,7 @@ from railmpc.planning.target_curve import evolve
 from railmpc.runners import Result, plan, run
 
 SEEDS = range(5)
+FIGURES = ("time_s", "net_energy_kwh", "peak_tension_kn", "peak_compression_kn")
 SHORT_SEARCH = {"plan.seeded": False, "plan.generations": 60, "plan.full_generations": 0}
 EVENTS: dict[str, dict[str, Any]] = {
     "as planned": {},
@@ -23,7 +24,7 @@ EVENTS: dict[str, dict[str, Any]] = {
 def evolved(name: str, overrides: dict[str, Any]) -> tuple[Result, list[object]]:
     started, result = time.perf_counter(), plan(load_scenario("target-curve", overrides), "ga")
     s, row = result.summary, [name]
-    for key in ("time_s", "net_energy_kwh", "peak_tension_kn", "peak_compression_kn"):
+    for key in FIGURES:
         row.append(f"{s[key]:.0f} ({change(s[f'rule_based_{key}'], s[key])})")
     return result, [*row, len(s["violations"]), f"{time.perf_counter() - started:.0f}"]
 
@@ -46,11 +47,10 @@ def planning() -> Result:
 
     headings = ["Time, s", "Energy, kWh", "Tension, kN", "Compression, kN"]
     table(["Genetic algorithm", *headings, "Broken limits", "Elapsed, s"], rows())
-    keys = ("time_s", "net_energy_kwh", "peak_tension_kn", "peak_compression_kn")
     table(
         ["Rule-based driver", *headings],
         (
-            [line, *(f"{result.summary[f'rule_based_{key}']:.0f}" for key in keys)]
+            [line, *(f"{result.summary[f'rule_based_{key}']:.0f}" for key in FIGURES)]
             for line, result in (("The example", results[0]), ("Hibbing to Allouez", results[-1]))
         ),
     )
