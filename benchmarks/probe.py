@@ -35,10 +35,10 @@ def recorded(scenario: Scenario) -> tuple[Controller, list[Step], float]:
     """A whole closed loop's steps, and how long it took to set it up, with any generating and compiling."""
     started, loop = time.perf_counter(), closed_loop(scenario)
     build_s = time.perf_counter() - started
-    loop.rig.record_all()
+    loop.controlled.record_all()
     while not loop.done:
         loop.step()
-    return loop.rig.controller, loop.rig.recorded, build_s
+    return loop.controlled.controller, loop.controlled.recorded, build_s
 
 
 def least_disturbed(one_pass: Callable[[], list[tuple[Any, float]]]) -> list[tuple[Any, float]]:
@@ -75,7 +75,7 @@ class Probed(Controller):
             #define {function} inner
         """
         text = head.encode() + like.design.private[file] + f"#undef {function}\n{code}".encode()
-        design = replace(like.design, private=like.design.private | {file: text})
+        design = replace(like.design, patches=like.design.patches | {file: text})
         super().__init__(design, like.route, like.settings)
         self.values = (ctypes.c_double * _ROOM).in_dll(design.library, f"{design.name}_probe_kept")
         self._count = ctypes.c_int.in_dll(design.library, f"{design.name}_probe_count")

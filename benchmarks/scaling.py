@@ -9,15 +9,15 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from common import table  # isort: skip
+from benchmarks.common import table  # isort: skip
 import numpy as np
-from probe import timed
+from benchmarks.probe import timed
 
-from railmpc.codegen.plant import Plant, accurate_step_s
+from railmpc.codegen.offline.plant import Plant, accurate_step_s
 from railmpc.formats import load_scenario
 from railmpc.formats.builtin import EXAMPLES
 from railmpc.formats.table import table_text
-from railmpc.planning.target_curve import evolve
+from railmpc.planning.genetic.target_curve import evolve
 from railmpc.runners import run
 
 _FIRST_STEP = """

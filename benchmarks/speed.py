@@ -13,12 +13,13 @@ from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
 
-from common import table  # isort: skip
+sys.path.insert(0, str(Path(__file__).parents[1]))  # so that it also runs as a script
+
+from benchmarks.common import table  # isort: skip
 import numpy as np
-import speed_coupling
-import speed_heavy_haul
-import speed_planning
-from probe import Comparison
+from benchmarks.ablations import pruning
+from benchmarks.peers import coupling, heavy_haul, planning
+from benchmarks.probe import Comparison
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 _MARK = "<!-- make bench -->\n"
@@ -59,9 +60,7 @@ def _hardware() -> str:
 def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
         os.environ["RAILMPC_CACHE"] = cache  # so that builds are timed from nothing
-        found = [
-            one for part in (speed_coupling, speed_planning, speed_heavy_haul) for one in part.comparisons()
-        ]
+        found = [one for part in (coupling, planning, pruning, heavy_haul) for one in part.comparisons()]
     with redirect_stdout(StringIO()) as text:
         headings = ["Ours, µs", "Peer, µs", "Ratio", "Target", "Answers differ by", "Build, s", "Memory, kB"]
         table(["Case", "Peer", *headings], map(_row, found))

@@ -119,7 +119,7 @@ def _folder(out: Path | None, default: str) -> Path:
 def _finish(
     scenario: "Scenario", result: "Result", folder: Path, as_json: bool, bundle: Path | None = None
 ) -> None:
-    from ..runners.report import figures
+    from ..runners.reports.page import figures
 
     for note in result.summary["notes"][len(scenario.notes) :]:
         console.say("note: ", "cyan", note, stderr=True)
@@ -130,12 +130,12 @@ def _finish(
         console.show(result.summary, figures(result.summary))
         curve = folder / "curve.csv" if result.curve else None
         table = folder / "table.csv" if result.table else None
-        for label, path in (
-            ("Report: ", report),
-            ("Curve: ", curve),
-            ("Table: ", table),
-            ("Bundle: ", bundle),
-        ):
+        for label, path in {
+            "Report: ": report,
+            "Curve: ": curve,
+            "Table: ": table,
+            "Bundle: ": bundle,
+        }.items():
             if path:
                 console.say(label, "bold", path.absolute())
     raise typer.Exit(0 if result.summary["limits_held"] else 1)
@@ -354,7 +354,7 @@ def compare(
 ) -> None:
     """Put runs side by side, in a table and a report."""
     from .. import runners
-    from ..runners.report import grid
+    from ..runners.reports.page import grid
 
     result, folder = runners.compare(*folders), _folder(out, "results/comparison")
     if folder.resolve() in [one.resolve() for one in folders]:
@@ -368,20 +368,18 @@ def compare(
         console.say("Report: ", "bold", report.absolute())
 
 
+def _fail(error: RailmpcError) -> None:
+    console.say("error: ", "bold red", error, stderr=True)
+    sys.exit(error.exit_status)
+
+
 def main() -> None:
-    signal.signal(
-        signal.SIGTERM, lambda number, frame: sys.exit(128 + number)
-    )  # so that nothing is left half-written
+    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))  # so nothing is half-written
     try:
         app()
     except RailmpcError as error:
-        console.say("error: ", "bold red", error, stderr=True)
-        sys.exit(error.exit_status)
+        _fail(error)
     except ImportError as error:
-        console.say(
-            "error: ", "bold red", f"the installation is damaged: {error}. Run 'railmpc doctor'", stderr=True
-        )
-        sys.exit(ToolchainError.exit_status)
+        _fail(ToolchainError(f"the installation is damaged: {error}. Run 'railmpc doctor'"))
     except OSError as error:
-        console.say("error: ", "bold red", f"{error.filename or 'railmpc'}: {error.strerror}", stderr=True)
-        sys.exit(InputError.exit_status)
+        _fail(InputError(f"{error.filename or 'railmpc'}: {error.strerror}"))

@@ -22,7 +22,13 @@ from .cache import cached, read_tree
 
 PREFIX = "rmpc"
 CASADI_OPTIONS = {"casadi_int": "int", "casadi_real": "double"}
-_TEMPLATES = ("acados_solver.in.c", "acados_solver.in.h", "model.in.h", "constraints.in.h", "cost.in.h")
+_ACADOS_TEMPLATES = (
+    "acados_solver.in.c",
+    "acados_solver.in.h",
+    "model.in.h",
+    "constraints.in.h",
+    "cost.in.h",
+)
 _RENDER_FOLDER = "templates"
 
 
@@ -167,13 +173,13 @@ def _generate(scratch: Path, result: Path) -> None:
 
     def render(template: str, name: str, folder: str, json_path: str) -> None:
         """Stands in for acados's own, which hands unquoted paths to a shell."""
-        if template in _TEMPLATES:
+        if template in _ACADOS_TEMPLATES:
             Path(folder).mkdir(exist_ok=True)
             command = [acados.TERA_PATH, f"{_RENDER_FOLDER}/*", template, json_path, str(Path(folder, name))]
             subprocess.run(command, cwd=scratch, check=True)
 
     (scratch / _RENDER_FOLDER).mkdir()
-    for template in _TEMPLATES:
+    for template in _ACADOS_TEMPLATES:
         shutil.copy(Path(acados.TEMPLATE_DIR, "c_templates_tera", template), scratch / _RENDER_FOLDER)
     interface.acados_ocp_solver.render_template = render
 

@@ -10,7 +10,7 @@ from ..models.errors import InputError
 from . import targets, toolchain
 from .cache import digest, read_tree
 from .controller import Controller
-from .footprint import footprint
+from .offline.footprint import footprint
 from .sources import Files, render, with_prefix
 from .targets import Target
 
@@ -41,13 +41,16 @@ def bundle_files(
     controller: Controller, recorded: list[Step], settings: dict[str, Any], target: Target
 ) -> Files:
     design = controller.design
+    inputs = [design.input.pack(given) for given, _, _ in recorded]
     include = target.acados_root / "include"
     headers = ("acados_c/ocp_nlp_interface.h", "blasfeo/include/blasfeo.h", "hpipm/include/hpipm_common.h")
     context = {
         "design": design,
-        "route": design.route.ordered(controller.route),
-        "settings": design.settings.ordered(controller.settings),
-        "recorded": [(design.input.ordered(given), status, output) for given, status, output in recorded],
+        "route": design.route.unpack(design.route.pack(controller.route)),
+        "settings": design.settings.unpack(design.settings.pack(controller.settings)),
+        "recorded": [
+            (design.input.unpack(given), *step[1:]) for given, step in zip(inputs, recorded, strict=True)
+        ],
         "target": target,
         "sources": sorted(name for name in design.sources if name.endswith(".c")),
         "notices": [_notice(include / name) for name in (*headers, "qpOASES_e/QProblem.h")],
@@ -57,7 +60,7 @@ def bundle_files(
         return with_prefix({path: render(Path(path).name, **context) for path in paths}, design.name)
 
     scenario = rendered("example/scenario.h")
-    used = footprint(controller, scenario, [bytes(design.input.pack(given)) for given, _, _ in recorded])
+    used = footprint(controller, scenario, list(map(bytes, inputs)))
     used["acados"] = sum(path.stat().st_size for path in (target.acados_root / "lib").iterdir())
     context |= {"sizes": {name: _size(count) for name, count in used.items()}, "host": targets.HOST}
     paths = ["CMakeLists.txt", "README.md", "example/main.c", "test/replay.c", "test/recorded.h"]
@@ -122,5 +125,6 @@ def write_bundle(folder: Path, files: Files) -> None:
     write_files(folder, files)
     for name in outdated:
         (folder / name).unlink()
-        if not any((parent := (folder / name).parent).iterdir()):
-            parent.rmdir()
+        for parent in Path(name).parents[:-1]:
+            if not any((folder / parent).iterdir()):
+                (folder / parent).rmdir()

@@ -3,12 +3,16 @@
 import ctypes
 import time
 import weakref
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from ..models.errors import InputError
-from .sources import Files, bind, load_library, making_room, needs_acados, render, with_prefix
+from ..models.train import KMH
+from ..ocp.problem import Section
+from .library import bind, load_library
+from .sources import Files, library_sources, making_room, needs_acados, render, with_prefix
 from .structs import Enum, Member, Struct
 
 STATUS = Enum(
@@ -22,7 +26,6 @@ STATUS = Enum(
         "bad_input": "fallback: an input was missing, impossible or frozen, or it jumped; the command brakes",
     },
 )
-ROUTE_SOURCES = ("common/line.*", "common/envelope.*", "common/timetable.*", "common/monitor.*")
 MOTION = (
     Member("time_s", "on the timetable's clock"),
     Member("position_m", "of the train's front"),
@@ -43,11 +46,17 @@ class Design:
     settings: Struct
     input: Struct
     output: Struct
-    private: Files
+    runtime: Sequence[str]  # the files of our C that it starts from
+    model: dict[str, Any]  # what is generated for them, as `library_sources` takes it
+    patches: Files = field(default_factory=dict)  # with which a benchmark looks inside
 
     @property
     def public_types(self) -> list[Struct | Enum]:
         return [STATUS, *self.types, self.route, self.settings, self.input, self.output]
+
+    @cached_property
+    def private(self) -> Files:
+        return library_sources(self.runtime, public=self.public_types, **self.model) | self.patches
 
     @property
     def needs_acados(self) -> bool:
@@ -56,12 +65,21 @@ class Design:
     @cached_property
     def sources(self) -> Files:
         header = render("controller.h", design=self)
-        files = {"include/rmpc_controller.h": header, "src/types.h": render("types.h")} | self.private
+        files = {"include/rmpc_controller.h": header} | self.private
         return with_prefix(making_room(files, self.name, header), self.name)
 
     @cached_property
     def library(self) -> ctypes.CDLL:
         return load_library(self.sources)
+
+
+def in_si_units(struct: Struct, settings: Section) -> dict[str, Any]:
+    """The members that a scenario has too, under their own names or in km/h or kN."""
+    values = settings.model_dump()
+    for key, value in list(values.items()):
+        if key.endswith(("_kmh", "_kn", "_kn_per_s")):
+            values[key.replace("_kmh", "_mps").replace("_kn", "_n")] = value * (KMH if "_kmh" in key else 1e3)
+    return {member.name: values[member.name] for member in struct.members if member.name in values}
 
 
 class Controller:
@@ -84,9 +102,8 @@ class Controller:
     def step(self, measured: dict[str, Any]) -> tuple[int, dict[str, Any]]:
         """The status and the output. `step_time_s` then holds the processor time of the C call."""
         packed, output = self.design.input.pack(measured), self.design.output.ctype()
-        return self.call(ctypes.addressof(packed), ctypes.addressof(output)), self.design.output.unpack(
-            output
-        )
+        status = self.call(ctypes.addressof(packed), ctypes.addressof(output))
+        return status, self.design.output.unpack(output)
 
     def call(self, measured: int | None, output: int | None) -> int:
         """The same, on the addresses of the two structs."""

@@ -1,6 +1,5 @@
-"""Gathers C sources, and builds and loads them as a library."""
+"""Gathers the C sources of a library: our own runtime, and what is generated for one train."""
 
-import ctypes
 import math
 import re
 from collections.abc import Sequence
@@ -11,15 +10,13 @@ import casadi as ca
 import jinja2
 import numpy as np
 
-from ..models.errors import ToolchainError
-from ..ocp.problem import Problem, Vector
-from . import toolchain
+from ..ocp.problem import Problem
 from .acados_export import CASADI_OPTIONS, PREFIX, export
-from .cache import cached
 from .structs import Enum, Member, Struct
 
 Files = dict[str, bytes]
 HERE = Path(__file__).parent
+RUNTIME = HERE.parent / "runtime"
 
 
 def _literal(value: Any) -> str:
@@ -51,17 +48,15 @@ def render(template: str, **context: Any) -> bytes:
     return _TEMPLATES.get_template(f"{template}.j2").render(**context).encode()
 
 
-def runtime(*patterns: str) -> Files:
-    """Our own C, by patterns such as common/line.*"""
-    paths = sorted(
-        path for pattern in (*patterns, "common/minmax.h") for path in (HERE / "runtime").glob(pattern)
-    )
-    return {f"src/{path.name}": path.read_bytes() for path in paths}
-
-
-def types_header(types: Sequence[Struct | Enum], includes: Sequence[str] = ()) -> Files:
-    """For a library without a public header."""
-    return {"src/types.h": render("header.h", guard="TYPES", types=types, includes=includes)}
+def runtime(*names: str) -> Files:
+    """These files of our own C, every header that they include, and the source of each such header."""
+    files: Files = {}
+    wanted = list(names)
+    for name in wanted:
+        if f"src/{name}" not in files and (RUNTIME / name).is_file():
+            files[f"src/{name}"] = content = (RUNTIME / name).read_bytes()
+            wanted += [*re.findall(r'#include "(.*)"', content.decode()), name.replace(".h", ".c")]
+    return dict(sorted(files.items()))
 
 
 def _inlined(code: bytes) -> bytes:
@@ -71,46 +66,54 @@ def _inlined(code: bytes) -> bytes:
     )
 
 
-def model_sources(constants: dict[str, Any], functions: Sequence[Any]) -> Files:
-    """Constants and CasADi functions, as model.h declares them."""
-    files = {"src/model.h": render("model.h", constants=constants, functions=functions)}
+def _header(name: str, **parts: Any) -> Files:
+    empty: dict[str, Any] = {"public": (), "types": (), "constants": {}, "functions": ()}
+    return {f"src/{name}.h": render("model.h", guard=name.upper(), **empty | parts)}
+
+
+def _solver(problem: Problem) -> Files:
+    """The acados solver, and layout.h: the problem's vectors as structs, and the options of its QP."""
+
+    vectors = {
+        name: getattr(problem, name).counts for name in ("state", "input", "parameters", "constraints")
+    }
+    vectors["bounded"] = {name: problem.state.counts[name] for name in problem.bounded_states}
+    vectors["terminal"] = problem.terminal_constraints.counts
+    layout = [  # C has no empty struct
+        Struct(f"ocp_{name}", "", *(Member(key, count=n) for key, n in (counts or {"unused": None}).items()))
+        for name, counts in vectors.items()
+    ]
+    options = {
+        name: getattr(problem, name) for name in ("qp_barrier", "qp_iterations", "qp_warm", "qp_block")
+    }
+    files = {f"solver/{name}": _inlined(content) for name, content in export(problem).items()}
+    return files | _header("layout", types=layout, constants=options)
+
+
+def library_sources(
+    names: Sequence[str],
+    types: Sequence[Struct | Enum] = (),
+    constants: dict[str, Any] | None = None,
+    functions: Sequence[Any] = (),
+    problem: Problem | None = None,
+    public: Sequence[Struct | Enum] = (),
+) -> Files:
+    """These files of the runtime, with the model.h through which they see all that is generated.
+
+    That is the types, the constants, the CasADi functions and the header of any `public` types.
+    """
+    files, functions = runtime(*names), [*functions, *(problem.functions if problem else ())]
+    files |= _header("model", public=public, types=types, constants=constants or {}, functions=functions)
     if functions:
         generator = ca.CodeGenerator(f"{PREFIX}_functions", CASADI_OPTIONS)
         for function in functions:
             generator.add(function)
         files[f"solver/{PREFIX}_functions.c"] = _inlined(generator.dump().encode())
-    return files
-
-
-def solver_sources(problem: Problem, constants: dict[str, Any]) -> Files:
-    """The acados solver and its wrapper, the problem's vectors as structs, and the train's model."""
-
-    def struct(name: str, vector: Vector, names: Sequence[str] | None = None) -> Struct:
-        members = [
-            Member(key, count=vector.counts[key]) for key in (vector.counts if names is None else names)
-        ]
-        return Struct(name, "", tuple(members) or (Member("unused"),))  # C has no empty struct
-
-    layout = [
-        struct("ocp_state", problem.state),
-        struct("ocp_input", problem.input),
-        struct("ocp_parameters", problem.parameters),
-        struct("ocp_bounded", problem.state, problem.bounded_states),
-        struct("ocp_constraints", problem.constraints),
-        struct("ocp_terminal", problem.terminal_constraints),
-    ]
-    files = {f"solver/{name}": _inlined(content) for name, content in export(problem).items()}
-    files |= runtime("common/solver.*")
-    files["src/layout.h"] = render("header.h", guard="LAYOUT", types=layout)
-    return files | model_sources(
-        constants
-        | {name: getattr(problem, name) for name in ("qp_barrier", "qp_iterations", "qp_warm", "qp_block")},
-        problem.functions,
-    )
+    return files | (_solver(problem) if problem else {})
 
 
 def needs_acados(files: Files) -> bool:
-    return "src/solver.c" in files
+    return "src/common/solver.c" in files
 
 
 def making_room(files: Files, name: str, public: bytes) -> Files:
@@ -124,7 +127,7 @@ def making_room(files: Files, name: str, public: bytes) -> Files:
     }
     if not (clashing := (taken & words) - set(re.findall(rb"\w+", public))):
         return files
-    pattern = re.compile(rb"\b(" + b"|".join(clashing) + rb")\b")
+    pattern = re.compile(rb"\b(" + b"|".join(clashing) + rb')\b(?!/|\.h")')  # but no path
     return {path: pattern.sub(rb"\1_", content) for path, content in files.items()}
 
 
@@ -137,38 +140,3 @@ def with_prefix(files: Files, name: str) -> Files:
         return pattern.sub(lambda match: words[match[0]], text)
 
     return {renamed(path.encode()).decode(): renamed(content) for path, content in files.items()}
-
-
-def load_library(files: Files, flags: tuple[str, ...] = toolchain.FLAGS) -> ctypes.CDLL:
-    """Build these sources, unless the cache has them. A path names its content, so none is ever stale."""
-    cc, name = toolchain.compiler(), f"library{toolchain.SUFFIX}"
-    with_acados = needs_acados(files)
-    if with_acados:
-        toolchain.load_acados()
-
-    def build(scratch: Path, result: Path) -> None:
-        for path, content in files.items():
-            (scratch / path).parent.mkdir(parents=True, exist_ok=True)
-            (scratch / path).write_bytes(content)
-        largest_first = sorted(
-            (path for path in files if path.endswith(".c")), key=lambda path: -len(files[path])
-        )
-        toolchain.compile_library(cc, scratch, largest_first, str(result / name), with_acados, flags)
-
-    tools: list[bytes | str] = [
-        repr((cc, flags)),
-        Path(toolchain.__file__).read_bytes(),
-        toolchain.acados_identity(),
-        toolchain.check_processor(),
-    ]
-    path = cached("library", [*tools, *files, *files.values()], build) / name
-    try:
-        return ctypes.CDLL(str(path))
-    except OSError as error:
-        raise ToolchainError(f"the built library does not load: {error}") from None
-
-
-def bind(library: ctypes.CDLL, name: str, result: Any, *arguments: Any) -> Any:
-    function = library[name]
-    function.restype, function.argtypes = result, arguments
-    return function

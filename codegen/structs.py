@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,11 @@ class Member:
     kind: str | Enum | Struct = "double"
     count: int | None = None
     pointer: bool = False
+    within: tuple[float, float] | None = None  # the C checks this range, and the header states it
+
+    @property
+    def meaning(self) -> str:
+        return "; ".join(filter(None, [self.doc, self.within and "from {:g} to {:g}".format(*self.within)]))
 
     @property
     def c_type(self) -> str:
@@ -45,25 +51,18 @@ class Member:
         return ctypes.c_double if self.kind == "double" else ctypes.c_int
 
 
-@dataclass(frozen=True, eq=False)
 class Struct:
-    name: str
-    doc: str
-    members: tuple[Member, ...]
+    def __init__(self, name: str, doc: str, *members: Member) -> None:
+        self.name, self.doc, self.members = name, doc, members
 
     @cached_property
     def ctype(self) -> Any:
-        fields = []
-        for member in self.members:
-            if member.pointer:
-                fields += [
-                    (member.name, ctypes.POINTER(member.element)),
-                    (f"{member.name}_count", ctypes.c_int),
-                ]
+        fields: list[tuple[str, Any]] = []
+        for m in self.members:
+            if m.pointer:
+                fields += [(m.name, ctypes.POINTER(m.element)), (f"{m.name}_count", ctypes.c_int)]
             else:
-                fields.append(
-                    (member.name, member.element * member.count if member.count else member.element)
-                )
+                fields.append((m.name, m.element * m.count if m.count else m.element))
         return type(self.name, (ctypes.Structure,), {"_fields_": fields})
 
     def pack(self, values: dict[str, Any]) -> Any:
@@ -89,25 +88,27 @@ class Struct:
         return packed
 
     def unpack(self, packed: Any) -> dict[str, Any]:
-        """The values of a struct that has no pointers."""
+        """The values in the members' order, which C++ asks of an initialiser."""
         values = {}
         for m in self.members:
-            value = getattr(packed, m.name)
-            values[m.name] = (
-                m.kind.unpack(value) if isinstance(m.kind, Struct) else value[:] if m.count else value
-            )
+            value, count = getattr(packed, m.name), getattr(packed, f"{m.name}_count", m.count)
+            if isinstance(m.kind, Struct):
+                values[m.name] = (
+                    list(map(m.kind.unpack, value[:count])) if m.pointer else m.kind.unpack(value)
+                )
+            else:
+                values[m.name] = value if count is None else value[:count]
         return values
 
-    def ordered(self, values: dict[str, Any]) -> dict[str, Any]:
-        """The values in the members' order, which C++ asks of an initialiser."""
+    def rows(self, *columns: ArrayLike) -> list[dict[str, float]]:
+        """From a column for each member."""
+        names = [member.name for member in self.members]
+        return [dict(zip(names, row, strict=True)) for row in np.column_stack(columns).tolist()]
 
-        def one(member: Member) -> Any:
-            value = values[member.name]
-            if not isinstance(member.kind, Struct):
-                return np.asarray(value).tolist() if member.pointer else value
-            return list(map(member.kind.ordered, value)) if member.pointer else member.kind.ordered(value)
-
-        return {member.name: one(member) for member in self.members}
+    def checks(self) -> list[str]:
+        """The conditions on the members of `v`, in C."""
+        forms = "within(v->{0.name}, {1}, {2})", "all_within(v->{0.name}, {0.count}, {1}, {2})"
+        return [forms[bool(m.count)].format(m, *m.within) for m in self.members if m.within]
 
     def leaves(self, prefix: str = "") -> Iterator[tuple[str, Member]]:
         """Every number and array in it, by its path in C."""
@@ -118,6 +119,11 @@ class Struct:
                 yield prefix + member.name, member
 
 
-def numbers(*names: str, pointer: bool = False) -> tuple[Member, ...]:
+def not_negative(members: Iterable[Member]) -> list[Member]:
+    """Unless they have a range of their own."""
+    return [replace(m, within=m.within or (0, 1e12)) if m.kind == "double" else m for m in members]
+
+
+def numbers(*names: str, **options: Any) -> tuple[Member, ...]:
     """Members that need no words."""
-    return tuple(Member(name, pointer=pointer) for name in names)
+    return tuple(Member(name, **options) for name in names)

@@ -22,15 +22,7 @@ class Target:
 
 
 def _fetch_aarch64(requirement: str, scratch: Path, result: Path) -> None:
-    options = [
-        "--platform",
-        "manylinux_2_28_aarch64",
-        "--only-binary",
-        ":all:",
-        "--no-deps",
-        "--dest",
-        str(scratch),
-    ]
+    options = ["--platform=manylinux_2_28_aarch64", "--only-binary=:all:", "--no-deps", f"--dest={scratch}"]
     toolchain.run(
         [sys.executable, "-m", "pip", "download", *options, requirement],
         "fetching acados for aarch64 with pip",

@@ -12,7 +12,7 @@ from ..models.errors import InputError
 from ..models.line import Array
 from ..models.train import KMH, Train
 from ..models.unit import FADE_POINTS, EmergencyBrake, Unit
-from ..ocp.data_driven import COLUMNS
+from ..ocp.coupling.data_driven import COLUMNS
 from ..ocp.problem import Section
 from .sheets import read_table
 from .validation import NonNegative, Pairs

@@ -19,9 +19,9 @@ from ..models.errors import InputError
 from ..models.journey import Journey
 from ..models.line import Line
 from ..models.train import Train
-from ..ocp.coupling import CouplingSettings
-from ..ocp.eco_drive import EcoDriveSettings
-from ..ocp.heavy_haul import HeavyHaulSettings
+from ..ocp.coupling.settings import CouplingSettings
+from ..ocp.eco_drive.settings import EcoDriveSettings
+from ..ocp.heavy_haul.settings import HeavyHaulSettings
 from ..ocp.problem import CostTerm, Section
 from ..ocp.target_curve import PlanSettings
 from .builtin import EXAMPLES, scenarios
@@ -42,24 +42,13 @@ _CONTROLLERS: dict[str, tuple[type[Section], float]] = {  # the settings, and th
     "virtual-coupling": (CouplingSettings, 0.0),
 }
 # As prefixes, these would collide with names in a bundle's example or in acados's.
-_RESERVED_NAMES = {
-    "scenario",
-    "acados",
-    "ocp",
-    "ocp_nlp",
-    "ocp_qp",
-    "casadi",
-    "blasfeo",
-    "hpipm",
-    "sim",
-}
+_RESERVED_NAMES = {"scenario", "acados", "ocp", "ocp_nlp", "ocp_qp", "casadi", "blasfeo", "hpipm", "sim"}
 _TIMETABLE_KEYS = ("time_s", "arrivals_s", "slack_percent")
 _LINE_KEYS = (
     "start_m",
     "end_m",
     "stops_m",
-    "time_s",
-    "arrivals_s",
+    *_TIMETABLE_KEYS[:2],
     "reference_kmh",
     "curve",
     "temporary_limit",

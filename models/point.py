@@ -24,6 +24,11 @@ def effort(curve: EffortCurve, speed: Any) -> Any:
     return force
 
 
+def speed_at(kinetic: Any) -> Any:
+    """From kinetic energy per kg."""
+    return ca.sqrt(2 * ca.fmax(kinetic, 0))
+
+
 def traction_n(train: Train, speed: Any) -> Any:
     return sum(count * effort(kind.traction, speed) for kind, count in train.kinds.items())
 
@@ -79,8 +84,8 @@ def _fitted_losses(train: Train, braking: bool) -> list[float]:
 class PointMass:
     """Forces per kilogram of the train's inertia, in m/s^2, and energies in J/kg.
 
-    Two factors adapt it to the real train: `agility` is the nominal mass over the real one, and `drag`
-    is the real deceleration from resistance over the nominal one.
+    Two gains adapt it to the real train: `force_gain` is the nominal mass over the real one, and
+    `resistance_gain` is the real deceleration from resistance over the nominal one.
     """
 
     train: Train
@@ -103,8 +108,8 @@ class PointMass:
     def resistance(self, speed: Any) -> Any:
         return resistance_n(self.train, speed) / self.train.inertia_kg
 
-    def against(self, speed: Any, slope: Any, drag: Any) -> Any:
-        return drag * self.resistance(speed) + self.gravity * slope
+    def total_resistance(self, speed: Any, slope: Any, resistance_gain: Any) -> Any:
+        return resistance_gain * self.resistance(speed) + self.gravity * slope
 
     @property
     def round_trip(self) -> float:

@@ -19,12 +19,12 @@ _SLOWNESS = 1e-5  # where going slower saves nothing, this still makes the train
 _RESTING_MPS = 1e-3
 
 
-def problem(model: PointMass, stages: int | None, functions: list[Any], air_price: float = 0.0) -> Problem:
+def problem(model: PointMass, stages: int | None, air_price: float = 0.0) -> Problem:
     """A controller fixes `stages` and needs speed; the planner picks them at run time and needs accuracy."""
     x = Vector.symbols("kinetic", "time")
     u = Vector.symbols("acceleration", "traction", "electric_brake")
     p = Vector.symbols(
-        *("length_m", "slope", "agility", "drag"),
+        *("length_m", "slope", "force_gain", "resistance_gain"),
         "price",  # of energy in this cell
         *("from_free", "from_speed", "to_free", "to_speed"),  # a given speed is data: sqrt has no slope at 0
         *("due", "urgency", "least_time_value"),
@@ -41,7 +41,9 @@ def problem(model: PointMass, stages: int | None, functions: list[Any], air_pric
     leaving = speed(kinetic, p["to_free"], p["to_speed"])
     middle = ca.sqrt((entering**2 + leaving**2) / 2 + _RESTING_MPS**2)
     duration = 2 * p["length_m"] / (entering + leaving + 1e-9)
-    force = (acceleration + model.against(middle, p["slope"], p["drag"])) / p["agility"]
+    force = (acceleration + model.total_resistance(middle, p["slope"], p["resistance_gain"])) / p[
+        "force_gain"
+    ]
 
     # Per metre: the C side weighs each stage by its length.
     air_brake = u["traction"] - u["electric_brake"] - force
@@ -71,5 +73,4 @@ def problem(model: PointMass, stages: int | None, functions: list[Any], air_pric
         qp_tolerance=1e-4 if stages else 1e-7,
         qp_barrier=3.0,
         qp_block=3,
-        functions=functions,
     )

@@ -48,6 +48,12 @@ class Vector:
         return range(start, start + self._entries[name].numel())
 
 
+def c_function(name: str, inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> Any:
+    """The C runtime calls it as model_NAME. It returns a struct of numbers, or fills in arrays."""
+    dense = [ca.densify(ca.SX(value)) for value in outputs.values()]
+    return ca.Function(f"rmpc_{name}", [*inputs.values()], dense, [*inputs], [*outputs], {"cse": True})
+
+
 @dataclass(frozen=True)
 class Penalty:
     """The price of breaking a soft bound by s: linear * s + quadratic * s^2 / 2."""
@@ -72,9 +78,7 @@ class Problem:
     terminal_constraints: Vector
     soft: dict[str, Penalty]  # by the name of a bounded state or constraint
     transition: Array | None = None  # if given, the next state is this dense matrix times `next_state`
-    linear_constraints: bool = (
-        False  # if so, `constraints` only names the rows of a run-time matrix on the input
-    )
+    linear_constraints: bool = False  # see `dense`
     cost_hessian: Any = None  # a convex stand-in for the stage cost's, over (input, state)
     curved_dynamics: bool = False  # whether the Hessian includes that of the dynamics
     qp_iterations: int = 50
@@ -85,6 +89,13 @@ class Problem:
     qp_block: int = 1  # condense this many stages into one; with few states that is faster
     functions: list[Any] = field(default_factory=list)  # CasADi functions the C runtime calls itself
     signals: dict[str, Any] = field(default_factory=dict)  # what a user's cost term is made of, in SI units
+
+    @classmethod
+    def dense(cls, input: Vector, parameters: Vector, cost: Any, rows: Vector, **more: Any) -> Problem:
+        """A QP in the input alone. `rows` only names those of a matrix on it, which is given at run time."""
+        x, none = Vector.symbols("unused"), Vector()
+        more |= {"linear_constraints": True, "qp_mode": "SPEED"}
+        return cls(1, x, input, parameters, x.all, cost, x.all**2, (), rows, none, **more)
 
     def with_cost(self, term: CostTerm | None) -> Problem:
         if term is None:

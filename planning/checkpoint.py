@@ -1,6 +1,8 @@
 """Saved progress, from which long work resumes after it was killed."""
 
 import json
+import math
+import time
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -9,12 +11,15 @@ from ..codegen.cache import digest
 from ..formats.files import write_files
 from ..models.errors import InputError
 
+_SAVE_EVERY_S = 2.0
+
 
 class Checkpoint:
     """It belongs to the work that `inputs` describe. With no path, nothing is kept."""
 
     def __init__(self, path: str | Path | None, *inputs: str | bytes) -> None:
         self._path, self._key = Path(path) if path else None, digest([metadata.version("railmpc"), *inputs])
+        self._saved_s = -math.inf
 
     def load(self) -> Any:
         """What was saved; None if nothing was."""
@@ -30,7 +35,9 @@ class Checkpoint:
         raise InputError(f"{self._path}: {cause}; delete it to start again, or choose another folder")
 
     def save(self, state: Any) -> None:
-        if self._path:
+        """Unless the last save is only moments old."""
+        if self._path and time.monotonic() > self._saved_s + _SAVE_EVERY_S:
+            self._saved_s = time.monotonic()
             text = json.dumps({"key": self._key, "seal": digest([json.dumps(state)]), "state": state})
             write_files(self._path.parent, {self._path.name: text.encode()})
 

@@ -12,10 +12,10 @@ from ..models.errors import InputError
 from .comparison import compared
 from .evolved import evolved
 from .loops import closed_loop
+from .loops.controlled_train import Progress
 from .open_loop import simulated
 from .planned import planned
 from .result import Result
-from .rig import Progress
 from .sweeps import swept
 
 _RECORDED_MASS_STEPS = 1200  # keeps the recording short where there are many masses and steps are slow
@@ -77,11 +77,9 @@ def generate(scenario: Scenario, folder: str | Path, target: str = "host") -> Pa
     """Write the controller's C bundle for 'host' or 'aarch64', and return its folder."""
     check_writable(Path(folder))
     machine, loop = targets.target(target), closed_loop(scenario)
-    masses = loop.rig.controller.design.constants.get("MASSES", (1,))[0]
-    while len(loop.rig.recorded) < min(loop.rig.records, _RECORDED_MASS_STEPS / masses) and not loop.done:
+    controller, recorded = loop.controlled.controller, loop.controlled.recorded
+    masses = controller.design.constants.get("MASSES", (1,))[0]
+    while len(recorded) < min(loop.controlled.records, _RECORDED_MASS_STEPS / masses) and not loop.done:
         loop.step()
-    write_bundle(
-        Path(folder),
-        bundle_files(loop.rig.controller, loop.rig.recorded, scenario.controller.model_dump(), machine),
-    )
+    write_bundle(Path(folder), bundle_files(controller, recorded, scenario.controller.model_dump(), machine))
     return Path(folder)

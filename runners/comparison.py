@@ -10,11 +10,11 @@ from ..formats.results import StoredRun, read_run
 from ..formats.validation import FORMAT_VERSION
 from ..models.errors import InputError
 from ..models.train import KMH
-from .plots import Chart, legend, panels, plain
-from .report import heading, report
+from .reports.page import heading, report
+from .reports.plots import Chart, legend, panels, plain
 from .result import Columns, Result
 
-MOST_RUNS = 12
+MOST_COMPARED = 12
 
 
 def _labels(folders: Sequence[Path]) -> list[str]:
@@ -65,8 +65,8 @@ def _chart(runs: dict[str, StoredRun]) -> list[Chart]:
 
 
 def compared(folders: Sequence[Path]) -> Result:
-    if not 2 <= len(folders) <= MOST_RUNS:
-        raise InputError(f"compare: give from 2 to {MOST_RUNS} folders of results, not {len(folders)}")
+    if not 2 <= len(folders) <= MOST_COMPARED:
+        raise InputError(f"compare: give from 2 to {MOST_COMPARED} folders of results, not {len(folders)}")
     runs = dict(zip(_labels(folders), map(read_run, folders), strict=True))
     cells = {label: _flat(run.summary) for label, run in runs.items()}
     names = list(dict.fromkeys(name for one in cells.values() for name in one))

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..codegen.driver import REGIME, Driver
+from ..codegen.offline.driver import REGIME, Driver
 from ..formats.plant import PlantSettings
 from ..formats.scenario import Scenario
 from ..models.train import KWH
-from ..planning.programme import FULL_STEP_S, STOP_TOLERANCE_M, Programme
-from ..planning.target_curve import Evolved, evolve
-from ..planning.timing import arrivals_from
-from . import metrics, plots
-from .bench import Bench
-from .couplers import CouplerLog
-from .report import report
+from ..planning.genetic.programme import FULL_STEP_S, STOP_TOLERANCE_M, Programme
+from ..planning.genetic.target_curve import Evolved, evolve
+from ..planning.point_mass.timing import arrivals_from
+from .loops.controlled_train import Progress
+from .loops.couplers import CouplerLog
+from .loops.simulation import Simulation
+from .reports import metrics, plots
+from .reports.page import report
 from .result import Columns, Result
-from .rig import Progress
 
 _LEAST_TIME_TOLERANCE_S, _TIME_TOLERANCE = 2.0, 0.005
 _CURVE_SPACING_M = 0.05
@@ -29,25 +29,25 @@ def _driven(
     scenario: Scenario, found: Evolved, programme: Programme
 ) -> tuple[dict[str, Any], Columns, CouplerLog]:
     task, journey, settings = found.task, scenario.journey, scenario.plan
-    bench = Bench(replace(scenario, plant=PlantSettings()))
+    simulation = Simulation(replace(scenario, plant=PlantSettings()))
     driver, log = (
-        Driver(task.train, task.line, journey, bench.plant),
-        CouplerLog(bench, settings.coupler_limit_kn),
+        Driver(task.train, task.line, journey, simulation.plant),
+        CouplerLog(simulation, settings.coupler_limit_kn),
     )
     task.start(driver, programme, FULL_STEP_S)
     outcome = driver.outcome
-    while not (outcome.arrived or bench.stalled):
-        bench.note(driver.step())
+    while not (outcome.arrived or simulation.stalled):
+        simulation.note(driver.step())
         _, regime, notch, _ = programme.genes[outcome.gene]
         log.sample(regime=REGIME.label(int(regime)), notch=int(notch), air_brake_percent=100 * outcome.air)
-        bench.advance_to(bench.time_s + FULL_STEP_S)
+        simulation.advance_to(simulation.time_s + FULL_STEP_S)
 
     trace, due_s = log.trace(), np.full(len(journey.stops_m), np.nan)
     due_s[-1] = found.due_s
     if len(task.running_s) > 1:
         due_s = arrivals_from(journey, np.array(task.running_s))
     tolerance_s = max(_LEAST_TIME_TOLERANCE_S, _TIME_TOLERANCE * found.due_s)
-    figures = metrics.judge(scenario, bench, trace, due_s, STOP_TOLERANCE_M, tolerance_s)
+    figures = metrics.judge(scenario, simulation, trace, due_s, STOP_TOLERANCE_M, tolerance_s)
     del figures["fallback_steps"]
     log.judge(figures)
     for name, unit, limit in (

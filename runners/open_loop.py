@@ -8,13 +8,13 @@ import numpy as np
 from ..formats.scenario import Scenario
 from ..models.errors import InputError
 from ..models.train import KMH
-from ..ocp.heavy_haul import HeavyHaulSettings
-from . import metrics, plots
-from .bench import Bench
-from .couplers import CouplerLog
-from .report import report
+from ..ocp.heavy_haul.settings import HeavyHaulSettings
+from .loops.controlled_train import Progress
+from .loops.couplers import CouplerLog
+from .loops.simulation import Simulation
+from .reports import metrics, plots
+from .reports.page import report
 from .result import Result
-from .rig import Progress
 
 _SAMPLE_S = 1.0
 _ROLL_BACK_M = 10.0
@@ -26,24 +26,24 @@ def simulated(scenario: Scenario, progress: Progress) -> Result:
     if schedule is None:
         raise InputError(f"{scenario.name}: has no [schedule]; name a CSV file of notches with --schedule")
     passing = replace(journey, stops_m=(journey.end_m,), dwell_s=(), end_speed_mps=np.inf)
-    bench = Bench(replace(scenario, journey=passing), "notch")
+    simulation = Simulation(replace(scenario, journey=passing), "notch")
     limits = scenario.controller if isinstance(scenario.controller, HeavyHaulSettings) else scenario.plan
-    log, start_s = CouplerLog(bench, limits.coupler_limit_kn), bench.time_s
+    log, start_s = CouplerLog(simulation, limits.coupler_limit_kn), simulation.time_s
     times_s = np.unique(
         [*np.arange(0, schedule.duration_s, _SAMPLE_S), *schedule.time_s, schedule.duration_s]
     )
     rows = np.searchsorted(schedule.time_s, times_s, side="right") - 1
     started, commanded = time.perf_counter(), -1
     for time_s, row in zip(times_s.tolist(), rows.tolist(), strict=True):
-        if bench.arrivals or time_s > schedule.duration_s:
+        if simulation.arrivals or time_s > schedule.duration_s:
             break
-        bench.advance_to(start_s + time_s)
+        simulation.advance_to(start_s + time_s)
         if row != commanded:
-            bench.command(schedule.notch[row], schedule.air_brake[row])
+            simulation.command(schedule.notch[row], schedule.air_brake[row])
             commanded = row
         log.sample(notch=int(schedule.notch[row]) if row >= 0 else 0)
-        progress(max(time_s / schedule.duration_s, bench.progress))
-    wall_s, totals, trace = time.perf_counter() - started, bench.totals, log.trace()
+        progress(max(time_s / schedule.duration_s, simulation.progress))
+    wall_s, totals, trace = time.perf_counter() - started, simulation.totals, log.trace()
 
     distance_m = totals.position_m - journey.start_m
     figures = {
@@ -51,7 +51,7 @@ def simulated(scenario: Scenario, progress: Progress) -> Result:
         "distance_m": distance_m,
         "max_speed_kmh": float(trace["speed_mps"].max()) / KMH,
         "mean_speed_kmh": distance_m / totals.time_s / KMH,
-    } | metrics.judge_motion(bench, trace, journey.stop_tolerance_m or _ROLL_BACK_M)
+    } | metrics.judge_motion(simulation, trace, journey.stop_tolerance_m or _ROLL_BACK_M)
     del figures["fallback_steps"]
     log.judge(figures)
     summary = metrics.summary(scenario, figures | {"real_time_factor": totals.time_s / wall_s})

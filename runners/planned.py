@@ -4,12 +4,12 @@ import numpy as np
 
 from ..formats.scenario import Scenario
 from ..models.train import KMH, KWH
-from ..planning.fastest import fastest, fastest_speeds
-from ..planning.optimal import optimal
-from ..planning.plan import Course, Plan
-from ..planning.timing import running_times_s
-from . import metrics, plots
-from .report import report
+from ..planning.point_mass.fastest import fastest, fastest_speeds
+from ..planning.point_mass.optimal import optimal
+from ..planning.point_mass.plan import Course, Plan
+from ..planning.point_mass.timing import running_times_s
+from .reports import metrics, plots
+from .reports.page import report
 from .result import Columns, Result
 
 

@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -17,16 +16,15 @@ from ..formats.validation import validate
 from ..models.errors import InputError
 from ..planning.checkpoint import Checkpoint
 from ..planning.executor import workers
-from ..planning.fastest import fastest
-from . import metrics, sweep_plots
+from ..planning.point_mass.fastest import fastest
 from .loops import closed_loop
-from .report import report
+from .loops.controlled_train import Progress
+from .reports import metrics, sweep_plots
+from .reports.page import report
 from .result import Columns, Result
-from .rig import Progress
 
 MOST_RUNS = 100_000
 _BATCH = 500  # jobs handed to the workers at once
-_SAVE_EVERY_S = 2.0
 _MOST_LISTED = 20
 _FIGURES = (
     *("time_s", "net_energy_kwh", "max_overspeed_kmh", "stop_error_m", "arrival_error_s"),
@@ -85,14 +83,12 @@ def _columns(rows: list[Row]) -> Columns:
 def _made(
     scenario: Scenario, cases: list[tuple[Row, Scenario]], saved: Checkpoint, progress: Progress
 ) -> list[Row]:
-    done, saved_s = saved.load() or [], -math.inf
+    done = saved.load() or []
     with workers(scenario.compute.workers, scenario.compute.cluster) as pool:
         while batch := cases[len(done) : len(done) + _BATCH]:
             for figures in pool.map(_figures, [case for _, case in batch]):
                 done.append(figures)
-                if time.monotonic() > saved_s + _SAVE_EVERY_S:
-                    saved.save(done)
-                    saved_s = time.monotonic()
+                saved.save(done)
                 progress(len(done) / len(cases))
     saved.finish()
     return [row | figures for (row, _), figures in zip(cases, done, strict=True)]

@@ -1,0 +1,1 @@
+"""One description of each controller: its C interface and its sources."""

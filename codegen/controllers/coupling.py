@@ -1,0 +1,248 @@
+"""The C interface of a virtually coupled unit, and its sources for one control law."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...models.train import KMH
+from ...models.unit import FADE_POINTS, Unit
+from ...ocp.coupling import data_driven, following, surrogate
+from ...ocp.coupling.settings import HIDDEN_NEURONS, MOST_PAST_STEPS, CouplingSettings
+from ...ocp.problem import CostTerm
+from ..controller import MOTION, Controller, Design, in_si_units
+from ..route import POINT, SECTION, STOP, route_with
+from ..structs import Enum, Member, Struct, not_negative, numbers
+
+EFFORT_POINTS = 33
+_RATE_SLEW_MPS3 = 0.005
+_LONGEST_TABLE_MPS = 600 * KMH
+_POSITIVE, _PLAUSIBLE = (1e-6, 1e12), (-20, 20)
+
+UNIT = Struct(
+    "unit",
+    "A unit and its emergency brake. Forces are per kg of inertia. A length of 0 means there is none.",
+    Member("length_m", within=(1, 1e5)),
+    Member("lag_s", "of its drives", within=(0.01, 60)),
+    Member("gravity_mps2", "its deceleration on a slope of 1", within=(0, 10)),
+    Member("resistance", "in m/s²: the factors of 1, v and v²", count=3, within=(0, 10)),
+    Member("rate_mps2", "of the emergency brake, as set at the start"),
+    Member("lowest_rate_mps2", "to which it can be set", within=(0.01, 10)),
+    Member("highest_rate_mps2", within=(0.01, 10)),
+    Member("tolerance", "the share by which the real rate may differ, either way", within=(0, 0.9)),
+    Member("reaction_s", "the longest, until the drives begin to cut off", within=(0, 60)),
+    Member("cut_off_s", "the longest", within=(0, 60)),
+    Member("build_up_s", "the longest", within=(0, 60)),
+    Member("quickest_share", "of those two times; at its quickest it has no reaction time", within=(0, 1)),
+    Member("fade_speed_mps", "rising; repeat the last to fill up", count=FADE_POINTS, within=(0, 1000)),
+    Member("fade_share", "of the rate, at those speeds", count=FADE_POINTS, within=(0.01, 10)),
+)
+SURROGATE = Struct("shape", "See ocp/coupling/surrogate.py in railmpc.", *numbers(*surrogate.SHAPE))
+MODE = Enum(
+    "mode",
+    "What a unit is doing.",
+    {
+        "leading": "driving to the timetable",
+        "following": "keeping the spacing policy",
+        "blind": "following without messages, at a distance that is safe without them",
+        "guarded": "service braking, since the law's command failed the check of distance or speed",
+        "holding": "at rest",
+        "emergency": "apply the emergency brake; the mode lasts until the unit is at rest",
+    },
+)
+_SETTINGS = (
+    Member("own", kind=UNIT),
+    Member("ahead", "none for the leader", UNIT),
+    Member("behind", "needed only to adjust the brake's rate", UNIT),
+    Member("inertia_kg", "with the rotating parts", within=_POSITIVE),
+    Member("top_speed_mps", within=_POSITIVE),
+    Member("traction_n", "at even steps of speed, from 0 to the top speed", count=EFFORT_POINTS),
+    Member("dynamic_brake_n", "likewise", count=EFFORT_POINTS),
+    Member("air_brake_n", "the service brake's most"),
+    Member("curve_resistance_m", "a curve resists like a gradient of this over its radius"),
+    Member("q", "weights of the output's state; the first above 0", count=len(following.RELATIVE_STATE)),
+    Member("r", "weight of jerk", within=_POSITIVE),
+    Member("safety_margin_m", "the least gap during an emergency stop"),
+    Member("control_margin_m", "kept beyond the safety distance", within=_POSITIVE),
+    Member("min_force_mps2", "net of resistance and gradient", within=(-1e12, -1e-6)),
+    Member("max_force_mps2", within=_POSITIVE),
+    Member("max_jerk_mps3", within=_POSITIVE),
+    Member("compatibility_mps3", "the most by which a plan departs from the last one sent", within=_POSITIVE),
+    Member("speed_margin_mps", "kept below every limit", within=_POSITIVE),
+    Member("headroom_mps", "the leader keeps this much further below, so that followers can close up"),
+    Member(
+        "message_timeout_s", "an older one is not used; the safety distance grows with it", within=_POSITIVE
+    ),
+    Member("cruise_mps", "the leader's highest speed", within=_POSITIVE),
+    Member("acceleration_mps2", "the leader's", within=_POSITIVE),
+    Member("braking_mps2", "the leader's", within=_POSITIVE),
+    Member("set_length_m", "the leader keeps a limit until this length has passed it"),
+    Member("rate_slew_mps3", "how fast any unit adjusts its emergency brake's rate; 0 keeps it fixed"),
+    Member("guard", "0 leaves the law's command unchecked, for comparing laws only", "int"),
+)
+_SOLVES = {
+    "nmpc": "one QP: 12 warm iterations, then 50 cold",
+    "data-driven": "one QP of 50 iterations",
+    "adaptive": "two QPs of 50 iterations",
+}
+_LAWS: dict[str, tuple[str, tuple[Member, ...]]] = {
+    "nmpc": ("a nonlinear MPC", ()),
+    "data-driven": (
+        "a data-driven MPC",
+        (
+            Member("gain", "of the reduced QP, which railmpc works out from recorded data", pointer=True),
+            Member("spread", "likewise", pointer=True),
+            Member("tightening", "likewise", pointer=True),
+        ),
+    ),
+    "adaptive": ("an adaptive MPC", (Member("excitation_mps3", "the most that its sines add to the jerk"),)),
+    "feedback": ("a feedback gain", (Member("weights", "the gain", count=len(following.RELATIVE_STATE)),)),
+    "learned": ("a learned policy", (Member("weights", "of the network", count=5 * HIDDEN_NEURONS),)),
+}
+
+
+def _signals(steps: int) -> tuple[Struct, Struct, Struct]:
+    message = Struct(
+        "message",
+        "What a unit tells the one behind it.",
+        Member("sent_s", "the clocks of all units must agree"),
+        Member("acceleration_mps2", "then", within=_PLAUSIBLE),
+        Member("force_mps2", "then", within=_PLAUSIBLE),
+        Member("jerk_mps3", "its plan, from then on", count=steps, within=_PLAUSIBLE),
+        Member("rate_mps2", "to set its emergency brake to; 0 marks a message as absent", within=(0, 10)),
+        Member("emergency", "1 while it makes an emergency stop", "int"),
+    )
+    measured = (
+        Member("speed_mps"),
+        Member("acceleration_mps2"),
+        Member("gap_m", "to the tail of the unit ahead, by a sensor that works without messages"),
+        Member("ahead_speed_mps", "by the same sensor"),
+        Member("from_ahead", "the newest message received; all 0 if there is none", message),
+        Member("behind_rate_mps2", "from the newest message of the unit behind; 0 if there is none"),
+        Member("emergency", "1 while this unit's emergency brake is applied from elsewhere", "int"),
+        Member("test_jerk_mps3", "added to the command when recording data; otherwise 0"),
+    )
+    commanded = (
+        Member("drive_n", "traction, or dynamic brake if negative"),
+        Member("air_brake_n"),
+        Member("mode", kind=MODE),
+        Member("message", "to send", message),
+        Member("safety_distance_m", "to the unit ahead"),
+        Member(
+            "state",
+            f"a follower's {', '.join(following.RELATIVE_STATE)}",
+            count=len(following.RELATIVE_STATE),
+        ),
+        Member("solver_iterations", "of the QP solver", "int"),
+    )
+    return (
+        message,
+        Struct("input", "The measurements.", *MOTION, *measured),
+        Struct("output", "The command.", *commanded),
+    )
+
+
+def _model(settings: CouplingSettings, directions: int, cost: CostTerm | None) -> dict[str, Any]:
+    method, problem = settings.method, None
+    if method == "data-driven":
+        problem = data_driven.problem(settings, directions)
+    elif method in ("nmpc", "adaptive"):
+        problem = (following.nmpc if method == "nmpc" else following.adaptive)(settings).with_cost(cost)
+    constants = {
+        "most_past_steps": MOST_PAST_STEPS,
+        "past_steps": settings.past_steps,
+        "directions": directions,
+        "hidden_neurons": HIDDEN_NEURONS,
+        "learned": method == "learned",
+    }
+    functions = following.functions(settings.step_s)
+    return {"types": [SURROGATE], "constants": constants, "functions": functions, "problem": problem}
+
+
+def design(
+    name: str, settings: CouplingSettings, directions: int = 0, cost: CostTerm | None = None
+) -> Design:
+    """One design serves every unit of a set. `directions` is the size of the data-driven QP."""
+    words, members = _LAWS[settings.method]
+    law = settings.method.replace("-", "_") if settings.method in _SOLVES else "direct"
+    message, measured, commanded = _signals(settings.horizon_steps)
+    return Design(
+        name,
+        f"The controller of one unit in a virtually coupled set. A follower keeps its distance by {words}; "
+        "with no unit ahead, the same code leads the set to its timetable.",
+        "Call the step every RMPC_STEP_S seconds, hold its command until the next, and send its message.",
+        {
+            "Method": settings.method,
+            "The example's settings": "unit 1, the first follower",
+            "Iteration caps": f"{_SOLVES.get(settings.method, 'no solver')}; 1200 steps in a stop",
+        },
+        {
+            "STEP_S": (settings.step_s, "time between steps"),
+            "HORIZON_STEPS": (settings.horizon_steps, "steps in a plan"),
+            "FADE_POINTS": (FADE_POINTS, "points of an emergency brake's curve"),
+            "EFFORT_POINTS": (EFFORT_POINTS, "points of an effort curve"),
+        },
+        (SECTION, STOP, POINT, UNIT, MODE, message),
+        route_with(POINT, "a curve to follow; may be empty"),
+        Struct(
+            "settings", "The unit, its neighbours, weights and limits.", *not_negative(_SETTINGS), *members
+        ),
+        measured,
+        commanded,
+        ["coupling/controller.c", f"coupling/laws/{law}.c"],
+        _model(settings, directions, cost),
+    )
+
+
+def unit_values(unit: Unit | None) -> dict[str, Any]:
+    if unit is None:
+        return {member.name: [0.0] * member.count if member.count else 0.0 for member in UNIT.members}
+    train, brake = unit.train, vars(unit.brake)
+    fade = {k: [*v, *v[-1:] * (FADE_POINTS - len(v))] for k, v in brake.items() if isinstance(v, tuple)}
+    body = {
+        "length_m": train.length_m,
+        "lag_s": unit.lag_s,
+        "gravity_mps2": unit.gravity_mps2,
+        "resistance": [term / train.inertia_kg for term in train.davis],
+    }
+    return body | brake | fade
+
+
+def law_data(reduced: data_driven.Reduced, directions: int) -> dict[str, Any]:
+    spread = np.pad(reduced.spread, ((0, 0), (0, directions - reduced.spread.shape[1])))
+    return {"gain": reduced.gain.ravel(), "spread": spread.T.ravel(), "tightening": reduced.tightening}
+
+
+def controller(
+    built: Design,
+    settings: CouplingSettings,
+    route: dict[str, Any],
+    neighbours: Sequence[Unit | None],
+    set_length_m: float,
+    adjusts_rate: bool,
+    law: dict[str, Any],
+) -> Controller:
+    """`neighbours` are the unit ahead, this one and the one behind. `law` holds its own settings."""
+    ahead, own, behind = neighbours
+    assert own is not None
+    train = own.train
+    top_mps = min(
+        train.max_speed_mps, max(section["limit_mps"] for section in route["sections"]), _LONGEST_TABLE_MPS
+    )
+    speeds = np.linspace(0, top_mps, EFFORT_POINTS)
+    values = in_si_units(built.settings, settings) | {
+        "own": unit_values(own),
+        "ahead": unit_values(ahead),
+        "behind": unit_values(behind),
+        "inertia_kg": train.inertia_kg,
+        "top_speed_mps": top_mps,
+        "traction_n": train.traction_n(speeds).tolist(),
+        "dynamic_brake_n": train.dynamic_brake_n(speeds).tolist(),
+        "air_brake_n": train.air_brake_n,
+        "curve_resistance_m": train.curve_resistance_m,
+        "min_force_mps2": max(settings.min_force_mps2, -train.max_deceleration_mps2),
+        "max_force_mps2": min(settings.max_force_mps2, train.max_acceleration_mps2),
+        "set_length_m": set_length_m,
+        "rate_slew_mps3": _RATE_SLEW_MPS3 if adjusts_rate else 0.0,
+    }
+    return Controller(built, route, values | law)

@@ -1,0 +1,160 @@
+"""The eco-drive controller's C interface, and its sources for one train."""
+
+from collections.abc import Sequence
+
+from ...models.journey import Journey
+from ...models.line import Line
+from ...models.point import PointMass, centres
+from ...models.train import Train
+from ...ocp.eco_drive import cost, modes
+from ...ocp.eco_drive.settings import MOST_CELLS, MOST_HANDLES, EcoDriveSettings
+from ...ocp.least_energy import problem
+from .. import least_energy
+from ..controller import MOTION, Controller, Design, in_si_units
+from ..route import ROUTE, SECTION, STOP, route_values
+from ..structs import Enum, Member, Struct, numbers
+
+MODE = Enum(
+    "mode",
+    "What the driver is told to do.",
+    {
+        "hold": "keep the train at rest",
+        "traction": "pull, at the given handle",
+        "coast": "neither pull nor brake",
+        "cruise": "keep the speed",
+        "electric_brake": "full electric brake alone",
+        "brake": "full service brake, electric first",
+    },
+)
+SETTINGS = Struct(
+    "settings",
+    "The handle set and the cost.",
+    Member("handles", "traction positions in (0, 1], rising; the rest are 0", count=MOST_HANDLES),
+    Member("min_mode_time_s", within=(0, 30)),
+    Member("gamma", "the weight on time when no supervisor raises it; between 0 and 1"),
+    Member("step_s", "the usual time between steps", within=(0.1, 2)),
+    Member("command_delay_s", "before a command starts to act, until it learns better; at most 0.8 step_s"),
+    Member(
+        "switch_cost_j_per_kg", "the saving that makes a change of mode worth asking for", within=(0, 1e3)
+    ),
+    Member("speed_margin_mps", "kept below every limit", within=(0, 200)),
+    Member("horizon_cells", kind="int", within=(2, MOST_CELLS)),
+    Member("electric_brake", "whether the electric brake alone is a mode", "int"),
+    Member("paper_cost", "whether the cost is the paper's (14) to (16)", "int"),
+)
+INPUT = Struct(
+    "input",
+    "The measurements.",
+    *MOTION,
+    Member("speed_mps"),
+    Member("drive_n", "what all drives give now; negative for the electric brake"),
+    Member("air_brake_n", "what all air brakes give now; positive"),
+    Member("gamma", "from the supervisor; 0 for the one in the settings"),
+)
+OUTPUT = Struct(
+    "output",
+    "The command, and the advice for a driver.",
+    Member("mode", "", MODE),
+    Member("next_mode", "as now foreseen", MODE),
+    Member("handle", "the traction position; 0 coasting, -1 braking, and in cruise the drive's share"),
+    Member("drive", "share of the traction curve, or of the electric brake's if negative"),
+    Member("air_brake", "share of the full air brake"),
+    Member("next_step_s", "hold the command this long, then call the step again"),
+    Member("change_in_m", "distance to the next change of mode"),
+    Member("arrival_s", "expected at the stop ahead"),
+    Member("mass_factor", "estimated real mass over the nominal one"),
+    Member("resistance_factor", "estimated real resistance over the nominal one"),
+)
+
+# The search's own types. They are described here so that it can be tested by itself.
+CHOICE = Struct(
+    "choice",
+    "One position of the driver's handle.",
+    Member("law", "see ocp/eco_drive/modes.py in railmpc", count=4),
+    Member("mode", kind="int"),
+)
+_WEIGHTS = Struct("weights", "See ocp/eco_drive/cost.py in railmpc.", *numbers(*cost.WEIGHTS))
+_CELL = Struct("cost_cell", "Likewise.", *numbers(*cost.CELL))
+SEARCH = Struct(
+    "search",
+    "One step's problem. Costs are in J/kg.",
+    Member("nodes", "the horizon's part of the relaxed solution", least_energy.NODE, pointer=True),
+    Member("choices", "", CHOICE, pointer=True),
+    *(Member(name, kind="int") for name in ("cruise", "brake", "current")),
+    Member("allowed", "a bit for each choice the first cell may take", "int"),
+    Member("weights", kind=_WEIGHTS),
+    Member("last_force", "its sign says what the current choice is doing"),
+    Member("age_s", "of the current choice"),
+    Member("min_mode_time_s"),
+    Member("grace_mps", "how far above a braking curve a coasting train may be"),
+)
+SEQUENCE = Struct(
+    "sequence",
+    "The best sequence of choices.",
+    Member("choice", "at the start of each cell", "int", count=MOST_CELLS),
+    Member("then", "at its end; another if the ceiling forces a change inside the cell", "int", MOST_CELLS),
+    Member("until", "the share of the cell before that change", count=MOST_CELLS),
+    Member("cost"),
+    Member("visited", "cells evaluated", "int"),
+)
+
+
+def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
+    model, (behind_m, shares) = PointMass(train), centres(train)
+
+    def mean_lag(lags: list[tuple[float, float]]) -> float:
+        total = sum(force for _, force in lags)
+        return max(sum(lag * force for lag, force in lags) / total if total else 0.0, 1e-3)
+
+    constants = least_energy.constants(train) | {
+        "cells": settings.relaxed_cells,
+        "most_choices": MOST_HANDLES + 4,
+        "most_horizon_cells": MOST_CELLS,
+        "inertia_kg": train.inertia_kg,
+        "round_trip": model.round_trip,
+        "gravity": model.gravity,
+        "train_length_m": train.length_m,
+        "top_speed_mps": train.max_speed_mps,
+        "curve_resistance_m": train.curve_resistance_m,
+        "drive_lag_s": mean_lag([(v.drive_lag_s, v.traction.peak_n) for v in train.vehicles]),
+        "air_brake_lag_s": mean_lag([(v.air_brake_lag_s, v.air_brake_n) for v in train.vehicles]),
+        "vehicles": len(train.vehicles),
+        "centre_m": behind_m.tolist(),
+        "mass_share": shares.tolist(),
+    }
+    return Design(
+        name,
+        "A switched model predictive controller that advises a driver. It picks among a few handle "
+        "positions so as to reach each stop on time with the least net energy.",
+        "Call the step again after the output's next_step_s, which is from 0.8 to 2 times the settings' "
+        "step_s: that is how a change of mode lands exactly where a stop needs it.",
+        {
+            "Train": f"{train.name}: {train.mass_kg / 1e3:.0f} t",
+            "Cells in the relaxed problem": str(settings.relaxed_cells),
+            "Iteration caps": "one QP of 80 iterations, or six on a new leg; each search visits at most the "
+            "modes to the power of horizon_cells",
+        },
+        {"MOST_HANDLES": (MOST_HANDLES, "traction positions in the settings")},
+        (MODE, SECTION, STOP),
+        ROUTE,
+        SETTINGS,
+        INPUT,
+        OUTPUT,
+        ["eco_drive/controller.c"],
+        {
+            "types": [least_energy.NODE, least_energy.GOAL, CHOICE, _WEIGHTS, _CELL, SEARCH, SEQUENCE],
+            "constants": constants,
+            "functions": [*modes.functions(model), cost.cell_cost(model), cost.terminal_cost()],
+            "problem": problem(model, settings.relaxed_cells, cost.air_brake_price(model)),
+        },
+    )
+
+
+def controller(
+    built: Design, settings: EcoDriveSettings, line: Line, journey: Journey, arrivals_s: Sequence[float]
+) -> Controller:
+    values = in_si_units(SETTINGS, settings) | {
+        "handles": settings.handles + [0.0] * (MOST_HANDLES - len(settings.handles)),
+        "paper_cost": settings.preset == "paper",
+    }
+    return Controller(built, route_values(line, journey, arrivals_s), values)

@@ -1,0 +1,72 @@
+"""The least-energy solver: its sources for one train, and a live instance for the planner."""
+
+import ctypes
+
+import numpy as np
+
+from ..models.point import PointMass
+from ..models.train import Train
+from ..ocp import least_energy
+from .library import Instance, load_library
+from .sources import Files, library_sources
+from .structs import Member, Struct
+
+NO_LIMIT_MPS2 = 20.0
+NODE = Struct(
+    "node",
+    "A node of the grid, with the cell that starts there.",
+    Member("position_m"),
+    Member("slope", "of the cell"),
+    Member("price", "of energy in the cell; 1 is the usual"),
+    Member("ceiling_mps"),
+    Member("given", "1 if the speed is fixed, else 0"),
+    Member("speed_mps", "the guess, then the solution"),
+    Member("time_s", "of the solution, from the first node"),
+    Member("kinetic_value", "of the solution: supply energy saved by one more J of kinetic energy here"),
+)
+GOAL = Struct(
+    "goal",
+    "Arriving d late costs time_value d + stiffness d^2 / 2, until its slope falls to the least.",
+    Member("running_time_s"),
+    Member("time_value", "in J/kg/s"),
+    Member("least_time_value"),
+    Member("stiffness", "in J/kg/s^2"),
+    Member("trust", "the factor by which a node's kinetic energy may change"),
+    Member("force_gain", "see PointMass in railmpc's models/point.py"),
+    Member("resistance_gain"),
+)
+
+
+def constants(train: Train) -> dict[str, float]:
+    model, speeds = PointMass(train), np.linspace(0, 100, 1001)
+    return {
+        "scale": least_energy.SCALE,
+        "air_brake": model.air_brake,
+        "peak_traction": float(train.traction_n(speeds).max()) / train.inertia_kg,
+        "peak_electric_brake": float(train.dynamic_brake_n(speeds).max()) / train.inertia_kg,
+        "max_acceleration": min(train.max_acceleration_mps2, NO_LIMIT_MPS2),
+        "max_deceleration": min(train.max_deceleration_mps2, NO_LIMIT_MPS2),
+    }
+
+
+def planner_sources(train: Train) -> Files:
+    problem = least_energy.problem(PointMass(train), None)
+    return library_sources(["common/least_energy.c"], [NODE, GOAL], constants(train), problem=problem)
+
+
+class LeastEnergySolver(Instance):
+    """`nodes` is a record array of NODE, which each iteration updates."""
+
+    def __init__(self, train: Train, cells: int) -> None:
+        super().__init__(load_library(planner_sources(train)), "rmpc_least_energy", cells)
+        self.nodes = np.zeros(cells + 1, np.dtype(NODE.ctype))
+        self._iterate = self.method("iterate", ctypes.c_int, *[ctypes.c_void_p] * 3)
+
+    def iterate(
+        self, running_time_s: float, time_value: float, stiffness: float, trust: float
+    ) -> float | None:
+        """One SQP iteration. Returns the new value of time, or None if the QP failed."""
+        goal = GOAL.ctype(running_time_s, time_value, 0.0, stiffness, trust, 1.0, 1.0)
+        value = ctypes.c_double(time_value)
+        iterations = self._iterate(self.nodes.ctypes.data, ctypes.byref(goal), ctypes.byref(value))
+        return value.value if iterations >= 0 else None

@@ -1,0 +1,90 @@
+"""The C safety distance and the trials of a learned policy, for use offline."""
+
+import ctypes
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...models.line import Array, Line
+from ...models.unit import Unit
+from ...ocp.coupling.following import functions
+from ...ocp.coupling.settings import HIDDEN_NEURONS, CouplingSettings
+from ...ocp.coupling.surrogate import surrogate_function
+from ..controllers.coupling import SURROGATE, UNIT, unit_values
+from ..library import bind, load_library
+from ..route import ROUTE, SECTION, STOP, sections
+from ..sources import Files, library_sources
+from ..structs import Member, Struct, numbers
+
+_PAIR = Struct(
+    "pair",
+    "",
+    Member("ahead", kind=UNIT),
+    Member("own", kind=UNIT),
+    *numbers("notice_s", "curve_resistance_m"),
+)
+_UNIT_STATE = ("position_m", "speed_mps", "acceleration_mps2", "rate_mps2")
+_CASE = Struct("case", "", *numbers("ahead_m", *(f"ahead_{name}" for name in _UNIT_STATE[1:]), *_UNIT_STATE))
+_TRIAL_SETTINGS = ("max_jerk_mps3", "min_force_mps2", "max_force_mps2", "r", "control_margin_m")
+_TRIAL = Struct(
+    "trial",
+    "",
+    *numbers("speed_mps", "faster_mps", "spacing_error_m", "breach_price", *_TRIAL_SETTINGS),
+    Member("steps", kind="int"),
+    Member("q", count=4),
+)
+LEVEL = Line.from_steps("level", 1e6, ([0], [200.0]))
+Motion = Sequence[ArrayLike]
+"""The position of a unit's front, its speed and its acceleration, and the rate its brake is set to."""
+
+
+def sources(step_s: float) -> Files:
+    return library_sources(
+        ["offline/separation_trials.c"],
+        [SECTION, STOP, ROUTE, UNIT, SURROGATE, _PAIR, _CASE, _TRIAL],
+        {"step_s": step_s, "hidden_neurons": HIDDEN_NEURONS},
+        [*functions(step_s), surrogate_function()],
+    )
+
+
+@cache
+def _library(step_s: float) -> ctypes.CDLL:
+    return load_library(sources(step_s))
+
+
+class Pair:
+    """A unit and the one ahead of it on a line. Distances include the safety margin."""
+
+    def __init__(self, ahead: Unit, own: Unit, settings: CouplingSettings, line: Line = LEVEL) -> None:
+        self._settings, self._library = settings, _library(settings.step_s)
+        self._route = ROUTE.pack({"sections": sections(line), "stops": [], "end_speed_mps": 0})
+        pair = {"ahead": unit_values(ahead), "own": unit_values(own), "notice_s": settings.notice_s}
+        self._pair = _PAIR.pack(pair | {"curve_resistance_m": own.train.curve_resistance_m})
+
+    def _distances(self, ahead: Motion, own: Motion, smooth: bool) -> Array:
+        cases = np.stack(np.broadcast_arrays(*ahead, *own), axis=-1).astype(float)
+        results, pointer = np.zeros((2, *cases.shape[:-1], 1)), ctypes.c_void_p
+        function = bind(
+            self._library, "rmpc_distances", ctypes.c_int, *[pointer] * 3, ctypes.c_int, pointer, pointer
+        )
+        given = ctypes.byref(self._route), ctypes.byref(self._pair), cases.ctypes.data, results[0].size
+        if not function(*given, results[0].ctypes.data, results[1].ctypes.data if smooth else None):
+            raise MemoryError
+        return self._settings.safety_margin_m + results[int(smooth), ..., 0]
+
+    def safety_distance_m(self, ahead: Motion, own: Motion) -> Array:
+        """The paper's (3)."""
+        return self._distances(ahead, own, smooth=False)
+
+    def surrogate_m(self, ahead: Motion, own: Motion) -> Array:
+        """The smooth bound that the NMPC keeps."""
+        return self._distances(ahead, own, smooth=True)
+
+    def trial(self, **start: float) -> Callable[[Array], float]:
+        """The cost of a learned policy, by its weights, from one start behind a cruising unit."""
+        settings = self._settings.model_dump(include=set(_TRIAL_SETTINGS)) | {"q": self._settings.q[:4]}
+        trial = _TRIAL.pack(start | settings)
+        function = bind(self._library, "rmpc_trial_cost", ctypes.c_double, *[ctypes.c_void_p] * 3)
+        return lambda weights: function(ctypes.byref(self._pair), ctypes.byref(trial), weights.ctypes.data)

@@ -1,0 +1,94 @@
+"""Following the unit ahead in a virtually coupled set: the NMPC (29) and the adaptive MPC (34)."""
+
+from typing import Any
+
+import casadi as ca
+
+from ...models import unit
+from ..problem import Penalty, Problem, Vector, c_function
+from .settings import CouplingSettings
+from .surrogate import SHAPE, surrogate, surrogate_function
+
+RELATIVE_STATE = (
+    "spacing_error_m",
+    "relative_speed_mps",
+    "relative_acceleration_mps2",
+    "relative_force_mps2",
+    "speed_mps",
+    "acceleration_mps2",
+    "force_mps2",
+)
+"""The paper's x. A relative value is that of the unit ahead less the unit's own."""
+INPUTS = ("ahead_jerk_mps3", "jerk_mps3")
+BREACH = Penalty(3000.0, 3000.0)
+
+
+def functions(step_s: float) -> list[Any]:
+    """What the C runtime calls itself, whatever the method."""
+    state, jerk, lag = ca.SX.sym("state", 4), ca.SX.sym("jerk"), ca.SX.sym("lag_s")
+    after = unit.advanced(state, jerk, lag, step_s)
+    return [c_function("advance", {"state": state, "jerk": jerk, "lag_s": lag}, {"next": after})]
+
+
+def _tracking(relative: Any, jerk: Any, state: Vector, p: Vector) -> dict[str, Any]:
+    """The cost (29a), with its Gauss-Newton Hessian."""
+    error = ca.vertcat(relative - ca.vertcat(0, 0, 0, 0, p["reference_mps"], 0, 0), jerk)
+    weights = ca.diag(ca.vertcat(p["q"], p["r"]))
+    slopes = ca.jacobian(error, ca.vertcat(jerk, state.all))
+    return {
+        "stage_cost": error.T @ weights @ error,
+        "terminal_cost": 1e-9 * ca.sumsqr(state.all),  # the paper has none
+        "cost_hessian": 2 * slopes.T @ weights @ slopes,
+    }
+
+
+def nmpc(settings: CouplingSettings) -> Problem:
+    """The unit ahead follows its plan whatever this one does, so its states are parameters.
+
+    `room_m` is the distance to its tail less the safety margin. `aim_m` is the clearance beyond the
+    stand-in at which the exact spacing policy is met.
+    """
+    x, u = Vector.symbols(*unit.STATE), Vector.symbols("jerk_mps3")
+    p = Vector.symbols("room_m", "aim_m", "reference_mps", "r", "lag_s", q=7, ahead=3, surrogate=len(SHAPE))
+    shape = dict(zip(SHAPE, ca.vertsplit(p["surrogate"]), strict=True))
+    clearance = p["room_m"] - x["position_m"] - surrogate(x["speed_mps"], x["acceleration_mps2"], shape)
+    relative = ca.vertcat(clearance - p["aim_m"], p["ahead"] - x.all[1:], x.all[1:])
+    return Problem(
+        stages=settings.horizon_steps,
+        state=x,
+        input=u,
+        parameters=p,
+        next_state=unit.advanced(x.all, u.all, p["lag_s"], settings.step_s),
+        bounded_states=("speed_mps", "force_mps2"),
+        constraints=Vector(clearance_m=clearance),
+        terminal_constraints=Vector(clearance_m=clearance),
+        soft={"clearance_m": BREACH, "speed_mps": BREACH, "force_mps2": BREACH},
+        qp_tolerance=1e-4,
+        qp_barrier=100.0,
+        qp_mode="SPEED",
+        qp_warm=True,
+        qp_block=5,
+        functions=[surrogate_function()],
+        signals=dict(zip((*RELATIVE_STATE, "jerk_mps3"), [*ca.vertsplit(relative), u.all], strict=True)),
+        **_tracking(relative, u.all, x, p),
+    )
+
+
+def adaptive(settings: CouplingSettings) -> Problem:
+    """`model` is [A B] by rows, as last identified. `aim_m` is the spacing error aimed at."""
+    x, u = Vector.symbols(*RELATIVE_STATE), Vector.symbols("jerk_mps3")
+    p = Vector.symbols("ahead_jerk_mps3", "aim_m", "reference_mps", "r", q=7, model=7 * 9)
+    return Problem(
+        stages=settings.horizon_steps,
+        state=x,
+        input=u,
+        parameters=p,
+        next_state=ca.reshape(p["model"], 9, 7).T @ ca.vertcat(x.all, p["ahead_jerk_mps3"], u.all),
+        bounded_states=("speed_mps", "force_mps2"),
+        constraints=Vector(spacing_error_m=x["spacing_error_m"]),
+        terminal_constraints=Vector(spacing_error_m=x["spacing_error_m"]),
+        soft={"spacing_error_m": BREACH, "speed_mps": BREACH, "force_mps2": BREACH},
+        qp_tolerance=1e-6,
+        qp_barrier=100.0,
+        **_tracking(ca.vertcat(x.all[0] - p["aim_m"], x.all[1:]), u.all, x, p),
+    )

@@ -1,0 +1,1 @@
+"""The switched NMPC of Farooqi, Incremona and Colaneri; equation numbers are theirs."""

@@ -1,0 +1,1 @@
+"""The heavy-haul MPC of Zhang and Zhuan; equation numbers are theirs."""

@@ -1,0 +1,1 @@
+"""What a virtually coupled set works out before it runs."""

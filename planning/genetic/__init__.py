@@ -1,0 +1,1 @@
+"""Target curves by a genetic algorithm, on a plant with couplers."""

@@ -1,0 +1,110 @@
+"""Plans a target curve by the genetic algorithm, beside a rule-based driver on the same task."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ...formats.scenario import Scenario
+from ...models.line import Array
+from ...ocp.target_curve import EARLY_SHARE, Figures, fitness
+from ..checkpoint import Checkpoint
+from ..executor import workers
+from ..point_mass.driving_rules import check_recharging, lost_to_brake_pipe_s
+from ..point_mass.fastest import fastest
+from ..point_mass.timing import running_times_s
+from .evaluation import Evaluator, Order
+from .programme import Programme, Task, Trials
+from .search import Individual, Search
+from .seeds import seeds
+
+_RULES_TRIES = 10
+_MARGIN_FACTORS = (1.0, 1.5, 2.0, 3.0, 4.0)
+_EMERGENCY_TRIES = 4
+
+
+@dataclass(frozen=True)
+class Evolved:
+    """Every figure is from the full plant."""
+
+    task: Task
+    due_s: float
+    winner: Programme
+    emergency_n: float
+    rules: Programme
+    finalists: list[Individual]
+    history: list[float]
+    candidates: int
+
+
+def _timed(scenario: Scenario) -> Task:
+    train, line, journey = scenario.train, scenario.line, scenario.journey
+    quickest = fastest(train, line, journey)
+    running_s: Array = running_times_s(quickest, journey)
+    check_recharging(quickest.course, running_s + lost_to_brake_pipe_s(quickest))
+    if journey.arrivals_s is None:
+        running_s = running_s.sum(keepdims=True)
+    task = Task(train, line, journey, scenario.plan, tuple(running_s.tolist()))
+    if journey.time_s is None:  # the slack counts from a driver who never eases off
+        hurried = Trials(task, full=False).run(task.by_rules("power"))[1]
+        return replace(task, running_s=tuple(((1 + journey.slack) * hurried).tolist()))
+    return task
+
+
+def _rule_based(task: Task, evaluate: Evaluator) -> tuple[Programme, tuple[Figures, Figures]]:
+    """The fitter of two habits on descents, at the least speed margin that keeps every hard condition."""
+    tried = []
+    for factor in _MARGIN_FACTORS:
+        habits = [task.by_rules(notch=notch, margin_factor=factor) for notch in (8, 0)]
+        coarse = evaluate(habits, Order(False, _RULES_TRIES))
+        fine = evaluate([programme for programme, _ in coarse], Order(True, _RULES_TRIES // 2))
+        tried += [
+            (programme, (rough, figures))
+            for (_, rough), (programme, figures) in zip(coarse, fine, strict=True)
+        ]
+        if any(not figures.breach for _, figures in fine):
+            break
+    return min(tried, key=lambda one: fitness(one[1][1], tried[0][1][1], task.settings))
+
+
+def _with_least_energy(
+    scales: tuple[Figures, Figures], evaluate: Evaluator, known: list[Programme]
+) -> tuple[Figures, Figures]:
+    """That of the most frugal known programme that is on time and keeps every hard condition."""
+    runs = [run for _, run in evaluate(known, Order(False, 4))] if known else []
+    valid = [run.energy_j for run in runs if not run.breach and run.late_s < EARLY_SHARE * run.time_s]
+    saved_j = scales[0].energy_j - min(valid, default=math.inf)
+    grouped, full = (scale._replace(least_j=scale.energy_j - saved_j) for scale in scales)
+    return grouped, full
+
+
+def evolve(scenario: Scenario, progress: Callable[[float], None], checkpoint: str | Path | None) -> Evolved:
+    task = _timed(scenario)
+    due_s = sum(task.running_s) + sum(task.journey.dwell_s)
+    saved = Checkpoint(checkpoint, scenario.fingerprint())
+    saved.load()  # refuses another's before any work is done
+    full = Trials(task, full=True)  # compiled once, before the workers start
+    with workers(scenario.compute.workers, scenario.compute.cluster) as pool:
+        rules, scales = _rule_based(task, Evaluator(task, pool))
+        if (
+            len(task.running_s) == 1 and scales[1].early_s < 0.002 * due_s
+        ):  # so as to be no slower than that driver
+            task = replace(task, running_s=(task.running_s[0] - scales[1].early_s,))
+        evaluate, known = Evaluator(task, pool), seeds(task, rules, pool) if task.settings.seeded else []
+        scales = _with_least_energy(scales, evaluate, known)
+        search = Search(task, evaluate, rules, known, scales)
+        search.run(saved, progress)
+        if task.settings.pareto:
+            search.add_punctual()
+
+    ranked = sorted(search.population, key=lambda one: fitness(one.figures, scales[1], task.settings))
+    tried = []
+    for one in ranked[:_EMERGENCY_TRIES]:
+        tried.append((full.emergency_n(one.programme), one.programme))
+        if tried[-1][0] <= 1e3 * task.settings.emergency_limit_kn:
+            break
+    emergency_n, winner = min(tried)
+    saved.finish()
+    return Evolved(
+        task, due_s, winner, emergency_n, rules, search.population, search.history, search.candidates
+    )

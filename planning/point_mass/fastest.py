@@ -1,0 +1,142 @@
+"""The fastest run. Finding it also shows whether a journey is possible at all."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...models.errors import InputError
+from ...models.journey import Journey
+from ...models.line import Array, Line
+from ...models.train import GRAVITY, KMH, Train
+from .plan import Course, Plan
+
+CELL_M = 5.0
+_MOST_GRID_CELLS = 60_000
+_SPEED_STEP_MPS = 0.02
+
+
+def _by_kinetic(values: Array) -> Callable[[float], float]:
+    """A table over speed as a quick function of kinetic energy per kg."""
+    table, last = values.tolist(), len(values) - 2
+
+    def look_up(kinetic: float) -> float:
+        place = math.sqrt(2 * kinetic) / _SPEED_STEP_MPS if kinetic > 0 else 0.0
+        row = min(int(place), last)
+        return table[row] + (place - row) * (table[row + 1] - table[row])
+
+    return look_up
+
+
+def _place(course: Course, cell: int) -> str:
+    return f"the {1e3 * course.slope[cell]:+.1f}‰ grade at {course.position_m[cell]:.0f} m"
+
+
+def _rates(course: Course) -> tuple[Callable[[float], float], Callable[[float], float], Array]:
+    """Acceleration and deceleration on the level, and each cell's deceleration from its slope."""
+    train = course.train
+    speed = np.arange(0, min(course.limit_mps.max(), 200) + 1, _SPEED_STEP_MPS)
+    resistance = np.polyval(train.davis[::-1], speed)
+    brakes = train.dynamic_brake_n(speed) + train.air_brake_n
+    gravity = GRAVITY * train.mass_kg * course.slope
+    if not train.traction_n(speed).any():
+        raise InputError(f"{train.name}: has no traction, so it cannot run")
+    if not brakes.any():
+        raise InputError(f"{train.name}: has no brakes, so it cannot run")
+    holding_n = (brakes + resistance)[speed <= 2.0].max()  # a dynamic brake may fade below walking pace
+    for cell in np.flatnonzero(-gravity >= holding_n).tolist():
+        raise InputError(
+            f"{course.line.name}: {train.name} cannot be held on {_place(course, cell)}: it needs "
+            f"{-gravity[cell] / 1e3:.0f} kN, and its brakes and resistance give {holding_n / 1e3:.0f} kN"
+        )
+    pulling, braking = train.traction_n(speed) - resistance, brakes + resistance
+    return (
+        _by_kinetic(pulling / train.inertia_kg),
+        _by_kinetic(braking / train.inertia_kg),
+        gravity / train.inertia_kg,
+    )
+
+
+@dataclass(frozen=True)
+class Restraint:
+    """How much of the train's ability is used."""
+
+    brake_share: float = 1.0
+    max_traction_n: float = math.inf  # the most traction,
+    least_acceleration_mps2: float = 0.0  # unless more is needed to gain speed at this rate
+
+
+UNRESTRAINED = Restraint()
+
+
+def fastest_speeds(course: Course, restraint: Restraint = UNRESTRAINED) -> Array:
+    """Work back from every limit and stop at full brake, then forward at full traction."""
+    train, journey, name = course.train, course.journey, course.line.name
+    pulling, braking, gravity = _rates(course)
+    passes = 1 if course.stepwise else 2  # the second makes it the midpoint rule
+    cells = list(zip(course.length_m.tolist(), gravity.tolist(), strict=True))
+    for which, speed, limit in zip(
+        ("start", "end"),
+        (journey.start_speed_mps, journey.end_speed_mps),
+        course.limit_mps[[0, -1]],
+        strict=True,
+    ):
+        if speed > limit * (1 + 1e-9):
+            raise InputError(
+                f"{name}: the {which} speed of {speed / KMH:g} km/h is above the "
+                f"{limit / KMH:g} km/h allowed there"
+            )
+
+    allowed = course.limit_mps.copy()
+    allowed[course.stop_nodes] = 0
+    allowed[-1] = journey.end_speed_mps
+    kinetic = (allowed**2 / 2).tolist()
+    for i in reversed(range(len(cells))):
+        length, slope = cells[i]
+        rate = 0.0
+        for _ in range(passes):
+            rate = min(
+                restraint.brake_share * (braking(kinetic[i + 1] + rate * length / 2) + slope),
+                train.max_deceleration_mps2,
+            )
+        kinetic[i] = min(kinetic[i], kinetic[i + 1] + rate * length)
+        if kinetic[i] < 0 or rate < 0 == kinetic[i + 1]:
+            raise InputError(f"{name}: {train.name} cannot be held on {_place(course, i)}")
+
+    if journey.start_speed_mps**2 / 2 > kinetic[0] * (1 + 1e-9):
+        raise InputError(
+            f"{name}: from {journey.start_speed_mps / KMH:g} km/h at {journey.start_m:g} m "
+            "the train cannot brake in time for the limit or stop ahead; "
+            f"the most is {math.sqrt(2 * kinetic[0]) / KMH:.1f} km/h"
+        )
+    kinetic[0] = journey.start_speed_mps**2 / 2
+    spare = (restraint.max_traction_n - train.davis[0]) / train.inertia_kg
+    for i, (length, slope) in enumerate(cells):
+        rate, gentle = 0.0, max(spare - slope, restraint.least_acceleration_mps2)
+        for _ in range(passes):
+            rate = min(pulling(kinetic[i] + rate * length / 2) - slope, train.max_acceleration_mps2, gentle)
+        if kinetic[i] + rate * length <= 0:
+            foot = i
+            while foot > 0 and cells[foot - 1][1] >= pulling(0.0):
+                foot -= 1
+            raise InputError(
+                f"{name}: {train.name} cannot climb {_place(course, i)}, where it stalls; "
+                f"the grade is too steep for it from {course.position_m[foot]:.0f} m"
+            )
+        kinetic[i + 1] = min(kinetic[i + 1], kinetic[i] + rate * length)
+    speeds = np.sqrt(2 * np.array(kinetic))
+    if speeds[-1] < journey.end_speed_mps * (1 - 1e-9):
+        raise InputError(
+            f"{name}: the train cannot reach {journey.end_speed_mps / KMH:g} km/h by {journey.end_m:g} m; "
+            f"the most is {speeds[-1] / KMH:.1f} km/h"
+        )
+    return speeds
+
+
+def fastest(train: Train, line: Line, journey: Journey, restraint: Restraint = UNRESTRAINED) -> Plan:
+    """Raises InputError, with the reason and the place, if the journey is impossible."""
+    course = Course.of(
+        train, line, journey, max(CELL_M, (journey.end_m - journey.start_m) / _MOST_GRID_CELLS)
+    )
+    return Plan(course, fastest_speeds(course, restraint))

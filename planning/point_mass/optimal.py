@@ -1,0 +1,125 @@
+"""The run of least net energy in a given time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...codegen.least_energy import LeastEnergySolver
+from ...models.errors import ToolchainError
+from ...models.journey import Journey
+from ...models.line import Array, Line
+from ...models.train import GRAVITY, Train
+from .fastest import fastest, fastest_speeds
+from .plan import Course, Plan
+from .timing import running_times_s
+
+_CELLS_PER_LEG = 120
+_SHORTEST_CELL_M, _LONGEST_CELL_M = 5.0, 50.0
+_MOST_STAGES = 6000
+_CRAWL_MPS = 0.2
+_ITERATIONS = 150
+_ENERGY_TOLERANCE = 1e-6
+_TIME_TOLERANCE_S = 0.01
+_SPEED_TOLERANCE_MPS = 0.01
+
+
+def first_guess(course: Course, quickest: Array, running_s: float) -> Array:
+    """Pull up to the speed that takes the time, coast wherever that is faster, and brake only where one must.
+
+    It keeps a train's momentum, which SQP would win back only a cell at a time.
+    """
+    from scipy.optimize import brentq  # slow to import
+
+    train = course.train
+    a, b, c = (term / train.inertia_kg for term in train.davis)
+    gravity = GRAVITY * train.mass_kg / train.inertia_kg * course.slope
+    to_end = quickest[-1] ** 2 - 0.2 * (course.position_m[-1] - course.position_m[1:])  # a gentle run-up
+    cells = np.column_stack([2 * course.length_m, gravity, to_end, quickest[1:] ** 2]).tolist()
+
+    def cruising(speed_mps: float) -> Array:
+        squares = [float(quickest[0]) ** 2]
+        for reach, slope, least, most in cells:
+            last = squares[-1]
+            coasted = last - reach * (a + b * last**0.5 + c * last + slope)
+            squares.append(min(max(coasted, least, speed_mps**2), most))
+        return np.sqrt(squares)
+
+    def lateness(speed_mps: float) -> float:
+        return float(course.running_s(cruising(speed_mps)).sum() - running_s)
+
+    if lateness(_CRAWL_MPS) <= 0:
+        return cruising(_CRAWL_MPS)
+    return cruising(brentq(lateness, _CRAWL_MPS, quickest.max(), xtol=1e-3))
+
+
+def converged(
+    solver: LeastEnergySolver, course: Course, quickest: Array, guess: Array, running_s: float
+) -> tuple[Array, int]:
+    """The speeds and the iterations, by SQP with a trust region and an augmented Lagrangian for the time."""
+    nodes = solver.nodes
+    nodes["position_m"], nodes["price"] = course.position_m, 1.0
+    nodes["slope"][:-1], nodes["ceiling_mps"] = course.slope, quickest
+    nodes["given"][[0, *course.stop_nodes]] = 1
+    nodes["speed_mps"] = guess
+
+    value, trust, last_j = 3.0, 3.0, np.inf
+    for iteration in range(1, _ITERATIONS + 1):
+        before = nodes["speed_mps"].copy()
+        result = solver.iterate(running_s, value, 100 * max(value, 0.1), trust)
+        if result is None:
+            trust = np.sqrt(trust)
+            continue
+        value, move = result, np.abs(nodes["speed_mps"] - before).max()
+        late_s = nodes["time_s"][-1] - running_s
+        on_time = abs(late_s) < _TIME_TOLERANCE_S or (late_s < 0 and value < 1e-6)
+        supply_j = Plan(course, nodes["speed_mps"]).supply_j
+        # Compared at equal times, since an iterate may be a little late.
+        energy_j = supply_j.sum() + value * late_s * course.train.inertia_kg
+        saved = (last_j - energy_j) / max(np.abs(supply_j).sum(), 1.0)
+        if on_time and (move < _SPEED_TOLERANCE_MPS or abs(saved) < _ENERGY_TOLERANCE):
+            return nodes["speed_mps"].copy(), iteration
+        if iteration > 10 and saved < _ENERGY_TOLERANCE:  # circling a bend in an effort curve
+            trust = max(trust**0.6, 1.0002)
+        last_j = energy_j
+    raise ToolchainError(
+        f"{course.line.name}: acados found no least-energy plan in {_ITERATIONS} iterations; "
+        "try a slightly different time"
+    )
+
+
+def _solve(course: Course, running_s: float) -> tuple[Array, int]:
+    quickest = fastest_speeds(course)
+    if course.running_s(quickest).sum() >= running_s - _TIME_TOLERANCE_S:
+        return quickest, 0
+    solver = LeastEnergySolver(course.train, len(course.length_m))
+    return converged(solver, course, quickest, first_guess(course, quickest, running_s), running_s)
+
+
+def _legs(journey: Journey) -> list[Journey]:
+    starts, last = (journey.start_m, *journey.stops_m[:-1]), len(journey.stops_m) - 1
+    return [
+        Journey(start, (stop,), (), journey.start_speed_mps * (i == 0), journey.end_speed_mps * (i == last))
+        for i, (start, stop) in enumerate(zip(starts, journey.stops_m, strict=True))
+    ]
+
+
+def optimal(train: Train, line: Line, journey: Journey) -> Plan:
+    """With only a total time, the plan also shares it out among the legs."""
+    quickest = fastest(train, line, journey)
+    running_s = running_times_s(quickest, journey)
+    distance_m = journey.end_m - journey.start_m
+    cell_m = np.clip(distance_m / len(journey.stops_m) / _CELLS_PER_LEG, _SHORTEST_CELL_M, _LONGEST_CELL_M)
+    course = Course.of(train, line, journey, max(cell_m, distance_m / _MOST_STAGES))
+    if journey.arrivals_s is None:
+        plan = Plan(course, *_solve(course, running_s.sum()))
+    else:
+        speeds, iterations = np.zeros_like(course.position_m), 0
+        for leg, first, last, time_s in zip(
+            _legs(journey), [0, *course.stop_nodes], course.stop_nodes, running_s, strict=False
+        ):
+            part = replace(course, journey=leg, position_m=course.position_m[first : last + 1])
+            speeds[first : last + 1], count = _solve(part, time_s)
+            iterations += count
+        plan = Plan(course, speeds, iterations)
+    # With next to no slack, only the fastest run's finer grid keeps the time.
+    return quickest if plan.iterations == 0 else plan

@@ -1,0 +1,159 @@
+"""How long a journey is given, and whether that is enough."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...models.chain import Chain
+from ...models.errors import InputError
+from ...models.journey import Journey
+from ...models.line import Array, Line
+from ...models.train import KMH, Train
+from ...models.unit import Unit
+from ...ocp.coupling.settings import CouplingSettings
+from ...ocp.heavy_haul.settings import LEAST_ACCELERATION_MPS2, PLANNED_BRAKE_SHARE, HeavyHaulSettings
+from .driving_rules import check_recharging, lost_to_brake_pipe_s
+from .fastest import Restraint, fastest
+from .plan import Plan
+
+_ROUNDING_S = 0.05
+_HANDLED_SHARE = 0.9  # of the coupler limit, as in handled.c
+_AGREEING = 0.01  # of its whole time, between a curve and a timetable
+
+
+def leg_times_s(journey: Journey, arrivals_s: Array | tuple[float, ...]) -> Array:
+    """The running time of each leg."""
+    return np.diff(arrivals_s, prepend=0.0) - np.array([0.0, *journey.dwell_s])
+
+
+def running_times_s(quickest: Plan, journey: Journey, within: str = "") -> Array:
+    """The time each leg may take: as the timetable says, or with any total shared out in proportion."""
+    shortest, dwell_s = leg_times_s(journey, quickest.arrivals_s), sum(journey.dwell_s)
+    name = quickest.course.line.name
+    if journey.arrivals_s is not None:
+        given = leg_times_s(journey, journey.arrivals_s)
+        for leg in np.flatnonzero(given < shortest - _ROUNDING_S):
+            raise InputError(
+                f"{name}: the timetable leaves {given[leg]:g} s to run to the stop at "
+                f"{journey.stops_m[leg]:g} m; the shortest possible is {shortest[leg]:.1f} s{within}"
+            )
+        return np.maximum(given, shortest)
+    if journey.time_s is None:
+        return shortest * (1 + journey.slack)
+    if journey.time_s < quickest.time_s[-1] - _ROUNDING_S:
+        dwells = f", with {dwell_s:g} s at stops" if dwell_s else ""
+        raise InputError(
+            f"{name}: {journey.time_s:g} s is too short; "
+            f"the shortest possible is {quickest.time_s[-1]:.1f} s{within}{dwells}"
+        )
+    return shortest * max((journey.time_s - dwell_s) / shortest.sum(), 1)
+
+
+def arrivals_from(journey: Journey, running_s: Array) -> Array:
+    return np.cumsum(running_s + np.array([0.0, *journey.dwell_s]))
+
+
+def within_margin(
+    train: Train, line: Line, journey: Journey, margin_mps: float
+) -> tuple[Train, Line, Journey]:
+    """The task with every speed limit lowered by a margin, but never by more than half."""
+
+    def lowered(limit: Array | float) -> Array:
+        return np.maximum(limit - margin_mps, np.divide(limit, 2))
+
+    gentle = replace(train, max_speed_mps=float(lowered(train.max_speed_mps)))
+    line = replace(line, limit_mps=lowered(line.limit_mps))
+    first, last = np.minimum(
+        line.limit_mps[np.searchsorted(line.edges_m[1:-1], [journey.start_m, journey.end_m])],
+        gentle.max_speed_mps,
+    )
+    journey = replace(
+        journey,
+        start_speed_mps=min(journey.start_speed_mps, first),
+        end_speed_mps=min(journey.end_speed_mps, last),
+    )
+    return gentle, line, journey
+
+
+def _heavy_haul_fastest(train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings) -> Plan:
+    """The fastest run within the controller's speed margin, braking rate and coupler force aimed at."""
+    fastest(train, line, journey)  # refuses in the train's own terms
+    gentle, line, journey = within_margin(train, line, journey, KMH * settings.speed_margin_kmh)
+    gentle = replace(gentle, max_deceleration_mps2=min(train.max_deceleration_mps2, settings.braking_mps2))
+    max_traction_n = settings.coupler_aim_n / Chain.of(train, 1).worst_coupler_share
+    return fastest(
+        gentle, line, journey, Restraint(PLANNED_BRAKE_SHARE, max_traction_n, LEAST_ACCELERATION_MPS2)
+    )
+
+
+def _build_up_s(train: Train, settings: HeavyHaulSettings) -> float:
+    """What a heavy train loses at each start while its locomotives ramp up, and at each stop."""
+    ramp_s = max(vehicle.traction.peak_n for vehicle in train.vehicles) / (
+        1e3 * settings.effort_rate_kn_per_s
+    )
+    return ramp_s / 2 + max(vehicle.drive_lag_s for vehicle in train.vehicles) + settings.step_s
+
+
+def heavy_haul_timetable(
+    train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings
+) -> tuple[Journey, Array | None]:
+    """The journey as the controller gets it, and its arrivals: None if a curve alone sets the pace.
+
+    A curve keeps its times, counted from the start, unless the task gives others.
+    """
+    quickest, curve = _heavy_haul_fastest(train, line, journey, settings), journey.reference
+    max_dynamic_brake_n = (
+        _HANDLED_SHARE * 1e3 * settings.coupler_limit_kn / Chain.of(train, 1).worst_coupler_share
+    )
+    lost_s = lost_to_brake_pipe_s(quickest, max_dynamic_brake_n)
+    if curve is not None and curve.time_s is not None:
+        times_s = np.maximum(curve.time_s - np.interp(journey.start_m, curve.position_m, curve.time_s), 0)
+        own_s = np.interp(journey.stops_m, curve.position_m, times_s)
+        due_s = journey.arrivals_s or (*own_s[:-1], journey.time_s or own_s[-1])
+        agrees = np.allclose(due_s, own_s, rtol=0, atol=_AGREEING * own_s[-1])
+        journey = replace(journey, reference=replace(curve, time_s=times_s if agrees else None))
+        if agrees:
+            return journey, None if journey.time_s is None else np.array(due_s)
+    if journey.time_s is None and curve is not None:
+        return journey, None
+    running_s = running_times_s(quickest, journey, " at the controller's margins")
+    running_s += _build_up_s(train, settings) + lost_s if journey.time_s is None else 0
+    check_recharging(quickest.course, running_s)
+    return journey, arrivals_from(journey, running_s)
+
+
+def coupled_arrivals(
+    units: Sequence[Unit], line: Line, journey: Journey, settings: CouplingSettings
+) -> Array | None:
+    """None where no time or slack is given: the set then runs as fast as its settings allow."""
+    for train in dict.fromkeys(unit.train for unit in units):
+        fastest(train, line, journey)  # refuses in the train's own terms
+    if journey.time_s is None and not journey.slack:
+        return None
+    margin_mps = KMH * (settings.speed_margin_kmh + settings.headroom_kmh)
+    gentle = replace(
+        units[0].train,
+        max_speed_mps=min(KMH * settings.cruise_kmh + margin_mps, units[0].train.max_speed_mps),
+        max_acceleration_mps2=settings.acceleration_mps2,
+        max_deceleration_mps2=settings.braking_mps2,
+    )
+    quickest = fastest(*within_margin(gentle, line, journey, margin_mps))
+    return arrivals_from(journey, running_times_s(quickest, journey, " at the leader's settings"))
+
+
+def timed_by_curve(journey: Journey) -> Journey:
+    """The journey with the arrivals of its target curve, unless it has times of its own."""
+    curve = journey.reference
+    if curve is None or journey.time_s is not None:
+        return journey
+    ends = [journey.start_m, *journey.stops_m]
+    if curve.time_s is not None:
+        times = np.interp(ends, curve.position_m, curve.time_s)
+        arrivals = times[1:] - times[0]
+    else:
+        position = np.unique(np.concatenate([curve.position_m, ends]))
+        speed = np.interp(position, curve.position_m, curve.speed_mps)
+        spent = 2 * np.diff(position) / np.maximum(speed[:-1] + speed[1:], 0.1)
+        arrivals = arrivals_from(journey, np.diff(np.interp(ends, position, np.cumsum([0, *spent]))))
+    return replace(journey, time_s=float(arrivals[-1]), arrivals_s=tuple(arrivals.tolist()))

@@ -1,0 +1,69 @@
+"""One controller wired to one plant, through the scenario's sensors."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...codegen.bundle import Step
+from ...codegen.controller import Controller
+from ...codegen.offline.plant import DriveBy
+from ...formats.scenario import Scenario
+from ...models.line import Array
+from ...models.train import KMH
+from .simulation import Simulation
+
+Progress = Callable[[float], None]
+"""Called with the share of the work that is done."""
+
+
+class ControlledTrain(Simulation):
+    """The first `records` steps are kept in `recorded`."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        controller: Controller,
+        *,
+        drive_by: DriveBy = "force",
+        unit: int = 0,
+        in_set: bool = False,
+    ) -> None:
+        super().__init__(scenario, drive_by, in_set)
+        self.controller, self._nominal = controller, scenario.train
+        self._random = np.random.default_rng([scenario.plant.seed, unit])
+        self.records: float = 120 if unit <= 1 else 0
+        self.recorded: list[Step] = []
+        self.step_times_s: list[float] = []
+
+    def record_all(self) -> None:
+        self.records = math.inf
+
+    def sensed_speed(self, speed_mps: ArrayLike) -> Array:
+        return np.asarray(speed_mps, dtype=float) + self._random.normal(
+            0, KMH * self._settings.speed_noise_kmh, np.shape(speed_mps)
+        )
+
+    def step(self, measured: dict[str, Any]) -> dict[str, Any]:
+        """One call of the controller, given the measurements besides time and position."""
+        position_m = self.totals.position_m + self._random.normal(0, self._settings.position_noise_m)
+        measured = {"time_s": self.time_s, "position_m": position_m} | measured
+        status, output = self.controller.step(measured)
+        self.note(status)
+        self.step_times_s.append(self.controller.step_time_s)
+        if len(self.recorded) < self.records:
+            self.recorded.append((measured, status, output))
+        return output
+
+    def command_total(self, drive_n: float, air_brake_n: float) -> None:
+        """Forces for the whole train, shared among its vehicles by what each is meant to give."""
+        train, speed_mps = self._nominal, self.totals.speed_mps
+        if len(train.kinds) == 1:
+            shares: Any = 1 / len(train.vehicles)
+        else:
+            efforts = {k: (k.traction if drive_n > 0 else k.dynamic_brake)(speed_mps) for k in train.kinds}
+            shares = np.array([efforts[vehicle] for vehicle in train.vehicles])
+            shares /= max(shares.sum(), 1e-9)
+        self.command(drive_n * shares, air_brake_n / max(train.air_brake_n, 1e-9))

@@ -1,0 +1,207 @@
+"""The units of a virtually coupled set in motion: a controller and a plant each, with radio links between."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ...codegen.controller import Controller, Design
+from ...codegen.controllers import coupling as code
+from ...codegen.offline.separation import LEVEL, Pair
+from ...codegen.route import route_with_target
+from ...formats.coupling import TrainSet
+from ...formats.scenario import Scenario
+from ...models.line import Line
+from ...models.train import KMH
+from ...models.unit import Unit
+from ...ocp.coupling.following import RELATIVE_STATE
+from ...ocp.coupling.settings import CouplingSettings
+from ..reports import metrics
+from ..result import Columns
+from .controlled_train import ControlledTrain
+from .radio import Link
+
+_EMERGENCY_MODE = code.MODE.number("emergency")
+_LOGGED = ("acceleration_mps2", "force_mps2", "jerk_mps3", "rate_mps2", "mode", *RELATIVE_STATE[:4])
+_SETTLING_S = 120.0  # the followers get this long to come to rest after the leader
+
+
+def fronts_m(
+    units: Sequence[Unit],
+    settings: CouplingSettings,
+    line: Line,
+    start_m: float,
+    speed_mps: float,
+    extra_m: float = 0.0,
+) -> list[float]:
+    """Where the units are when they keep the spacing policy, and some more, at a steady speed."""
+    fronts = [start_m]
+    for ahead, own in pairwise(units):
+        pair, front = Pair(ahead, own, settings, line), fronts[-1] - ahead.train.length_m
+        for _ in range(4):  # the distance depends on the gradient there
+            motions = (
+                (fronts[-1], speed_mps, 0, ahead.brake.rate_mps2),
+                (front, speed_mps, 0, own.brake.rate_mps2),
+            )
+            gap_m = float(pair.safety_distance_m(*motions)) + settings.control_margin_m + extra_m
+            front = fronts[-1] - ahead.train.length_m - gap_m
+        fronts.append(front)
+    return fronts
+
+
+class Member:
+    """One unit."""
+
+    def __init__(
+        self, scenario: Scenario, unit: Unit, controller: Controller, index: int, start_m: float
+    ) -> None:
+        own = replace(scenario, train=unit.train, journey=replace(scenario.journey, start_m=start_m))
+        self.unit, self.controlled = unit, ControlledTrain(own, controller, unit=index, in_set=True)
+        self.rate_mps2 = unit.brake.rate_mps2
+        self.braking = False  # in an emergency
+        self.tripped = False  # by something other than its controller
+        self.samples: list[tuple[float, ...]] = []
+        self.logged: list[tuple[float, ...]] = []
+
+    def begin_emergency(self, strength: float) -> None:
+        if not self.braking:
+            chosen = strength if self.unit.strength is None else self.unit.strength
+            self.controlled.plant.begin_emergency(*self.unit.brake.real(self.rate_mps2, chosen))
+        self.braking = True
+
+    def obey(self, output: dict[str, Any]) -> None:
+        controlled, message = self.controlled, output["message"]
+        if output["mode"] == _EMERGENCY_MODE:
+            self.begin_emergency(-1.0)
+        elif self.braking:
+            controlled.plant.end_emergency()
+            self.braking = False
+        self.rate_mps2 = message["rate_mps2"] or self.rate_mps2
+        controlled.command_total(output["drive_n"], output["air_brake_n"])
+        self.samples.append(controlled.sample())
+        planned = message["force_mps2"], message["jerk_mps3"][0], self.rate_mps2
+        self.logged.append(
+            (controlled.totals.acceleration_mps2, *planned, output["mode"], *output["state"][:4])
+        )
+
+    def trace(self) -> Columns:
+        columns = dict(zip(_LOGGED, np.transpose(self.logged), strict=True))
+        columns["mode"] = np.array(list(code.MODE.values))[columns["mode"].astype(int)]
+        return metrics.base_trace(self.controlled, self.samples) | columns
+
+
+class Convoy:
+    """`laws` are each unit's own settings of the design's law."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        settings: CouplingSettings,
+        train_set: TrainSet,
+        design: Design,
+        laws: Sequence[dict[str, Any]],
+        due_s: Sequence[float] | None = None,
+    ) -> None:
+        self.settings, self.train_set = settings, train_set
+        units, journey, line = train_set.units, scenario.journey, scenario.line
+        route = route_with_target(line, journey, due_s or [0.0] * len(journey.stops_m))
+        # At its lowest limit the set is shortest; by the time it is longer, the last unit has sped up too.
+        slowest_mps = min(float(line.limit_mps.min()), KMH * settings.cruise_kmh)
+        length_m = units[-1].train.length_m - fronts_m(units, settings, LEVEL, 0.0, slowest_mps)[-1]
+        starts = fronts_m(
+            units, settings, line, journey.start_m, journey.start_speed_mps, train_set.gap_error_m
+        )
+        padded, adjusts = (None, *units, None), train_set.brake_configuration == "neighbours"
+        self.members = []
+        for index, unit in enumerate(units):
+            controller = code.controller(
+                design, settings, route, padded[index : index + 3], length_m, adjusts, laws[index]
+            )
+            self.members.append(Member(scenario, unit, controller, index, starts[index]))
+        self.leader = self.members[0].controlled
+
+        silence = design.output.unpack(design.output.ctype())["message"]
+
+        def link(index: int, direction: int) -> Link:
+            first = {
+                "sent_s": self.leader.time_s - settings.step_s,
+                "rate_mps2": units[index].brake.rate_mps2,
+            }
+            return Link(train_set.messages, [scenario.plant.seed, index, direction], silence | first)
+
+        self._silence = silence
+        self._rearward = [link(index, 1) for index in range(len(units) - 1)]
+        self._forward = [link(index, 2) for index in range(1, len(units))] if adjusts else []
+        self._passes = journey.end_speed_mps > 0
+        self._start_s, self.steps = self.leader.time_s, 0
+
+    @property
+    def tripped(self) -> bool:
+        return any(member.tripped for member in self.members)
+
+    @property
+    def done(self) -> bool:
+        leader, at_rest = (
+            self.leader,
+            not any(member.controlled.plant.speed_mps.any() for member in self.members),
+        )
+        if self.tripped or not leader.done:
+            return (self.tripped and at_rest) or leader.stalled
+        return (
+            self._passes or at_rest or leader.stalled or leader.time_s > leader.arrivals[-1][0] + _SETTLING_S
+        )
+
+    def _measured(self, index: int, time_s: float) -> dict[str, Any]:
+        member = self.members[index]
+        controlled = member.controlled
+        measured = {
+            "speed_mps": float(controlled.sensed_speed(controlled.totals.speed_mps)),
+            "acceleration_mps2": controlled.totals.acceleration_mps2,
+            "gap_m": 0.0,
+            "ahead_speed_mps": 0.0,
+            "from_ahead": self._silence,
+            "behind_rate_mps2": self._forward[index].newest(time_s)["rate_mps2"]
+            if index < len(self._forward)
+            else 0.0,
+            "emergency": int(member.tripped),
+        }
+        if index:
+            ahead = self.members[index - 1].controlled
+            measured["gap_m"] = ahead.totals.position_m - ahead.train.length_m - controlled.totals.position_m
+            measured["ahead_speed_mps"] = float(controlled.sensed_speed(ahead.totals.speed_mps))
+            measured["from_ahead"] = self._rearward[index - 1].newest(time_s)
+        return measured
+
+    def step(self, test_jerks_mps3: Sequence[float] | None = None) -> None:
+        """All units decide at once, on messages of earlier steps, and then all move."""
+        time_s = self._start_s + self.steps * self.settings.step_s
+        outputs = [
+            member.controlled.step(
+                self._measured(index, time_s)
+                | {"test_jerk_mps3": test_jerks_mps3[index] if test_jerks_mps3 else 0.0}
+            )
+            for index, member in enumerate(self.members)
+        ]
+        for links, senders in ((self._rearward, outputs), (self._forward, outputs[1:])):
+            for link, output in zip(links, senders, strict=False):
+                link.send(time_s, output["message"])
+        self.steps += 1
+        until_s, emergency = self._start_s + self.steps * self.settings.step_s, self.train_set.emergency
+        for index, (member, output) in enumerate(zip(self.members, outputs, strict=True)):
+            member.obey(output)
+            if emergency and emergency.unit == index and emergency.at_s < until_s and not member.tripped:
+                member.controlled.advance_to(max(emergency.at_s, time_s))
+                member.begin_emergency(1.0)
+                member.tripped = True
+            member.controlled.advance_to(until_s)
+
+    def traces(self) -> list[Columns]:
+        """With each follower's view of the relative state, and the jerk of the unit ahead."""
+        traces = [member.trace() for member in self.members]
+        absent = np.full(self.steps, np.nan)
+        traces[0] |= dict.fromkeys((*RELATIVE_STATE[:4], "ahead_jerk_mps3"), absent)
+        for ahead, own in pairwise(traces):
+            own["ahead_jerk_mps3"] = ahead["jerk_mps3"]
+        return traces

@@ -1,0 +1,194 @@
+"""The eco-drive controller in closed loop, for one train or several on a substation."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...codegen.controllers import eco_drive as code
+from ...formats.scenario import Scenario
+from ...models.train import KWH
+from ...ocp.eco_drive.settings import EcoDriveSettings
+from ...planning.point_mass.driving_rules import check_handle_spells
+from ...planning.point_mass.optimal import optimal
+from ...planning.point_mass.timing import timed_by_curve
+from ..reports import metrics, plots
+from ..reports.page import report
+from ..result import Columns, Result
+from . import substation
+from .controlled_train import ControlledTrain, Progress
+
+SAMPLE_S = 0.5
+_STOP_TOLERANCE_M = 1.0
+_TIME_TOLERANCE_S = 2.0
+_ADVICE = ("mode", "handle", "next_mode", "change_in_m", "arrival_s", "gamma")
+_WAITING = {"mode": "hold", "handle": 0.0, "next_mode": "traction", "change_in_m": 0.0, "arrival_s": np.nan}
+
+
+class Command(NamedTuple):
+    time_s: float
+    mode: str
+    handle: float
+    effort: float  # positive when pulling, negative when braking
+
+
+def mode_changes(commands: Sequence[Command], min_mode_time_s: float) -> tuple[int, list[str]]:
+    """How often the driver had to move the handle, and each move that broke a rule."""
+    count, faults, since_s = 0, [], -np.inf
+    for before, after in itertools.pairwise(commands):
+        if before.mode == after.mode and (before.handle == after.handle or after.mode == "cruise"):
+            continue
+        count += 1
+        if "hold" not in (before.mode, after.mode):
+            change = f"from {before.mode} to {after.mode} at {after.time_s:.1f} s"
+            if before.effort * after.effort < 0:
+                faults.append(f"changed {change}, with no coasting between")
+            elif after.time_s - since_s < min_mode_time_s - 1e-3:
+                faults.append(f"changed {change}, after only {after.time_s - since_s:.1f} s")
+        since_s = after.time_s
+    return count, faults
+
+
+class _Unit:
+    """One train. Its own clock runs `offset_s` behind the substation's."""
+
+    def __init__(self, controlled: ControlledTrain, offset_s: float, gamma: float) -> None:
+        self.controlled, self.offset_s = controlled, offset_s
+        self.next_step_s = offset_s + controlled.time_s
+        self.advice: dict[str, Any] = _WAITING | {"gamma": gamma}
+        self.commands: list[Command] = []
+        self.intervals_s: list[float] = []
+        self._samples: list[tuple[float, ...]] = []
+        self._advised: list[tuple[Any, ...]] = []
+        self._end_sampled = False
+
+    def advance_to(self, time_s: float) -> None:
+        if self.commands and not self.controlled.done:
+            self.controlled.advance_to(time_s - self.offset_s)
+        if self.controlled.done:
+            self.next_step_s = np.inf
+            self.advice |= {"mode": "hold", "handle": 0.0, "next_mode": "hold", "change_in_m": 0.0}
+
+    def step(self, gamma: float) -> None:
+        controlled, plant = self.controlled, self.controlled.plant
+        speed_mps = float(controlled.sensed_speed(controlled.totals.speed_mps))
+        forces = {"drive_n": float(plant.drive_n.sum()), "air_brake_n": float(plant.air_brake_n.sum())}
+        output = controlled.step({"speed_mps": speed_mps, **forces, "gamma": gamma})
+        controlled.command(output["drive"], output["air_brake"])
+        self.advice = output | {key: code.MODE.label(output[key]) for key in ("mode", "next_mode")}
+        self.advice |= {"gamma": gamma, "arrival_s": output["arrival_s"] + self.offset_s}
+        self.commands.append(
+            Command(
+                controlled.time_s,
+                self.advice["mode"],
+                output["handle"],
+                output["drive"] - output["air_brake"],
+            )
+        )
+        self.intervals_s.append(output["next_step_s"])
+        self.next_step_s += output["next_step_s"]
+
+    def sample(self, time_s: float) -> None:
+        """In a long fleet most trains are at rest, and those repeat their last row."""
+        if self._end_sampled or (self._samples and not self.commands):
+            self._samples.append(self._samples[-1])
+            self._advised.append(self._advised[-1])
+            return
+        self.advance_to(time_s)
+        self._samples.append(self.controlled.sample())
+        self._advised.append(tuple(self.advice[key] for key in _ADVICE))
+        self._end_sampled = self.controlled.done
+
+    def trace(self) -> Columns:
+        advice = {
+            key: np.array(column)
+            for key, column in zip(_ADVICE, zip(*self._advised, strict=True), strict=True)
+        }
+        advice["expected_arrival_s"] = advice.pop("arrival_s")
+        samples = np.array(self._samples)
+        samples[:, 0] = SAMPLE_S * np.arange(len(samples))  # the substation's clock
+        return metrics.base_trace(self.controlled, samples) | advice
+
+
+class EcoDriveLoop:
+    def __init__(self, scenario: Scenario, settings: EcoDriveSettings) -> None:
+        self.scenario, self.settings = scenario, settings
+        train, line, journey = scenario.train, scenario.line, scenario.journey
+        check_handle_spells(train, line, journey, settings)
+        self.plan = optimal(train, line, timed_by_curve(journey))
+        timetable = timed_by_curve(journey).arrivals_s
+        self.due_s = self.plan.arrivals_s if timetable is None else np.array(timetable)
+        design = code.design(scenario.identifier, train, settings)
+        self._units = []
+        for index in range(scenario.fleet.trains):
+            controller = code.controller(design, settings, line, journey, self.due_s.tolist())
+            controlled = ControlledTrain(scenario, controller, drive_by="share", unit=index)
+            self._units.append(_Unit(controlled, index * scenario.fleet.headway_s, settings.gamma))
+        self.controlled = self._units[0].controlled
+        self._samples = 0
+
+    @property
+    def done(self) -> bool:
+        return all(unit.controlled.done for unit in self._units)
+
+    def step(self) -> None:
+        """Bring every train to the next sample, taking their steps in the order they fall due."""
+        units, fleet, usual = self._units, self.scenario.fleet, self.settings.gamma
+        sample_s = self._samples * SAMPLE_S
+        while (unit := min(units, key=lambda unit: unit.next_step_s)).next_step_s <= sample_s + 1e-9:
+            unit.advance_to(unit.next_step_s)
+            if not unit.controlled.done:
+                modes = [other.advice["mode"] for other in units]
+                boosted = fleet.boost_gamma if fleet.collaborate else usual
+                unit.step(substation.gamma_for(units.index(unit), modes, usual, boosted))
+        for unit in units:
+            unit.sample(sample_s)
+        self._samples += 1
+
+    def run(self, progress: Progress) -> Result:
+        units, scenario = self._units, self.scenario
+        while not self.done:
+            self.step()
+            progress(sum(unit.controlled.progress for unit in units) / len(units))
+
+        traces = [unit.trace() for unit in units]
+        each = [self._figures(unit, trace) for unit, trace in zip(units, traces, strict=True)]
+        step_times_s = [time_s for unit in units for time_s in unit.controlled.step_times_s]
+        shortest_step_s = min(min(unit.intervals_s) for unit in units)
+        flows = substation.flows(np.array([trace["net_energy_kwh"] for trace in traces]))
+        figures = (each[0] if len(units) == 1 else metrics.combined(each, "train")) | {
+            "optimal_net_energy_kwh": len(units) * float(self.plan.supply_j.sum()) / KWH,
+            "substation_kwh": {name: float(flow.sum()) for name, flow in flows.items()},
+            "step_time_us": metrics.step_time_us(step_times_s),
+            "shortest_step_s": shortest_step_s,
+        }
+        notes = []
+        if scenario.journey.time_s is None and scenario.journey.reference is None:
+            slack = f"{100 * scenario.journey.slack:g}% slack over the fastest running time"
+            notes.append(f"no time was given, so the run has {slack}: {self.due_s[-1]:.1f} s")
+        summary = metrics.summary(scenario, figures, notes)
+
+        def page() -> str:
+            best = ("continuous optimum", self.plan.course.position_m, self.plan.speed_mps)
+            charts = [plots.journey(scenario, traces, best), plots.advice(traces)]
+            if len(units) > 1:
+                charts.append(plots.substation(traces[0]["time_s"], flows))
+            charts.append(plots.step_times(step_times_s, shortest_step_s))
+            return report(
+                "Eco-drive run", summary, charts, scenario.settings("task", "controller", "plant", "fleet")
+            )
+
+        return Result(summary, traces[0] if len(units) == 1 else metrics.interleaved(traces), page)
+
+    def _figures(self, unit: _Unit, trace: Columns) -> dict[str, Any]:
+        figures = metrics.judge(
+            self.scenario, unit.controlled, trace, self.due_s, _STOP_TOLERANCE_M, _TIME_TOLERANCE_S
+        )
+        count, faults = mode_changes(unit.commands, self.settings.min_mode_time_s)
+        figures["violations"] += faults
+        if len(self.scenario.train.vehicles) > 1:
+            plant = unit.controlled.plant
+            figures["peak_tension_kn"] = float(plant.tension_n.max()) / 1e3
+            figures["peak_compression_kn"] = float(plant.compression_n.max()) / 1e3
+        return figures | {"mode_changes": count, "forbidden_mode_changes": len(faults)}

@@ -1,0 +1,173 @@
+"""The figures every run reports, and the verdict on its limits. All are measured on the plant."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...formats.scenario import Scenario
+from ...formats.validation import FORMAT_VERSION
+from ...models.line import Array
+from ...models.train import KMH, KWH
+from ..loops.simulation import Simulation
+from ..result import Columns
+
+_OVERSPEED_TOLERANCE_KMH = 0.01  # rounding, for a train that starts exactly at its limit
+_END_SPEED_TOLERANCE_KMH = 2.0
+
+
+def base_trace(simulation: Simulation, samples: Sequence[tuple[float, ...]] | Array) -> Columns:
+    """The common columns, from the simulation's samples."""
+    time, position, speed, limit, traction, dynamic, air, pulled, regenerated, _ = np.transpose(samples)
+    supply = simulation.train.supply_j(
+        np.diff(pulled), np.diff(regenerated), np.abs(np.diff(position)), np.diff(time)
+    )
+    return {
+        "time_s": time,
+        "position_m": position,
+        "speed_mps": speed,
+        "limit_mps": limit,
+        "traction_kn": traction / 1e3,
+        "dynamic_brake_kn": dynamic / 1e3,
+        "air_brake_kn": air / 1e3,
+        "net_energy_kwh": np.cumsum([0.0, *supply]) / KWH,
+    }
+
+
+def energies(
+    net_kwh: Array, traction_j: float, dynamic_brake_j: float, air_brake_j: float
+) -> dict[str, float]:
+    """Energy at the supply, from its running total, and work at the wheel."""
+    steps = np.diff(net_kwh)
+    return {
+        "net_energy_kwh": float(net_kwh[-1]),
+        "drawn_energy_kwh": float(steps[steps > 0].sum()),
+        "regenerated_energy_kwh": float(abs(steps[steps < 0].sum())),
+        "traction_energy_kwh": float(traction_j / KWH),
+        "dynamic_brake_energy_kwh": float(dynamic_brake_j / KWH),
+        "air_brake_energy_kwh": float(air_brake_j / KWH),
+    }
+
+
+def step_time_us(times_s: Sequence[float]) -> dict[str, float]:
+    values = np.round(1e6 * np.percentile(times_s, [50, 99, 100]), 1).tolist()
+    return dict(zip(("median", "p99", "max"), values, strict=True))
+
+
+def judge_motion(simulation: Simulation, trace: Columns, roll_back_m: float) -> dict[str, Any]:
+    """The figures that need no timetable, with `violations` naming each limit broken."""
+    totals, violations = simulation.totals, []
+    overspeed_kmh = totals.overspeed_mps / KMH
+    if overspeed_kmh > _OVERSPEED_TOLERANCE_KMH:
+        violations.append(f"overspeed of {overspeed_kmh:.2f} km/h at {totals.overspeed_at_m:.0f} m")
+    behind_m = np.maximum.accumulate(trace["position_m"]) - trace["position_m"]
+    if behind_m.max() > roll_back_m:
+        violations.append(
+            f"rolled back {behind_m.max():.1f} m to {trace['position_m'][behind_m.argmax()]:.0f} m"
+        )
+    for count, fault in (
+        (totals.light_applications, "applied with less than the smallest reduction"),
+        (totals.early_applications, "applied again before it had recharged"),
+        (totals.slow_releases, "released below the lowest speed for that"),
+    ):
+        if count:
+            violations.append(
+                f"air brake {fault}, {count:.0f} times; "
+                f"a rule was last broken at {totals.brake_fault_at_m:.0f} m"
+            )
+    works = totals.traction_j, totals.dynamic_brake_j, totals.air_brake_j
+    return (
+        {"violations": violations, "max_overspeed_kmh": overspeed_kmh}
+        | energies(trace["net_energy_kwh"], *works)
+        | ({"air_brake_applications": int(totals.applications)} if simulation.train.pipe else {})
+        | {"fallback_steps": simulation.fallback_steps}
+    )
+
+
+def judge(
+    scenario: Scenario,
+    simulation: Simulation,
+    trace: Columns,
+    due_s: Array | None,
+    stop_tolerance_m: float,
+    time_tolerance_s: float,
+) -> dict[str, Any]:
+    """One train's figures, with `violations` naming each limit it broke. The tolerances are the defaults."""
+    journey, totals = scenario.journey, simulation.totals
+    stop_tolerance_m = journey.stop_tolerance_m or stop_tolerance_m
+    time_tolerance_s = journey.time_tolerance_s or time_tolerance_s
+    motion = judge_motion(simulation, trace, stop_tolerance_m)
+    violations = motion["violations"]
+    if simulation.stalled:
+        what = "ran away past the end" if totals.position_m > journey.end_m else "stalled"
+        violations.insert(0, f"{what} at {totals.position_m:.0f} m, after {simulation.time_s:.0f} s")
+
+    stops = []
+    for index, (time_s, position_m) in enumerate(simulation.arrivals):
+        at_m = journey.stops_m[index]
+        stop = {"position_m": at_m, "arrival_s": time_s}
+        if at_m < journey.end_m or journey.end_speed_mps == 0:
+            stop["error_m"] = error_m = position_m - at_m
+            if abs(error_m) > stop_tolerance_m:
+                side = "past" if error_m > 0 else "short of"
+                violations.append(f"stopped {abs(error_m):.1f} m {side} the stop at {at_m:.0f} m")
+        elif totals.speed_mps > journey.end_speed_mps + KMH * _END_SPEED_TOLERANCE_KMH:
+            violations.append(f"passed the end at {totals.speed_mps / KMH:.1f} km/h")
+        if due_s is not None and np.isfinite(due_s[index]):
+            stop["due_s"], stop["late_s"] = float(due_s[index]), float(time_s - due_s[index])
+            if stop["late_s"] > time_tolerance_s:
+                violations.append(f"arrived {stop['late_s']:.1f} s late at {at_m:.0f} m")
+        stops.append(stop)
+
+    figures: dict[str, Any] = {
+        "violations": violations,
+        "time_s": simulation.arrivals[-1][0]
+        if simulation.done and not simulation.stalled
+        else simulation.time_s,
+        "distance_m": totals.position_m - journey.start_m,
+    }
+    if due_s is not None:
+        figures["scheduled_time_s"] = float(due_s[-1])
+    for name, key in (("stop_error_m", "error_m"), ("arrival_error_s", "late_s")):
+        if errors := [abs(stop[key]) for stop in stops if key in stop]:
+            figures[name] = max(errors)
+    if journey.end_speed_mps > 0:
+        figures["end_speed_kmh"] = totals.speed_mps / KMH
+    return figures | motion | {"stops": stops}
+
+
+def combined(each: list[dict[str, Any]], word: str) -> dict[str, Any]:
+    """Energies and counts add up over the trains; of the rest, the worst stands."""
+    total: dict[str, Any] = {
+        "violations": [
+            f"{word} {unit}: {fault}" for unit, one in enumerate(each) for fault in one["violations"]
+        ]
+    }
+    for key in dict.fromkeys(
+        key for one in each for key, value in one.items() if not isinstance(value, list)
+    ):
+        combine = (
+            sum if key.endswith(("_kwh", "_steps", "_changes")) else min if key.startswith("min_") else max
+        )
+        total[key] = combine([one[key] for one in each if key in one])
+    return total | {"units": each}
+
+
+def interleaved(traces: list[Columns]) -> Columns:
+    """One row per train and instant."""
+    columns = {name: np.stack([trace[name] for trace in traces], axis=1).ravel() for name in traces[0]}
+    unit = np.tile(np.arange(len(traces)), len(traces[0]["time_s"]))
+    return (
+        {name: columns.pop(name) for name in ("time_s", "position_m", "speed_mps")} | {"unit": unit} | columns
+    )
+
+
+def summary(scenario: Scenario, figures: dict[str, Any], notes: Sequence[str] = ()) -> dict[str, Any]:
+    head = {
+        "format_version": FORMAT_VERSION,
+        "scenario": scenario.name,
+        "train": scenario.train.name,
+        "line": scenario.line.name,
+        "limits_held": not figures["violations"],
+    }
+    return head | figures | {"notes": [*scenario.notes, *notes]}

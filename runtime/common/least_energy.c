@@ -1,0 +1,100 @@
+#include "common/least_energy.h"
+
+#include "common/solver.h"
+
+struct rmpc_least_energy {
+    rmpc_solver *solver;
+    int cells;
+    rmpc_stage *stages;
+};
+
+rmpc_least_energy *rmpc_least_energy_create(rmpc_pool *pool, int cells)
+{
+    rmpc_least_energy *planner = rmpc_pool_take(pool, 1, sizeof *planner);
+    if (!planner) return NULL;
+    *planner = (rmpc_least_energy){rmpc_solver_create(pool, cells), cells,
+                                   rmpc_pool_take(pool, cells + 1, sizeof(rmpc_stage))};
+    return planner->solver && planner->stages ? planner : NULL;
+}
+
+static double guessed_speed(const rmpc_node *node)
+{
+    return node->given ? node->speed_mps : fmax(fmin(node->speed_mps, node->ceiling_mps), SLOWEST_GUESS_MPS);
+}
+
+static void set_node(rmpc_stage *stage, const rmpc_node *node, double trust)
+{
+    const double guess = stage->state.kinetic = kinetic(guessed_speed(node)) / MODEL_SCALE;
+    stage->state_min.kinetic = guess - 1;
+    stage->state_max.kinetic = guess + 1;
+    if (node->given) return;
+    stage->state_min.kinetic = guess / trust;
+    stage->state_max.kinetic = fmax(fmin(guess * trust, kinetic(node->ceiling_mps) / MODEL_SCALE), guess);
+}
+
+static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *goal, double time_value)
+{
+    const double length_m = cell_length_m(node);
+    const double from = guessed_speed(node), to = guessed_speed(node + 1);
+    stage->parameters = (rmpc_ocp_parameters){.length_m = length_m,
+                                              .slope = node->slope,
+                                              .force_gain = goal->force_gain,
+                                              .resistance_gain = goal->resistance_gain,
+                                              .price = node->price,
+                                              .from_free = !node->given,
+                                              .from_speed = from,
+                                              .to_free = !node[1].given,
+                                              .to_speed = to};
+    stage->weight = length_m / MODEL_SCALE;
+    stage->input = (rmpc_ocp_input){.acceleration = cell_acceleration(from, to, length_m)};
+    stage->costate = (rmpc_ocp_state){.time = fmax(time_value, LEAST_COSTATE_W_PER_KG)};
+    stage[1].state.time = stage->state.time + cell_time_s(from, to, length_m) / MODEL_SCALE;
+
+    /* The guess is always within the hard bounds, so that the QP has a solution. */
+    const double rate = stage->input.acceleration;
+    const double strongest =
+        1 + goal->force_gain * (MODEL_PEAK_TRACTION + MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE);
+    stage->input_min = (rmpc_ocp_input){
+        .acceleration = fmin(-fmin(MODEL_MAX_DECELERATION, strongest), rate - INTERIOR_MPS2)};
+    stage->input_max =
+        (rmpc_ocp_input){.acceleration = fmax(fmin(MODEL_MAX_ACCELERATION, strongest), rate + INTERIOR_MPS2),
+                         .traction = MODEL_PEAK_TRACTION,
+                         .electric_brake = fmax(MODEL_PEAK_ELECTRIC_BRAKE, NO_BRAKE_MPS2)};
+    stage->constraint_min =
+        (rmpc_ocp_constraints){.electric_brake_left = MODEL_PEAK_ELECTRIC_BRAKE > 0 ? 0 : -NO_BRAKE_MPS2};
+    stage->constraint_max =
+        (rmpc_ocp_constraints){fmax(MODEL_AIR_BRAKE, NO_BRAKE_MPS2), strongest, strongest};
+}
+
+int rmpc_least_energy_iterate(rmpc_least_energy *planner, rmpc_node *nodes, const rmpc_goal *goal,
+                              double *time_value)
+{
+    const int cells = planner->cells;
+    rmpc_stage *stages = planner->stages;
+    stages[0].state.time = 0;
+    for (int k = 0; k <= cells; k++) set_node(&stages[k], &nodes[k], goal->trust);
+    for (int k = 0; k < cells; k++) set_cell(&stages[k], &nodes[k], goal, *time_value);
+    /* A quadratic penalty from a little before the due time has the goal's slope at that time. */
+    const double early_s = (goal->time_value - goal->least_time_value) / goal->stiffness;
+    stages[cells].parameters.due = (goal->running_time_s - early_s) / MODEL_SCALE;
+    stages[cells].parameters.least_time_value = goal->least_time_value;
+    stages[cells].parameters.urgency = sqrt(goal->stiffness * MODEL_SCALE);
+    const rmpc_ocp_terminal earliest = {-stages[cells].parameters.urgency *
+                                        (fabs(stages[cells].parameters.due) + 1)};
+    const rmpc_ocp_terminal latest = {0};
+
+    const int iterations = rmpc_solver_iterate(planner->solver, stages, &earliest, &latest);
+    if (iterations < 0) return -1;
+    *time_value = fmax(stages[0].costate.time, 0);
+    nodes[0].time_s = 0;
+    nodes[0].kinetic_value = -stages[0].costate.kinetic;
+    for (int k = 1; k <= cells; k++) {
+        rmpc_node *node = &nodes[k];
+        if (!node->given)
+            node->speed_mps = fmax(sqrt(2 * MODEL_SCALE * fmax(stages[k].state.kinetic, 0)), 1e-3);
+        node->time_s =
+            node[-1].time_s + cell_time_s(node[-1].speed_mps, node->speed_mps, cell_length_m(node - 1));
+        node->kinetic_value = -stages[k - 1].costate.kinetic;
+    }
+    return iterations;
+}

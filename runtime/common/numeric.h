@@ -1,0 +1,58 @@
+/* Comparisons, range checks and table look-ups. */
+#ifndef RMPC_COMMON_NUMERIC_H
+#define RMPC_COMMON_NUMERIC_H
+
+#include <math.h>
+#include <stddef.h>
+
+#include "common/tuning.h"
+
+#define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
+
+/* These compile to one instruction, where fmin and fmax are calls. A NaN gives the second value. */
+static inline double lesser(double a, double b) { return a < b ? a : b; }
+static inline double greater(double a, double b) { return a > b ? a : b; }
+static inline double clamp(double value, double low, double high)
+{
+    return lesser(greater(value, low), high);
+}
+
+/* False for a NaN. */
+static inline int within(double value, double low, double high) { return value >= low && value <= high; }
+
+static inline int all_within(const double *values, int count, double low, double high)
+{
+    int all = 1;
+    for (int i = 0; i < count; i++) all &= within(values[i], low, high);
+    return all;
+}
+
+/* Linear between evenly spaced entries, and beyond both ends. `place` counts in entries. */
+static inline double interpolated(const double *table, int count, double place)
+{
+    const int i = (int)clamp(place, 0, count - 2);
+    return table[i] + (place - i) * (table[i + 1] - table[i]);
+}
+
+/* Linear between points in order, and level beyond them. */
+static inline double piecewise(const double *xs, const double *ys, int count, double x)
+{
+    int i = 0;
+    while (i < count && xs[i] < x) i++;
+    if (i == 0 || i == count) return ys[i ? i - 1 : 0];
+    return ys[i] + (xs[i] - x) / (xs[i] - xs[i - 1]) * (ys[i - 1] - ys[i]);
+}
+
+/* The last of some structs at or before a position, else the first. Each begins with its own, in order. */
+static inline int row_at(const void *rows, size_t row_bytes, int count, double position_m)
+{
+    int low = 0, high = count;
+    while (high - low > 1) {
+        const int middle = (low + high) / 2;
+        if (*(const double *)((const char *)rows + (size_t)middle * row_bytes) <= position_m) low = middle;
+        else high = middle;
+    }
+    return low;
+}
+
+#endif

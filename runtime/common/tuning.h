@@ -1,0 +1,30 @@
+/* The tuned numbers that every controller shares. A name ends in its unit, or says what it counts. */
+#ifndef RMPC_COMMON_TUNING_H
+#define RMPC_COMMON_TUNING_H
+
+/* Input checks */
+#define OFF_ROUTE_M 2000.0       /* past either end of the route, no position is believed */
+#define FASTEST_MPS 200.0        /* beyond any train */
+#define BACKWARDS_MPS 2.0        /* a train may roll back, but no faster */
+#define FROZEN_ABOVE_MPS 2.0     /* any slower, and a coarse odometer may repeat a position */
+#define LONGEST_TICK_S 90.0      /* longer than any step, so the clock has jumped */
+#define HARDEST_MPS2 3.0         /* beyond any brake */
+#define SPEED_JUMP_MPS 3.0       /* allowed for noise and wheel slip */
+#define POSITION_JUMP_M 30.0     /* allowed for corrections such as a balise's */
+#define ODOMETER_ERROR_SHARE 0.1 /* of the distance run, for worn wheels */
+
+/* Stops and braking curves */
+#define LONGEST_ROUTE_M 1e7 /* bounds the tables' memory */
+#define OFF_LEG_M 50.0      /* a jump that ends further from its leg starts the timetable anew */
+#define AT_STOP_M 5.0       /* a train that starts this near a stop is leaving it */
+#define SLIVER_CELLS 1      /* a level this short lies within the margins, so braking runs through it */
+#define REST_MPS 0.02 /* a passenger train is at rest below this, which is about a sensor's resolution */
+
+/* The least-energy solver */
+#define SLOWEST_GUESS_MPS 0.02      /* time has no finite slope at rest */
+#define LEAST_COSTATE_W_PER_KG 1e-3 /* keeps the Hessian positive definite */
+#define NO_BRAKE_MPS2 1e-3 /* stands for a brake that the train lacks, so that the QP has an interior */
+#define INTERIOR_MPS2 1e-6 /* between the guess and a bound, for the same reason */
+#define WARM_ITERATIONS (MODEL_QP_ITERATIONS / 4) /* any more, and a cold start is quicker */
+
+#endif

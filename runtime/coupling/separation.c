@@ -1,0 +1,120 @@
+#include "coupling/separation.h"
+
+int rmpc_unit_valid(const rmpc_unit *u)
+{
+    int valid = unit_in_range(u) && within(u->rate_mps2, u->lowest_rate_mps2, u->highest_rate_mps2);
+    for (int i = 1; i < COUNT(u->fade_share); i++) valid &= u->fade_speed_mps[i] >= u->fade_speed_mps[i - 1];
+    return valid;
+}
+
+double rmpc_total_resistance(const rmpc_line *line, const rmpc_unit *unit, double front_m, double speed_mps,
+                             double stretch_m)
+{
+    const double centre_m = front_m - unit->length_m / 2;
+    const double half_m = greater(unit->length_m, stretch_m) / 2;
+    return davis(unit->resistance, speed_mps) +
+           unit->gravity_mps2 * rmpc_line_slope(line, centre_m - half_m, centre_m + half_m);
+}
+
+double rmpc_fade(const rmpc_unit *unit, double speed_mps)
+{
+    return piecewise(unit->fade_speed_mps, unit->fade_share, COUNT(unit->fade_share), speed_mps);
+}
+
+static rmpc_stopping stopping(const rmpc_line *line, const rmpc_unit *unit, double rate_mps2,
+                              const rmpc_state *state, double cutting_s, double share)
+{
+    const double speed_mps = greater(state->speed_mps, 0), building_s = cutting_s + share * unit->cut_off_s;
+    return (rmpc_stopping){
+        .line = line,
+        .unit = unit,
+        .rate_mps2 = rate_mps2,
+        .effort_mps2 =
+            state->acceleration_mps2 + rmpc_total_resistance(line, unit, state->position_m, speed_mps, 0),
+        .cutting_s = cutting_s,
+        .building_s = building_s,
+        .built_s = building_s + share * unit->build_up_s,
+        .position_m = state->position_m,
+        .speed_mps = speed_mps,
+    };
+}
+
+rmpc_stopping rmpc_stopping_shortest(const rmpc_line *line, const rmpc_unit *unit, double rate_mps2,
+                                     const rmpc_state *state, double begun_s)
+{
+    rmpc_stopping stop =
+        stopping(line, unit, rate_mps2 * (1 + unit->tolerance), state, -begun_s, unit->quickest_share);
+    stop.keeps_braking = 1;
+    return stop;
+}
+
+rmpc_stopping rmpc_stopping_longest(const rmpc_line *line, const rmpc_unit *unit, double rate_mps2,
+                                    const rmpc_state *state, double wait_s)
+{
+    return stopping(line, unit, rate_mps2 * (1 - unit->tolerance), state, wait_s + unit->reaction_s, 1);
+}
+
+static double effort(const rmpc_stopping *s, double time_s, double speed_mps)
+{
+    const double kept = s->keeps_braking && s->effort_mps2 < 0 ? s->effort_mps2 : 0;
+    if (time_s < s->cutting_s) return s->effort_mps2;
+    if (time_s < s->building_s)
+        return kept + (s->effort_mps2 - kept) * (s->building_s - time_s) / (s->building_s - s->cutting_s);
+    const double full = lesser(-s->rate_mps2 * rmpc_fade(s->unit, speed_mps), kept);
+    return time_s < s->built_s
+               ? kept + (full - kept) * (time_s - s->building_s) / (s->built_s - s->building_s)
+               : full;
+}
+
+/* The end of the next step, which never spans two phases. */
+static double step_end_s(const rmpc_stopping *s)
+{
+    const double phase_s = s->time_s < s->cutting_s    ? s->cutting_s
+                           : s->time_s < s->building_s ? s->building_s
+                           : s->time_s < s->built_s    ? s->built_s
+                                                       : HUGE_VAL;
+    return phase_s < s->time_s + STOPPING_STEP_S ? phase_s : s->time_s + STOPPING_STEP_S;
+}
+
+/* A Runge-Kutta-Nystrom step, exact while the acceleration is linear in time. Returns the time it moved. */
+static double step(rmpc_stopping *s, double end_s)
+{
+    const double dt = end_s - s->time_s, v = s->speed_mps, half_m = v * dt / 2;
+    const double load = rmpc_total_resistance(s->line, s->unit, s->position_m + half_m, v, 2 * half_m);
+    const double first = effort(s, s->time_s, v) - load, gained = first * dt / 2;
+    const double drag = gained * (s->unit->resistance[1] + 2 * v * s->unit->resistance[2]);
+    const double middle = effort(s, s->time_s + dt / 2, v + gained) - load - drag;
+    s->time_s = end_s;
+    return point_mass_step(&s->position_m, &s->speed_mps, middle, (first + 2 * middle) / 3, dt);
+}
+
+void rmpc_stopping_advance(rmpc_stopping *stop, double until_s)
+{
+    for (int i = 0; i < MOST_STOPPING_STEPS && stop->time_s < until_s; i++)
+        step(stop, lesser(step_end_s(stop), until_s));
+}
+
+double rmpc_separation(rmpc_stopping ahead, rmpc_stopping follower)
+{
+    const double start_m = follower.position_m - ahead.position_m;
+    double most_m = 0, gained_m = 0;
+    for (int i = 0; i < MOST_STOPPING_STEPS && (follower.speed_mps > 0 || follower.time_s < follower.built_s);
+         i++) {
+        const double end_s = lesser(step_end_s(&ahead), step_end_s(&follower));
+        const double closing = follower.speed_mps - ahead.speed_mps, ahead_mps = ahead.speed_mps;
+        const double dt = end_s - follower.time_s, ahead_s = step(&ahead, end_s),
+                     moved_s = step(&follower, end_s);
+        if (closing > 0 && follower.speed_mps < ahead.speed_mps + 1e-12 && moved_s > 0 &&
+            moved_s <= ahead_s) {
+            /* The speeds meet inside this step, and there the gap is least. */
+            const double then =
+                follower.speed_mps - (ahead_mps + (ahead.speed_mps - ahead_mps) * moved_s / ahead_s);
+            most_m =
+                greater(most_m, gained_m + lesser(moved_s * closing / greater(closing - then, 1e-12), dt) *
+                                               closing / 2);
+        }
+        gained_m = follower.position_m - ahead.position_m - start_m;
+        if (gained_m > most_m) most_m = gained_m;
+    }
+    return most_m;
+}

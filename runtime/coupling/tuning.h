@@ -1,0 +1,67 @@
+/* The tuned numbers of the virtually coupled unit. A name ends in its unit, or says what it counts. */
+#ifndef RMPC_COUPLING_TUNING_H
+#define RMPC_COUPLING_TUNING_H
+
+/* The step */
+#define SETTLED_M 0.1       /* a follower at rest stays so while its spacing error is below this, */
+#define STIRRED_M 0.3       /* and once held, below this, so that it does not shuffle */
+#define LONGEST_SET_M 1e6   /* how far before the line a follower may start */
+#define UNIT_HOLD_MPS2 0.1  /* beyond gravity and resistance, for errors in those */
+#define RELEASE_S 3.0       /* until an emergency brake is off */
+#define UNIT_LEARNING_S 2.0 /* of the bias; several lags, so that it does not ring */
+#define UNIT_BIAS_MPS2 0.5  /* the most; half the usual limit on force */
+
+/* Braking curves and the safety distance */
+#define CEILING_SPACING_M 4.0    /* about a step's travel */
+#define UNIT_BRAKE_SHARE 0.85    /* of the service brake; the rest is for the guard */
+#define CEILING_LEAD_S 1.5       /* for the brake to ease off before a limit begins */
+#define STOPPING_STEP_S 0.5      /* accurate to centimetres, since no step spans two phases */
+#define MOST_STOPPING_STEPS 1200 /* a unit still moving after ten minutes is running away */
+
+/* The guard */
+#define USABLE_MARGIN_SHARE 0.7 /* of the speed margin; the rest is for errors of the model */
+#define LONGEST_LOOK_S 8.0      /* more than a swing from full traction to full brake takes */
+#define DISTANCE_LOOK_S 0.8     /* by then the brake has turned the distance round */
+#define RESERVE_M 0.1           /* beyond the safety distance, for errors of the model, */
+#define RESERVE_S 0.05          /* and for the unit ahead leaving its plan, which counts more at speed */
+#define AMPLE_M 1.0             /* with this much more to spare, a longer look is skipped */
+
+/* The leader */
+#define LEADER_MOST_TAPS 192 /* enough for the jerk filter at the shortest step */
+#define LEADER_SPACING_M 2.0 /* of its braking curves; half a step's travel */
+#define EFFORT_SHARE 0.8     /* of drives and brakes; the rest is the followers' reserve, */
+#define JERK_SHARE 0.6       /* and likewise of the largest jerk */
+#define SMOOTHING_LAGS 2.4   /* of the second filter, so that the drives can follow its result */
+#define LIMIT_REACH_S 1.5    /* a limit begins earlier and ends later, for the tracking error */
+#define LEAST_TARGET_MPS 1.0 /* a target curve must not strand the set */
+#define BANDWIDTH_PER_S 0.8  /* of the feedback; well below that of the drives */
+#define RELOCATED_M 30.0     /* a jump further from the reference starts the timetable anew */
+#define ASTRAY_M 3.0     /* further than this from the reference, the profile starts again from the unit */
+#define PACING_STEPS 400 /* to the stop; enough to time a leg within a second */
+
+/* A follower's view */
+#define LARGEST_ERROR_M 10.0     /* a larger spacing error is worked off this much at a time */
+#define SENSING_S 1.0            /* smooths the acceleration taken from measured speeds */
+#define USABLE_EFFORT_SHARE 0.98 /* of the effort tables, which are coarser than the curves */
+#define EASED_S 1.2     /* jerk barely moves the speeds this soon, so a tight bound would make it chatter */
+#define EASED_SHARE 0.1 /* of the speed margin, by which that bound is eased */
+
+/* The filter on speeds */
+#define NOISE_MEMORY_STEPS 50 /* estimates the noise within about 10% */
+#define CLEAN_MPS 0.005       /* less noise than this is not worth a filter's lag */
+#define LARGEST_MISS_MPS 0.5  /* a larger miss is a jump, and counts as this */
+#define OWN_ERROR_MPS2 0.025  /* of the acceleration that carries its own speed over a step, */
+#define AHEAD_ERROR_MPS2 0.04 /* and of the one ahead, which is only planned */
+#define GATE_DEVIATIONS 4.5   /* a reading this far away is no noise */
+
+/* The laws */
+#define TIGHTENING_SHARE 0.1      /* of the control margin, so that the guard has room */
+#define EXACT_EVERY_STAGES 5      /* the exact distance costs the most, and changes smoothly */
+#define ENERGY_SLICES 8           /* of a stop, to follow fade and gradient */
+#define SURROGATE_PAD_M 0.45      /* covers taking the build-up as a step, */
+#define SURROGATE_PAD_SHARE 0.002 /* and this share of the braking distance covers the coarse slices */
+#define RIDGE_WEIGHT 1e-3 /* towards model (1); 15 steps alone leave the fit open while a unit cruises */
+/* Incommensurate, and from a few steps to beyond the horizon. */
+static const double SINE_PERIODS_S[] = {0.7, 1.3, 2.9, 6.1};
+
+#endif

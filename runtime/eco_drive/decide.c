@@ -1,0 +1,179 @@
+#include "eco_drive/decide.h"
+
+#include <string.h>
+
+#include "eco_drive/search.h"
+
+/* Under the default cost, a raised gamma makes energy cheaper for a few seconds, so that traction is brought
+ * forward to now. A punctual train would only brake away anything beyond the traction it had planned, so the
+ * discount ends there, and is never so deep that pulling in order to regenerate would pay. */
+static double energy_price(rmpc_plan *plan, const rmpc_handle *h, double gamma)
+{
+    const rmpc_settings *settings = &h->onboard.settings;
+    const double price = (1 / gamma - 1) / (1 / settings->gamma - 1);
+    if (settings->paper_cost || price >= 1 || !plan->warm) {
+        plan->spare_work = HUGE_VAL;
+        return settings->paper_cost ? 1 : clamp(price, 1, 10);
+    }
+    if (isinf(plan->spare_work)) {
+        int later = 0;
+        while (later < MODEL_CELLS && rmpc_plan_mode(plan, &h->onboard, later) == RMPC_MODE_TRACTION) later++;
+        const int worthwhile = rmpc_plan_traction(plan, &h->onboard, later) > 2 * SPELL_J_PER_KG;
+        plan->spare_work = worthwhile ? rmpc_plan_traction(plan, &h->onboard, 0) - SPELL_J_PER_KG : 0;
+    }
+    plan->spare_work -= fmax(h->driving.force, 0) * h->estimator.motion.speed_mps * settings->step_s;
+    return plan->spare_work > 0 ? clamp(MODEL_ROUND_TRIP + 0.05, price, 1) : 1;
+}
+
+/* One iteration of the relaxed plan, from the state a lag ahead. 0 if it failed. */
+static int replan(rmpc_plan *plan, const rmpc_handle *h, double from_s, double gamma)
+{
+    const rmpc_onboard *onboard = &h->onboard;
+    rmpc_motion ahead = rmpc_motion_ahead(onboard, &h->estimator.motion);
+    const double ceiling =
+        ceiling_at(onboard, ahead.position_m); /* a little above it is the guard's business */
+    if (ahead.speed_mps < ceiling + 0.1 + onboard->settings.speed_margin_mps)
+        ahead.speed_mps = fmin(ahead.speed_mps, ceiling);
+    const int pulls = ahead.speed_mps < 1 || h->driving.choice >= onboard->full_traction;
+    const double rate =
+        pulls ? law_at(onboard, &onboard->choices[onboard->full_traction], ahead.speed_mps, 0).rate : 0;
+    const double price = energy_price(plan, h, gamma);
+    return rmpc_plan_update(plan, onboard, &ahead, rate, stop_ahead(&onboard->timetable)->arrival_s - from_s,
+                            price);
+}
+
+/* Whether the plan rides a limit just above, which the weakest spell of traction would overshoot. */
+static int gap_is_for_cruise(const rmpc_plan *plan, const rmpc_handle *h)
+{
+    const rmpc_onboard *onboard = &h->onboard;
+    const rmpc_node *now = plan->nodes, *later = now + onboard->settings.horizon_cells;
+    const rmpc_choice *weakest = &onboard->choices[onboard->choice_count - 1];
+    const double rate = law_at(onboard, weakest, now->speed_mps, now->slope).rate;
+    const double gap_mps = now->ceiling_mps - now->speed_mps;
+    const double spell_mps = rate * (onboard->settings.min_mode_time_s + onboard->settings.step_s);
+    return h->driving.choice < onboard->full_traction && gap_mps > 0.1 && gap_mps < spell_mps &&
+           later->ceiling_mps == now->ceiling_mps && later->speed_mps > later->ceiling_mps - 0.05;
+}
+
+static rmpc_search search_for(const rmpc_plan *plan, const rmpc_handle *h, double gamma)
+{
+    const rmpc_onboard *onboard = &h->onboard;
+    const rmpc_settings *settings = &onboard->settings;
+    return (rmpc_search){
+        .nodes = plan->nodes,
+        .nodes_count = settings->horizon_cells + 1,
+        .choices = onboard->choices,
+        .choices_count = onboard->choice_count,
+        .cruise = onboard->cruise,
+        .brake = onboard->brake,
+        .current = h->driving.choice,
+        .allowed = rmpc_handle_allowed(h),
+        .last_force = h->driving.force,
+        .age_s = h->driving.age_s,
+        .min_mode_time_s = settings->min_mode_time_s,
+        .grace_mps = GRACE_SHARE * settings->speed_margin_mps,
+        .weights.paper = settings->paper_cost,
+        .weights.gamma = gamma,
+        .weights.force_gain = onboard->force_gain,
+        .weights.resistance_gain = onboard->resistance_gain,
+        .weights.time_value = plan->time_value,
+        .weights.switch_cost = settings->switch_cost_j_per_kg,
+        .weights.speed_weight = SPEED_MISS_WEIGHT,
+        .weights.arrival_weight = fmax(plan->usual_time_value / 4, LEAST_ARRIVAL_WEIGHT),
+        .weights.arrival_slope = rmpc_plan_arrival_slope(plan, onboard, settings->horizon_cells),
+    };
+}
+
+typedef struct {
+    int choice; /* -1 if there is no change within the horizon */
+    double time_s, distance_m;
+} change;
+
+/* The first place after the start where the best sequence leaves a choice. */
+static change first_change(const rmpc_search *search, const rmpc_sequence *best, int from)
+{
+    for (int k = 0; k + 1 < search->nodes_count; k++) {
+        const rmpc_node *node = &search->nodes[k];
+        const int at_node = k > 0 && best->choice[k] != from;
+        if (!at_node && best->then[k] == from) continue;
+        const double share = at_node ? 0 : best->until[k];
+        return (change){at_node ? best->choice[k] : best->then[k],
+                        node->time_s + share * (node[1].time_s - node->time_s),
+                        node->position_m + share * cell_length_m(node) - search->nodes->position_m};
+    }
+    return (change){-1, HUGE_VAL, HUGE_VAL};
+}
+
+/* The next change: in the best sequence or, past the horizon, in the relaxed plan. */
+static void advise(const rmpc_plan *plan, const rmpc_onboard *onboard, int choice, change next,
+                   rmpc_output *out)
+{
+    if (next.choice >= 0) {
+        out->next_mode = (rmpc_mode)onboard->choices[next.choice].mode;
+        out->change_in_m = next.distance_m;
+        return;
+    }
+    for (int k = onboard->settings.horizon_cells; k < MODEL_CELLS; k++) {
+        const rmpc_mode mode = rmpc_plan_mode(plan, onboard, k);
+        if ((int)mode == onboard->choices[choice].mode) continue;
+        out->next_mode = mode;
+        out->change_in_m = plan->nodes[k].position_m - plan->nodes[0].position_m;
+        return;
+    }
+}
+
+rmpc_decision rmpc_decide(rmpc_plan *plan, rmpc_handle *h, const rmpc_input *in, rmpc_output *out)
+{
+    const rmpc_settings *settings = &h->onboard.settings;
+    const double gamma = in->gamma > 0 ? in->gamma : settings->gamma;
+    const double from_s = in->time_s + h->onboard.delay_s + MODEL_DRIVE_LAG_S;
+    rmpc_decision decision = {-1, HUGE_VAL, 0};
+    if (!replan(plan, h, from_s, gamma)) return decision;
+    h->up_to_limit = gap_is_for_cruise(plan, h);
+    rmpc_search search = search_for(plan, h, gamma);
+    rmpc_choice choices[MODEL_MOST_CHOICES];
+    search.choices = memcpy(choices, h->onboard.choices, sizeof choices);
+    if (h->up_to_limit) choices[search.cruise].law[LAW_AIM] = CRUISE_TRIM_MPS2;
+    rmpc_sequence best;
+    rmpc_search_solve(&search, &best);
+    if (!isfinite(best.cost)) return decision;
+
+    /* End this step where the next change is due, or make that change now if it is all but due. */
+    const double shortest_s = SHORTEST_STEP * settings->step_s, longest_s = LONGEST_STEP * settings->step_s;
+    decision.choice = best.choice[0];
+    change next = first_change(&search, &best, decision.choice);
+    const double wait_s =
+        next.time_s <= longest_s + settings->step_s ? rmpc_handle_withheld_s(h, next.choice) : 0;
+    const double change_s = wait_s > 0 ? wait_s : next.time_s;
+    if (change_s < shortest_s / 2 && (search.allowed >> next.choice & 1)) {
+        decision.choice = next.choice;
+        next = first_change(&search, &best, decision.choice);
+    } else if (change_s <= longest_s) {
+        decision.change_s = fmax(change_s, shortest_s);
+        decision.braking_due = wait_s > 0;
+    }
+    advise(plan, &h->onboard, decision.choice, next, out);
+    out->arrival_s = from_s + plan->nodes[MODEL_CELLS].time_s;
+    return decision;
+}
+
+rmpc_decision rmpc_decide_finish(const rmpc_handle *h, const rmpc_outcome *braking, rmpc_output *out)
+{
+    const rmpc_onboard *onboard = &h->onboard;
+    const int short_of_stop = braking->short_m > WORTH_RELEASING_M + braking->spread_m;
+    if ((h->driving.choice == onboard->coast || short_of_stop) && rmpc_handle_may(h, onboard->coast)) {
+        out->next_mode = RMPC_MODE_BRAKE;
+        out->change_in_m = clamp(braking->short_m, 0, out->change_in_m);
+        return (rmpc_decision){onboard->coast, HUGE_VAL, 0};
+    }
+    rmpc_decision decision = {rmpc_handle_towards_braking(h), HUGE_VAL, 0};
+    if (short_of_stop) { /* the release fits once the least time in coast covers no more than the gap */
+        const double step_s = onboard->settings.step_s,
+                     coasting_s = fmax(onboard->settings.min_mode_time_s, step_s);
+        const double release_mps = 0.9 * (braking->short_m - 2 * braking->spread_m - 0.1) / coasting_s;
+        const double above_mps = rmpc_motion_ahead(onboard, &h->estimator.motion).speed_mps - release_mps;
+        const double wait_s = above_mps / fmax(onboard->force_gain * -h->driving.force, 0.01);
+        if (wait_s < LONGEST_STEP * step_s) decision.change_s = fmax(wait_s, SHORTEST_STEP * step_s);
+    }
+    return decision;
+}

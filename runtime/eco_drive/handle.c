@@ -1,0 +1,118 @@
+#include "eco_drive/handle.h"
+
+/* The driving that a choice would continue or begin. Cruise keeps the speed, or the limit if that is near. */
+static rmpc_driving driving_with(const rmpc_handle *h, int choice)
+{
+    const rmpc_onboard *onboard = &h->onboard;
+    const rmpc_motion ahead = rmpc_motion_ahead(onboard, &h->estimator.motion);
+    const double ceiling = ceiling_at(onboard, ahead.position_m);
+    if (choice == h->driving.choice) {
+        rmpc_driving kept = h->driving;
+        if (h->up_to_limit && kept.age_s >= onboard->settings.min_mode_time_s) kept.cruise_mps = ceiling;
+        return kept;
+    }
+    const int near = ceiling - ahead.speed_mps < 0.1 + onboard->settings.step_s * fabs(h->driving.force);
+    return (rmpc_driving){choice, 0, near || h->up_to_limit ? ceiling : ahead.speed_mps, 0};
+}
+
+/* Whether the driver may be asked for it now: after the least time, and not between traction and braking. */
+static int legal(const rmpc_handle *h, const rmpc_driving *next)
+{
+    if (next->choice == h->driving.choice || h->driving.choice < 0) return 1;
+    if (h->driving.age_s < h->onboard.settings.min_mode_time_s - 1e-6) return 0;
+    const int from = h->onboard.choices[h->driving.choice].mode, to = h->onboard.choices[next->choice].mode;
+    const rmpc_command command = rmpc_motion_command(&h->onboard, &h->estimator.motion, next->choice,
+                                                     next->cruise_mps, h->onboard.settings.step_s);
+    const double before = from == RMPC_MODE_TRACTION         ? 1
+                          : from >= RMPC_MODE_ELECTRIC_BRAKE ? -1
+                                                             : h->driving.force;
+    const double after = to == RMPC_MODE_TRACTION ? 1 : to >= RMPC_MODE_ELECTRIC_BRAKE ? -1 : command.force;
+    return before * after >= 0;
+}
+
+int rmpc_handle_may(const rmpc_handle *h, int choice)
+{
+    const rmpc_driving next = driving_with(h, choice);
+    return legal(h, &next) &&
+           rmpc_guard_safe(&h->onboard, &h->estimator, &next, SHORTEST_STEP * h->onboard.settings.step_s);
+}
+
+int rmpc_handle_towards_braking(const rmpc_handle *h)
+{
+    const rmpc_driving brake = driving_with(h, h->onboard.brake), coast = driving_with(h, h->onboard.coast);
+    return legal(h, &brake) ? h->onboard.brake : legal(h, &coast) ? h->onboard.coast : h->driving.choice;
+}
+
+double rmpc_handle_withheld_s(const rmpc_handle *h, int choice)
+{
+    const rmpc_onboard *onboard = &h->onboard;
+    const rmpc_motion *motion = &h->estimator.motion;
+    if (choice == h->driving.choice || (choice != onboard->brake && choice != onboard->electric_brake))
+        return 0;
+    if (motion->position_m < onboard->envelope.legs[onboard->timetable.leg].last_level_m)
+        return 0; /* a limit is first */
+    const double left_m = stop_ahead(&onboard->timetable)->position_m - motion->position_m;
+    const rmpc_outcome braking = rmpc_guard_braking(onboard, &h->estimator, choice, choice);
+    if (braking.short_m > near_m(left_m) + 3 * onboard->settings.step_s * motion->speed_mps) return 0;
+    if (choice == onboard->brake) return HUGE_VAL;
+    if (braking.short_m < 0) return 0;
+    const double reserve_m =
+        rmpc_guard_braking(onboard, &h->estimator, choice, onboard->brake).short_m - braking.short_m;
+    if (reserve_m < LEAST_RESERVE_M) return HUGE_VAL;
+    /* The place of rest moves on with the train, and with any change of its speed meanwhile. */
+    const double gain_mps = rmpc_motion_ahead(onboard, motion).speed_mps - motion->speed_mps;
+    const double closing_mps = motion->speed_mps + gain_mps / MODEL_DRIVE_LAG_S * braking.duration_s;
+    return (braking.short_m + fmin(ELECTRIC_OVERRUN_SHARE * left_m, reserve_m / 2)) / fmax(closing_mps, 0.1);
+}
+
+int rmpc_handle_allowed(const rmpc_handle *h)
+{
+    int safe = 0, due = 0;
+    for (int choice = 0; choice < h->onboard.choice_count; choice++) {
+        if (!rmpc_handle_may(h, choice)) continue;
+        safe |= 1 << choice;
+        if (rmpc_handle_withheld_s(h, choice) == 0) due |= 1 << choice;
+    }
+    const int gentler =
+        safe & ~(1 << h->onboard.brake); /* withheld, but it ends less short than the full brake */
+    return due ? due : gentler ? gentler : 1 << rmpc_handle_towards_braking(h);
+}
+
+/* The time to the decided change, or to the guard's if that is due first. */
+static double until_change_s(const rmpc_handle *h, const rmpc_decision *decision)
+{
+    const rmpc_onboard *onboard = &h->onboard;
+    const double step_s = onboard->settings.step_s;
+    const double wanted_s = isfinite(decision->change_s) ? decision->change_s : step_s;
+    if (decision->choice == onboard->brake ||
+        rmpc_guard_safe(onboard, &h->estimator, &h->driving, wanted_s + step_s))
+        return wanted_s;
+    const double latest_s =
+        rmpc_guard_latest(onboard, &h->estimator, &h->driving, SHORTEST_STEP * step_s, wanted_s + step_s);
+    if (isfinite(decision->change_s) &&
+        (decision->braking_due || rmpc_handle_withheld_s(h, onboard->brake) == 0))
+        return fmin(wanted_s, latest_s);
+    /* No step can be very short, so near the stop none may end just before the brake is due. */
+    return latest_s <= LONGEST_STEP * step_s ? latest_s : latest_s - step_s;
+}
+
+rmpc_command rmpc_handle_take(rmpc_handle *h, const rmpc_decision *decision, double *step_s)
+{
+    const rmpc_onboard *onboard = &h->onboard;
+    const double usual_s = onboard->settings.step_s, shortest_s = SHORTEST_STEP * usual_s;
+    const double force_before = decision->choice == h->driving.choice ? 0 : h->driving.force;
+    h->driving = driving_with(h, decision->choice);
+    *step_s = until_change_s(h, decision);
+    /* Nor may one end just before the least time in the mode does: the guard counts on leaving it then. */
+    const double bound_s = onboard->settings.min_mode_time_s - h->driving.age_s;
+    if (decision->choice != onboard->brake && *step_s < bound_s && bound_s - *step_s < shortest_s)
+        *step_s = bound_s <= LONGEST_STEP * usual_s ? bound_s : bound_s - usual_s;
+    rmpc_command command =
+        rmpc_motion_command(onboard, &h->estimator.motion, decision->choice, h->driving.cruise_mps, *step_s);
+    /* Cruise was judged legal over the usual step. Over this one, a force near zero may have changed sign. */
+    if (decision->choice == onboard->cruise && command.force * force_before < 0)
+        command = (rmpc_command){0, 0, 0};
+    h->driving.force = command.force;
+    h->driving.age_s += *step_s;
+    return command;
+}

@@ -1,0 +1,41 @@
+/* The driver's handle: which positions may be asked for now, and for how long. */
+#ifndef RMPC_ECO_DRIVE_HANDLE_H
+#define RMPC_ECO_DRIVE_HANDLE_H
+
+#include "eco_drive/guard.h"
+
+typedef struct {
+    rmpc_onboard onboard;
+    rmpc_estimator estimator;
+    rmpc_driving driving;
+    int up_to_limit; /* cruise is to close a gap below the limit that is too small for a spell of traction */
+} rmpc_handle;
+
+/* A choice for this step. */
+typedef struct {
+    int choice;      /* -1 if none could be found */
+    double change_s; /* when the next is due, if that is before the step after; else HUGE_VAL */
+    int braking_due; /* whether that one begins the final braking */
+} rmpc_decision;
+
+/* Braking that ends within this of the stop is the final braking. */
+static inline double near_m(double left_m) { return NEAR_STOP_M + NEAR_STOP_SHARE * left_m; }
+
+/* Whether the rules of driving and the guard both allow a choice now. */
+int rmpc_handle_may(const rmpc_handle *handle, int choice);
+
+/* Braking begun a little early ends short of the stop, which only a slow creep can mend. So near the stop a
+ * brake is withheld until it is due: the full brake until the guard asks for it, and the electric brake until
+ * it would just overrun, which leaves the full brake to finish. Returns the time to wait; 0 for none. */
+double rmpc_handle_withheld_s(const rmpc_handle *handle, int choice);
+
+/* A bit for each choice that may be taken now; there is always one. */
+int rmpc_handle_allowed(const rmpc_handle *handle);
+
+/* The next move on the quickest legal way into the full brake. */
+int rmpc_handle_towards_braking(const rmpc_handle *handle);
+
+/* Take a decision. Gives the command, and the time until the next step. */
+rmpc_command rmpc_handle_take(rmpc_handle *handle, const rmpc_decision *decision, double *step_s);
+
+#endif

@@ -1,0 +1,71 @@
+#include "eco_drive/motion.h"
+
+rmpc_motion rmpc_motion_ahead(const rmpc_onboard *onboard, const rmpc_motion *now)
+{
+    const double resistance = model_forces(now->speed_mps).resistance;
+    rmpc_motion ahead = *now;
+    ahead.position_m += MODEL_DRIVE_LAG_S * now->speed_mps;
+    const double slope = felt_slope(onboard, now->position_m, ahead.position_m);
+    const double pending = MODEL_DRIVE_LAG_S * now->drive - MODEL_AIR_BRAKE_LAG_S * now->air_brake;
+    const double load = onboard->resistance_gain * resistance + MODEL_GRAVITY * slope;
+    ahead.speed_mps = fmax(now->speed_mps + onboard->force_gain * pending - MODEL_DRIVE_LAG_S * load, 0);
+    return ahead;
+}
+
+rmpc_command rmpc_motion_share(const rmpc_onboard *onboard, double force, double speed_mps)
+{
+    const double full = onboard->air_strength * MODEL_AIR_BRAKE;
+    const struct model_forces most = model_forces(speed_mps);
+    const double drive = clamp(force, -most.electric, most.traction),
+                 air_brake = clamp(drive - force, 0, full);
+    return (rmpc_command){drive / fmax(drive > 0 ? most.traction : most.electric, 1e-12),
+                          air_brake / fmax(full, 1e-12), drive - air_brake};
+}
+
+rmpc_command rmpc_motion_command(const rmpc_onboard *onboard, const rmpc_motion *motion, int index,
+                                 double cruise_mps, double duration_s)
+{
+    const rmpc_motion ahead = rmpc_motion_ahead(onboard, motion);
+    double slope = felt_slope(onboard, ahead.position_m, ahead.position_m + ahead.speed_mps * duration_s);
+    rmpc_choice choice = onboard->choices[index];
+    if (index == onboard->cruise) {
+        /* Pulling ahead of a climb would raise the speed first, which a limit may not allow. */
+        slope = fmin(slope, felt_slope(onboard, motion->position_m, ahead.position_m));
+        const double trim = (cruise_mps - ahead.speed_mps) / fmax(CRUISE_TIME_S, duration_s);
+        choice.law[LAW_AIM] = clamp(trim, -CRUISE_TRIM_MPS2, CRUISE_TRIM_MPS2);
+    }
+    const double force = law_at(onboard, &choice, motion->speed_mps, slope).force;
+    return rmpc_motion_share(onboard, force, motion->speed_mps);
+}
+
+/* A first-order lag over dt: moves `value` on, and gives its mean and its mean weighted by the time left. */
+static void lag(double *value, double target, double lag_s, double dt, double *mean, double *weighted)
+{
+    const double ratio = lag_s / dt, decay = exp(-dt / lag_s), gap = *value - target;
+    *mean = target + gap * ratio * (1 - decay);
+    *weighted = target + gap * 2 * ratio * (1 - ratio * (1 - decay));
+    *value = target + gap * decay;
+}
+
+double rmpc_motion_advance(const rmpc_onboard *onboard, rmpc_motion *m, const rmpc_command *command,
+                           double dt, rmpc_impulses *impulses)
+{
+    const double v = m->speed_mps, slope = felt_slope(onboard, m->position_m, m->position_m + v * dt);
+    double drive, air_brake, early_drive, early_air_brake;
+    const double middle_mps =
+        v + dt / 2 * (onboard->force_gain * (m->drive - m->air_brake) - MODEL_GRAVITY * slope);
+    const struct model_forces most = model_forces(fmax(middle_mps, 0));
+    lag(&m->drive, command->drive * (command->drive > 0 ? most.traction : most.electric), MODEL_DRIVE_LAG_S,
+        dt, &drive, &early_drive);
+    lag(&m->air_brake, command->air_brake * onboard->air_strength * MODEL_AIR_BRAKE, MODEL_AIR_BRAKE_LAG_S,
+        dt, &air_brake, &early_air_brake);
+
+    const double load = onboard->resistance_gain * most.resistance + MODEL_GRAVITY * slope;
+    const double rate = onboard->force_gain * (drive - air_brake) - load;
+    if (impulses) {
+        impulses->force += dt * (drive - air_brake);
+        impulses->resistance += dt * most.resistance;
+    }
+    const double early = onboard->force_gain * (early_drive - early_air_brake) - load;
+    return point_mass_step(&m->position_m, &m->speed_mps, rate, early, dt);
+}

@@ -1,0 +1,35 @@
+/* How the train moves in time under a handle position, lags included.
+ * Forces are per kilogram of nominal inertia. */
+#ifndef RMPC_ECO_DRIVE_MOTION_H
+#define RMPC_ECO_DRIVE_MOTION_H
+
+#include "eco_drive/onboard.h"
+
+typedef struct {
+    double position_m, speed_mps, drive, air_brake;
+} rmpc_motion;
+
+typedef struct {
+    double drive, air_brake; /* shares */
+    double force;
+} rmpc_command;
+
+typedef struct {
+    double force, resistance; /* integrals over time */
+} rmpc_impulses;
+
+/* The position and speed one lag ahead. These answer a command at once, so planning needs no lag. */
+rmpc_motion rmpc_motion_ahead(const rmpc_onboard *onboard, const rmpc_motion *motion);
+
+/* The command for a choice, to be held for a time. `cruise_mps` matters only to cruise. */
+rmpc_command rmpc_motion_command(const rmpc_onboard *onboard, const rmpc_motion *motion, int choice,
+                                 double cruise_mps, double duration_s);
+
+/* A force as shares of the drive and the air brake. The electric brake acts first. */
+rmpc_command rmpc_motion_share(const rmpc_onboard *onboard, double force, double speed_mps);
+
+/* Advance by a short time, or until the train rests. Returns the time it moved for. */
+double rmpc_motion_advance(const rmpc_onboard *onboard, rmpc_motion *motion, const rmpc_command *command,
+                           double dt, rmpc_impulses *impulses);
+
+#endif

@@ -1,0 +1,64 @@
+#include "eco_drive/onboard.h"
+
+static int add_choice(rmpc_onboard *onboard, rmpc_mode mode, double aim, double traction, double electric,
+                      double air)
+{
+    onboard->choices[onboard->choice_count] = (rmpc_choice){{aim, traction, electric, air}, mode};
+    return onboard->choice_count++;
+}
+
+int rmpc_onboard_init(rmpc_onboard *onboard, rmpc_pool *pool, const rmpc_route *route,
+                      const rmpc_settings *settings)
+{
+    onboard->settings = *settings;
+    onboard->coast = add_choice(onboard, RMPC_MODE_COAST, 0, 0, 0, 0);
+    onboard->cruise = add_choice(onboard, RMPC_MODE_CRUISE, 0, 1, 1, 1);
+    onboard->brake = add_choice(onboard, RMPC_MODE_BRAKE, -MODEL_MAX_DECELERATION, 0, 1, 1);
+    /* With only one kind of brake, the electric brake alone is either nothing or the full brake. */
+    onboard->electric_brake = -1;
+    if (settings->electric_brake && MODEL_PEAK_ELECTRIC_BRAKE > 0 && MODEL_AIR_BRAKE > 0)
+        onboard->electric_brake =
+            add_choice(onboard, RMPC_MODE_ELECTRIC_BRAKE, -MODEL_MAX_DECELERATION, 0, 1, 0);
+    onboard->full_traction = onboard->choice_count;
+    for (int i = RMPC_MOST_HANDLES - 1; i >= 0; i--)
+        if (settings->handles[i] > 0)
+            add_choice(onboard, RMPC_MODE_TRACTION, MODEL_MAX_ACCELERATION, settings->handles[i], 0, 0);
+
+    const rmpc_mass_distribution mass = {MODEL_VEHICLES, model_centre_m, model_mass_share, HEIGHT_SPACING_M};
+    return rmpc_line_init(&onboard->line, pool, route, MODEL_CURVE_RESISTANCE_M) &&
+           rmpc_timetable_init(&onboard->timetable, pool, route) &&
+           rmpc_envelope_init(&onboard->envelope, pool, &onboard->timetable, ENVELOPE_SPACING_M) &&
+           rmpc_heights_init(&onboard->heights, pool, &onboard->line, mass,
+                             route->stops[route->stops_count - 1].position_m, HEIGHT_SPACING_M);
+}
+
+void rmpc_onboard_set_air_strength(rmpc_onboard *onboard, double strength)
+{
+    onboard->air_strength = onboard->choices[onboard->cruise].law[LAW_AIR] =
+        onboard->choices[onboard->brake].law[LAW_AIR] = strength;
+}
+
+static double deceleration(const void *context, double position_m, double speed_mps)
+{
+    const rmpc_onboard *onboard = context;
+    const double slope =
+        felt_slope(onboard, position_m - ENVELOPE_SPACING_M / 2, position_m + ENVELOPE_SPACING_M / 2);
+    const double rate = law_at(onboard, &onboard->choices[onboard->brake], speed_mps, slope).rate;
+    return ENVELOPE_BRAKE_SHARE * fmin(-rate, MODEL_MAX_DECELERATION);
+}
+
+void rmpc_onboard_refresh(rmpc_onboard *onboard)
+{
+    const double lag_s = fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
+    const rmpc_settings *s = &onboard->settings;
+    const rmpc_envelope_rules rules = {.train_length_m = MODEL_TRAIN_LENGTH_M,
+                                       .top_speed_mps = MODEL_TOP_SPEED_MPS,
+                                       .margin_mps = s->speed_margin_mps,
+                                       .lead_s = LIMIT_LEAD_LAGS * lag_s,
+                                       .level_s =
+                                           s->min_mode_time_s + s->step_s, /* room to release the brake */
+                                       .deceleration = deceleration,
+                                       .context = onboard};
+    rmpc_envelope_fill(&onboard->envelope, &onboard->line, &onboard->timetable, onboard->timetable.leg,
+                       &rules);
+}

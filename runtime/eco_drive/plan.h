@@ -1,0 +1,36 @@
+/* The relaxed plan to the next stop, kept up by one acados real-time iteration per step. */
+#ifndef RMPC_ECO_DRIVE_PLAN_H
+#define RMPC_ECO_DRIVE_PLAN_H
+
+#include "eco_drive/grid.h"
+
+typedef struct {
+    rmpc_least_energy *solver;
+    rmpc_grid grid;
+    rmpc_node nodes[MODEL_CELLS + 1], before[MODEL_CELLS + 1];
+    int warm;                                         /* whether the nodes hold a plan for this leg */
+    int leg;                                          /* that the envelope is for; -1 for none */
+    double force_gain, resistance_gain, air_strength; /* that the envelope is for */
+    double time_value;                                /* of the plan, in J/kg/s */
+    double usual_time_value;                          /* the same, smoothed */
+    double spare_work; /* the traction, in J/kg, that a raised gamma may still bring forward */
+} rmpc_plan;
+
+/* Keep the envelope and its breakpoints true to the leg and the estimates. */
+void rmpc_plan_prepare(rmpc_plan *plan, rmpc_onboard *onboard);
+
+/* Plan from here. Energy in the next few seconds has the given price. 0 if the solve failed. */
+int rmpc_plan_update(rmpc_plan *plan, const rmpc_onboard *onboard, const rmpc_motion *from, double rate_mps2,
+                     double running_time_s, double price);
+
+/* What the plan does in a cell, as the nearest mode. */
+rmpc_mode rmpc_plan_mode(const rmpc_plan *plan, const rmpc_onboard *onboard, int cell);
+
+/* The traction work the plan has from a cell on, in J/kg. */
+double rmpc_plan_traction(const rmpc_plan *plan, const rmpc_onboard *onboard, int cell);
+
+/* The shift of the arrival per J/kg more kinetic energy at a node, if the plan's coasting and braking
+ * are kept. It is 0 where traction or a limit will soon absorb the difference. */
+double rmpc_plan_arrival_slope(const rmpc_plan *plan, const rmpc_onboard *onboard, int node);
+
+#endif

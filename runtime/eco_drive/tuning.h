@@ -1,0 +1,96 @@
+/* The tuned numbers of the eco-drive controller. A name ends in its unit, or says what it counts. */
+#ifndef RMPC_ECO_DRIVE_TUNING_H
+#define RMPC_ECO_DRIVE_TUNING_H
+
+/* Steps */
+#define SHORTEST_STEP 0.8 /* of the usual one; a computer is never asked to be much quicker */
+#define LONGEST_STEP 2.0  /* over twice the shortest, so that steps can end at any time */
+
+/* Stopping */
+#define NEAR_STOP_M 10.0     /* one spell of traction would overshoot from here, so a train at rest stays */
+#define NEAR_STOP_SHARE 0.02 /* of the distance left, for the error of a long braking */
+#define ROLLING_MPS 1.0      /* any slower, and a coasting train might roll back */
+#define PLATFORM_HOLD_MPS2 0.05      /* beyond gravity; little, so that the train starts promptly */
+#define WORTH_RELEASING_M 0.7        /* a stop shorter than this is not worth two more changes of mode */
+#define ELECTRIC_OVERRUN_SHARE 0.008 /* of the distance left, which the full brake then takes back */
+#define LEAST_RESERVE_M 2.0          /* the full brake must be able to take back this much of an overrun */
+
+/* Braking curves and cruise */
+#define HEIGHT_SPACING_M 2.0      /* fine enough for a stop within centimetres */
+#define ENVELOPE_SPACING_M 4.0    /* a fraction of a step's travel */
+#define ENVELOPE_BRAKE_SHARE 0.99 /* so that a coarse grid can still follow the envelope */
+#define LIMIT_LEAD_LAGS 1.5       /* for the brake to fade before a limit begins */
+#define CRUISE_TIME_S 2.0         /* of cruise's correction; several lags, so that it does not ring */
+#define CRUISE_TRIM_MPS2 0.1      /* the most of that correction, which passengers do not notice */
+
+/* The guard */
+#define GUARD_MARGIN_SHARE 0.2  /* of the speed margin; the rest lies between the plan and the guard */
+#define GUARD_SUBSTEP_S 0.25    /* half a usual lag */
+#define LONGEST_BRAKING_S 900.0 /* bounds a look at a train that is running away */
+#define GUARD_HALVINGS 12       /* finds the last safe moment within a millisecond */
+#define AIM_SHORT_M 0.05        /* so that rounding never overruns */
+#define CLEARLY_BELOW_SHARE 0.9 /* of the envelope, and then */
+#define CLEARLY_BELOW_MPS 3     /* this much lower: braking from there needs no further look */
+
+/* The estimator */
+/* The variances of speed in m/s and of the two gains, for an unknown load. */
+static const double ESTIMATOR_PRIOR[] = {0.1 * 0.1, 0.15 * 0.15, 0.3 * 0.3};
+/* Their growth; resistance changes with the wind. */
+static const double ESTIMATOR_DRIFT_PER_S[] = {2e-4 * 2e-4, 1e-5 * 1e-5, 1e-3 * 1e-3};
+#define POSITION_DRIFT_M2_PER_S (0.01 * 0.01) /* an odometer's */
+#define FIRST_SPEED_NOISE_MPS 0.02            /* assumed until it is learnt, */
+#define FIRST_POSITION_NOISE_M 0.1            /* as of good sensors */
+#define LEAST_SPEED_VARIANCE (1e-3 * 1e-3)    /* in (m/s)², and */
+#define LEAST_POSITION_VARIANCE (1e-3 * 1e-3) /* in m²: the model is no better than this */
+#define NOISE_GAIN 0.05                       /* learns the noise over twenty steps */
+#define LONGEST_PREDICTION_S 10.0             /* after a longer gap the reading is better than the model */
+#define ESTIMATOR_SUBSTEP_S 0.125             /* a quarter of a usual lag */
+#define DELAY_HALVINGS 9                      /* finds the delay within 2 ms */
+#define LEAST_EXCITATION_MPS2 0.03            /* a smaller change of force tells nothing of the actuators */
+#define EVIDENCE_KEPT_SHARE 0.7 /* at each new piece, so that a few changes of mode are enough */
+#define WEAKEST_AIR_GAIN 0.5    /* over the nominal; a finding beyond these two */
+#define STRONGEST_AIR_GAIN 1.2  /* is a driver's doing */
+#define IDENTIFIABLE_MPS 0.3    /* any slower, and friction hides the mass */
+#define OBEYED_MPS2 0.05   /* a force further from the command's means that the advice was not followed */
+#define JUMP_DEVIATIONS 6  /* a reading this far off, and further by the next two, */
+#define SPEED_STEP_MPS 0.5 /* is no noise, */
+#define POSITION_STEP_M 3  /* but a correction such as a balise's */
+
+/* The relaxed plan */
+#define COLD_ITERATIONS 6    /* enough to converge on a new leg */
+#define TRUST_FACTOR 3.0     /* on a node's kinetic energy in one iteration, where time is far from linear */
+#define LATENESS_SCALE_S 1.0 /* each such time late adds the usual value of time to a second's price */
+#define LEAST_STIFFNESS_W_PER_KG_S 6.0 /* where time is nearly free, being late still is not */
+#define EARLY_SHARE 0.4          /* of the usual value of time is left when early; at 0 any plan would do */
+#define TIME_VALUE_MEMORY_S 60.0 /* of the usual value of time, so that it does not follow each step */
+#define FIRST_TIME_VALUE_W_PER_KG 3    /* typical of 10% slack */
+#define LEAST_TIME_VALUE_W_PER_KG 0.02 /* with ample time, */
+#define MOST_TIME_VALUE_W_PER_KG 300.0 /* and with none, where it would grow without bound */
+#define LEAST_CURVATURE_W_PER_KG 1.0   /* the value of time in the Hessian; with less, iterations overshoot */
+#define LEAST_SWITCH_MPS2 0.03         /* a smaller change of force is no change of mode */
+#define COASTING_MPS2 2e-3             /* the solver's tolerance on a force of zero */
+#define PRICE_WINDOW_S 8.0             /* about how long another train's braking will last */
+
+/* Its grid */
+#define MOST_BREAKPOINTS 512    /* on a leg; many more than there are nodes */
+#define MOST_SWITCHES 8         /* more than a horizon can hold */
+#define SHORTEST_CELL_M 0.01    /* keeps the QP well scaled */
+#define CELL_GROWTH_FACTOR 1.42 /* on each horizon cell's duration, so that seven cover 25 steps */
+#define MOST_OF_REST_SHARE 0.2  /* a cell covers no more, so the horizon ends before the stop */
+#define SNAP_SHARE 0.3          /* of its cell, by which a node moves to meet a breakpoint */
+#define FINEST_NEAR_STOP_M 15.0 /* nearer the stop than this, cells shrink no further */
+#define LIMIT_NEED_M 5e4        /* gives every limit within a few kilometres its nodes */
+#define NOTABLE_SLOPE 2e-3      /* a smaller change is not worth a node */
+#define CELL_EXPONENT 0.6       /* of the distance from train or stop, with which cells grow */
+
+/* The search */
+#define SPEED_MISS_WEIGHT 0.5    /* in J/kg per (m/s)², and */
+#define LEAST_ARRIVAL_WEIGHT 1.5 /* in J/kg per s²: a miss of 1 costs a change of mode or more */
+#define SPELL_J_PER_KG 15.0      /* about the least traction a driver can give at speed */
+#define GRACE_SHARE 0.7          /* of the speed margin; the guard acts only beyond it */
+#define BROKEN_RULE_J_PER_KG 1e4 /* for a forced change that the rules forbid; only ever a last resort */
+#define STALLED_J_PER_KG 1e-6    /* left to a train that stalls: a long time, and no division by 0 */
+#define ON_CURVE_SHARE 0.97      /* of the ceiling's kinetic energy, within a coarse cell's error */
+#define FALLING_MPS2 0.05        /* a ceiling that falls faster is a braking curve */
+
+#endif

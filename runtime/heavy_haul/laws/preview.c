@@ -1,0 +1,101 @@
+#include "heavy_haul/laws/preview.h"
+
+#include <string.h>
+
+rmpc_weights rmpc_preview_weights(const rmpc_settings *s)
+{
+    return (rmpc_weights){s->kf, s->kv, s->ke, s->kb, s->kd, MODEL_FORCE_UNIT_N / (s->coupler_limit_n / 2)};
+}
+
+/* Move the last prediction on by a step, and make it start from the measured speed. */
+static void shift(rmpc_preview *preview, double speed_mps)
+{
+    double *speed = preview->speed_mps;
+    for (int k = 0; k < STAGES; k++) speed[k] += RMPC_STEP_S / MODEL_STAGE_S * (speed[k + 1] - speed[k]);
+    const double miss = speed_mps - speed[0];
+    for (int k = 0; k <= STAGES; k++) speed[k] = greater(preview->predicted ? speed[k] + miss : speed_mps, 0);
+}
+
+/* Where the train is a stage later if it keeps to the braking curves. Reading the reference there, rather
+ * than at the predicted position, keeps it steady where a curve falls steeply into a stop. */
+static double along_curve(const rmpc_limits *limits, double position_m, double from_mps, double to_mps)
+{
+    const double dt = MODEL_STAGE_S / CURVE_SUBSTEPS,
+                 free_m = position_m + MODEL_STAGE_S * (from_mps + to_mps) / 2;
+    if (from_mps < planned_mps(limits, position_m) && to_mps < planned_mps(limits, free_m)) return free_m;
+    for (int i = 0; i < CURVE_SUBSTEPS; i++) {
+        const double own = from_mps + (to_mps - from_mps) * (i + 0.5) / CURVE_SUBSTEPS;
+        const double half_m = dt / 2 * lesser(own, planned_mps(limits, position_m));
+        position_m += dt * lesser(own, planned_mps(limits, position_m + half_m));
+    }
+    return position_m;
+}
+
+void rmpc_preview_update(rmpc_preview *preview, const rmpc_situation *s)
+{
+    const rmpc_reference *reference = &s->reference;
+    const rmpc_estimate *train = &s->train;
+    const double *speed = preview->speed_mps;
+    shift(preview, train->speed_mps);
+
+    /* A reference far out of reach would outweigh every other cost, and make the locomotives pull against the
+     * brakes ahead of a rising limit. So it rises no faster than the train can. */
+    double within_reach_mps = speed[0] + LEAD_MPS;
+    const double traction_n = model_whole_train(speed[0]).traction_n;
+
+    double front_m = train->position_m, on_curve_m = front_m, total_resistance_n = 0;
+    for (int k = 0; k <= STAGES; k++) {
+        rmpc_preview_stage *stage = &preview->stages[k];
+        const double wanted_mps = rmpc_reference_speed(reference, MODEL_PAPER ? front_m : on_curve_m);
+        stage->reference_mps = MODEL_PAPER ? wanted_mps : lesser(wanted_mps, within_reach_mps);
+        stage->ceiling_mps =
+            greater(rmpc_envelope_speed(&s->limits.ceiling, s->limits.timetable.leg, on_curve_m), MOVING_MPS);
+        within_reach_mps = stage->reference_mps + MODEL_STAGE_S * traction_n / MODEL_TRAIN_INERTIA_KG;
+        if (k < STAGES) {
+            stage->mean_mps = (speed[k] + speed[k + 1]) / 2;
+            const double travel_m = MODEL_STAGE_S * stage->mean_mps;
+            total_resistance_n = rmpc_chain_loads(
+                &s->limits.line, front_m + (MODEL_PAPER ? 0 : travel_m / 2), stage->mean_mps,
+                train->bias_mps2, pipe_after(train, (k + 0.5) * MODEL_STAGE_S), stage->load_n);
+            front_m += travel_m;
+            on_curve_m = along_curve(&s->limits, on_curve_m, speed[k], speed[k + 1]);
+        }
+        stage->aim_n = MODEL_WORST_COUPLER_SHARE * rmpc_limits_traction_n(&s->limits, total_resistance_n);
+    }
+
+    preview->weights = rmpc_preview_weights(&s->settings);
+    if (s->settings.dynamic_kv_width_mps > 0) { /* (9) */
+        const double ratio = (speed[0] - rmpc_reference_speed(reference, train->position_m)) /
+                             s->settings.dynamic_kv_width_mps;
+        preview->weights.kv *= 1 - exp(-ratio * ratio);
+    }
+}
+
+void rmpc_preview_efforts(const rmpc_preview *preview, const rmpc_situation *s, int move, double *low_n,
+                          double *high_n)
+{
+    const double rate_n = s->settings.effort_rate_n_per_s * MODEL_STAGE_S;
+    const double reach_n = 0.99 * rate_n * (MODEL_PAPER ? 1 : move + 1);
+    double speeds_mps[MASSES]; /* the paper takes the limits at the measured speeds */
+    for (int i = 0; i < MASSES; i++)
+        speeds_mps[i] = MODEL_PAPER ? s->train.masses.speed_mps[i] : preview->stages[move].mean_mps;
+    model_efforts(speeds_mps, high_n, low_n);
+    for (int i = 0; i < MASSES; i++) { /* an interior-point method needs an interior */
+        const double air_n = MODEL_CONVENTIONAL ? 0 : model_air_brake_n[i];
+        low_n[i] = lesser(-low_n[i] - air_n, high_n[i] - 1e-6 * MODEL_EFFORT_UNIT_N);
+    }
+    for (int j = 0; j < MODEL_LOCOMOTIVES; j++) { /* the rate wins here, and the curve at the output */
+        const int i = model_locomotive_mass[j];
+        low_n[i] = lesser(low_n[i], s->train.command_n[i] + reach_n);
+        high_n[i] = greater(high_n[i], s->train.command_n[i] - reach_n);
+    }
+}
+
+int rmpc_preview_finish(rmpc_preview *preview, int iterations, rmpc_output *out)
+{
+    preview->predicted = iterations >= 0;
+    if (!preview->predicted) return 0;
+    out->solver_iterations = iterations;
+    memcpy(out->predicted_speed_mps, &preview->speed_mps[1], sizeof out->predicted_speed_mps);
+    return 1;
+}

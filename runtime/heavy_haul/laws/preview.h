@@ -1,0 +1,33 @@
+/* What both forms of the MPC need to know of the horizon; railmpc's ocp/heavy_haul/ states the problem. */
+#ifndef RMPC_HEAVY_HAUL_LAWS_PREVIEW_H
+#define RMPC_HEAVY_HAUL_LAWS_PREVIEW_H
+
+#include "heavy_haul/law.h"
+
+#define STAGES RMPC_PREDICTION_STEPS
+#define MOVES MODEL_CONTROL_STEPS
+
+/* The speeds and the aim are for the state at the start of a stage, and the rest for the stage itself. */
+typedef struct {
+    double reference_mps, ceiling_mps, aim_n;
+    double mean_mps, load_n[MASSES];
+} rmpc_preview_stage;
+
+typedef struct {
+    rmpc_preview_stage stages[STAGES + 1];
+    rmpc_weights weights;
+    double speed_mps[STAGES + 1]; /* of the train, as last predicted */
+    int predicted;                /* whether the last step left a prediction */
+} rmpc_preview;
+
+rmpc_weights rmpc_preview_weights(const rmpc_settings *settings);
+void rmpc_preview_update(rmpc_preview *preview, const rmpc_situation *s);
+
+/* (4): each mass's effort in a move, widened where a locomotive's rate could not reach its curves. */
+void rmpc_preview_efforts(const rmpc_preview *preview, const rmpc_situation *s, int move, double *low_n,
+                          double *high_n);
+
+/* Take a solver's count of iterations, and put out the speeds that it predicted. 0 if it failed. */
+int rmpc_preview_finish(rmpc_preview *preview, int iterations, rmpc_output *out);
+
+#endif
