@@ -87,7 +87,7 @@ def _solver(problem: Problem) -> Files:
         name: getattr(problem, name) for name in ("qp_barrier", "qp_iterations", "qp_warm", "qp_block")
     }
     files = {f"solver/{name}": _inlined(content) for name, content in export(problem).items()}
-    return files | _header("layout", types=layout, constants=options)
+    return files | runtime("common/acados.c") | _header("layout", types=layout, constants=options)
 
 
 def library_sources(
@@ -113,7 +113,7 @@ def library_sources(
 
 
 def needs_acados(files: Files) -> bool:
-    return "src/common/solver.c" in files
+    return any(path.endswith("acados.c") for path in files)
 
 
 def making_room(files: Files, name: str, public: bytes) -> Files:

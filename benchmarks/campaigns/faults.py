@@ -78,7 +78,7 @@ class Trial:
         self._switch: Any = [0, 0]
         if design.needs_acados:  # with a switch that makes its QP infeasible
             self.controller = Probed(
-                self.controller, "src/common/solver.c", "rmpc_solver_iterate", _CROSSED_BOUNDS
+                self.controller, "src/common/acados.c", "rmpc_solver_iterate", _CROSSED_BOUNDS
             )
             self._switch = self.controller.values
         self.inputs = np.array([np.frombuffer(bytes(design.input.pack(given))) for given, _, _ in self.steps])

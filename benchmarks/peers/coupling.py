@@ -19,7 +19,7 @@ def nonlinear() -> Iterator[Comparison]:
     scenario = load_scenario("virtual-coupling")
     problem, (controller, steps, build_s) = nmpc(scenario.controller), recorded(scenario)
     probed, steps = (
-        Probed(controller, "src/common/solver.c", "rmpc_solver_iterate", KEEP_STAGES),
+        Probed(controller, "src/common/acados.c", "rmpc_solver_iterate", KEEP_STAGES),
         steps[:_STEPS],
     )
     fields = [stage_fields(problem, probed.kept(measured)) for measured, _, _ in steps]

@@ -1,4 +1,4 @@
-/* The acados SQP-RTI solver behind named structs. Only solver.c calls acados. */
+/* An SQP real-time iteration behind named structs. acados.c implements it, and no other file calls acados. */
 #ifndef RMPC_COMMON_SOLVER_H
 #define RMPC_COMMON_SOLVER_H
 
