@@ -37,9 +37,29 @@ GOAL = Struct(
 )
 
 
-def constants(train: Train) -> dict[str, float]:
+LONG_NODE = Struct(
+    NODE.name,
+    NODE.doc,
+    *NODE.members,
+    Member("max_traction_mps2", "in the cell"),
+    Member("max_electric_brake_mps2"),
+    Member("max_air_brake_mps2"),
+)
+LONG_GOAL = Struct(
+    GOAL.name,
+    GOAL.doc,
+    *GOAL.members,
+    Member("care", "1 to spare air brakes and couplers, or 0 to count energy alone"),
+    Member("drive_mps2", "before the first cell"),
+    Member("drive_rate_mps3", "the most"),
+    Member("aimed_traction_mps2", "any more has a price"),
+)
+
+
+def constants(train: Train, long_train: bool = False) -> dict[str, float]:
     model, speeds = PointMass(train), np.linspace(0, 100, 1001)
     return {
+        "long_train": long_train,
         "scale": least_energy.SCALE,
         "air_brake": model.air_brake,
         "peak_traction": float(train.traction_n(speeds).max()) / train.inertia_kg,
@@ -49,24 +69,32 @@ def constants(train: Train) -> dict[str, float]:
     }
 
 
-def planner_sources(train: Train) -> Files:
-    problem = least_energy.problem(PointMass(train), None)
-    return library_sources(["common/least_energy.c"], [NODE, GOAL], constants(train), problem=problem)
+def planner_sources(train: Train, long_train: bool = False) -> Files:
+    problem = (least_energy.for_long_train if long_train else least_energy.problem)(PointMass(train), None)
+    types = [LONG_NODE, LONG_GOAL] if long_train else [NODE, GOAL]
+    return library_sources(["common/least_energy.c"], types, constants(train, long_train), problem=problem)
 
 
 class LeastEnergySolver(Instance):
-    """`nodes` is a record array of NODE, which each iteration updates."""
+    """`nodes` is a record array of NODE, which each iteration updates.
 
-    def __init__(self, train: Train, cells: int) -> None:
-        super().__init__(load_library(planner_sources(train)), "rmpc_least_energy", cells)
-        self.nodes = np.zeros(cells + 1, np.dtype(NODE.ctype))
+    For a long train it is of LONG_NODE, and `long_goal` has the gains and what else LONG_GOAL adds.
+    """
+
+    def __init__(self, train: Train, cells: int, long_goal: dict[str, float] | None = None) -> None:
+        super().__init__(load_library(planner_sources(train, bool(long_goal))), "rmpc_least_energy", cells)
+        self.nodes = np.zeros(cells + 1, np.dtype((LONG_NODE if long_goal else NODE).ctype))
+        self._goal = (
+            LONG_GOAL.ctype(**long_goal) if long_goal else GOAL.ctype(force_gain=1, resistance_gain=1)
+        )
         self._iterate = self.method("iterate", ctypes.c_int, *[ctypes.c_void_p] * 3)
 
     def iterate(
         self, running_time_s: float, time_value: float, stiffness: float, trust: float
     ) -> float | None:
         """One SQP iteration. Returns the new value of time, or None if the QP failed."""
-        goal = GOAL.ctype(running_time_s, time_value, 0.0, stiffness, trust, 1.0, 1.0)
-        value = ctypes.c_double(time_value)
+        goal, value = self._goal, ctypes.c_double(time_value)
+        goal.running_time_s, goal.time_value = running_time_s, time_value
+        goal.stiffness, goal.trust = stiffness, trust
         iterations = self._iterate(self.nodes.ctypes.data, ctypes.byref(goal), ctypes.byref(value))
         return value.value if iterations >= 0 else None

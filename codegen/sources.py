@@ -90,6 +90,21 @@ def _solver(problem: Problem) -> Files:
     return files | runtime("common/acados.c") | _header("layout", types=layout, constants=options)
 
 
+def _beside_another(files: Files) -> Files:
+    """The least-energy solver under names of its own, for a library that has another solver too."""
+    own = re.compile(rb"rmpc(?!_(?:pool|least_energy|node|goal))|RMPC(?!_COMMON_(?:POOL|LEAST))")
+    paths = re.compile(rb"(?<![\w.])(solver\.h|layout\.h|acados\.c|portable\.c)")
+
+    def renamed(text: bytes) -> bytes:
+        text = own.sub(lambda m: m[0] + (b"_planner" if m[0].islower() else b"_PLANNER"), text)
+        return paths.sub(rb"planner_\1", text)
+
+    shared = runtime("common/numeric.h", "common/pool.h", "common/point_mass.h")
+    return {
+        renamed(path.encode()).decode(): renamed(text) for path, text in files.items() if path not in shared
+    }
+
+
 def library_sources(
     names: Sequence[str],
     types: Sequence[Struct | Enum] = (),
@@ -97,10 +112,12 @@ def library_sources(
     functions: Sequence[Any] = (),
     problem: Problem | None = None,
     public: Sequence[Struct | Enum] = (),
+    planner: Problem | None = None,
 ) -> Files:
     """These files of the runtime, with the model.h through which they see all that is generated.
 
     That is the types, the constants, the CasADi functions and the header of any `public` types.
+    `planner` is a least-energy problem that is solved beside `problem`.
     """
     files, functions = runtime(*names), [*functions, *(problem.functions if problem else ())]
     files |= _header("model", public=public, types=types, constants=constants or {}, functions=functions)
@@ -109,6 +126,8 @@ def library_sources(
         for function in functions:
             generator.add(function)
         files[f"solver/{PREFIX}_functions.c"] = _inlined(generator.dump().encode())
+    if planner:
+        files |= _beside_another(runtime("common/least_energy.c") | _solver(planner))
     return files | (_solver(problem) if problem else {})
 
 

@@ -106,6 +106,7 @@ class Scenario:
     _source: tuple[str | Path, dict[str, Any]] = field(repr=False)
     _notes: tuple[str, ...] = ()
     cost: CostTerm | None = None
+    controlled: bool = True  # False if the file has no [controller]
 
     def with_cost(self, term: CostTerm) -> Scenario:
         """With a term of your own in the MPC's cost, at every stage. It takes CasADi symbols by name."""
@@ -211,6 +212,7 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
         name = name.replace("\\", "/")
         return Path(name) if key in overrides else path.parent / name
 
+    controlled = "controller" in data
     if "schedule" in data or "plan" in data:  # these need no controller
         data.setdefault("controller", {"kind": "heavy-haul"})
     table = data.get("controller")
@@ -264,4 +266,5 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
         file.disturbances,
         file.model_dump(exclude_none=True),
         (source, dict(overrides)),
+        controlled=controlled,
     )

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .line import Array
+from .line import Array, Line
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,3 +45,8 @@ class Journey:
     @property
     def end_m(self) -> float:
         return self.stops_m[-1]
+
+    def restricting(self, line: Line) -> Line:
+        """The line with any temporary limit in it."""
+        limit = self.temporary_limit
+        return line.restricted(limit.from_m, limit.to_m, limit.limit_mps) if limit else line

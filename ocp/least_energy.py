@@ -1,10 +1,11 @@
 """Least net energy for a given time, in the space domain.
 
-The planner solves it to convergence; the eco-drive controller takes one iteration of it per step as its
-relaxed problem. A stage is a cell of track. With v^2/2 as the state and the acceleration as an input the
+The planner solves it to convergence. The eco-drive and heavy-haul controllers keep it up by one iteration
+at a time. A stage is a cell of track. With v^2/2 as the state and the acceleration as an input the
 motion is linear and exact at rest, and a cell's time, 2 ds / (v0 + v1), is convex.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
@@ -17,9 +18,14 @@ SCALE = 100.0
 
 _SLOWNESS = 1e-5  # where going slower saves nothing, this still makes the train use its time
 _RESTING_MPS = 1e-3
+# For a long train, each as a share of the work concerned. Air brakes wear, so the dynamic brake comes first,
+# and a brake pipe cannot be applied lightly or briefly, so it takes more energy than is planned.
+_AIR_PRICE, _PIPE_PRICE = 0.02, 0.3
+_BEYOND_AIM = Penalty(3, 10)  # of traction beyond the coupler force aimed at
+_UNEVENNESS_S3 = 200.0  # on the integral of the squared jerk; it stops the plan from chattering
 
 
-def problem(model: PointMass, stages: int | None, air_price: float = 0.0) -> Problem:
+def problem(model: PointMass, stages: int | None) -> Problem:
     """A controller fixes `stages` and needs speed; the planner picks them at run time and needs accuracy."""
     x = Vector.symbols("kinetic", "time")
     u = Vector.symbols("acceleration", "traction", "electric_brake")
@@ -48,7 +54,6 @@ def problem(model: PointMass, stages: int | None, air_price: float = 0.0) -> Pro
     # Per metre: the C side weighs each stage by its length.
     air_brake = u["traction"] - u["electric_brake"] - force
     cost = p["price"] * model.supply(u["traction"], u["electric_brake"], middle) + _SLOWNESS * x["kinetic"]
-    cost += air_price * air_brake
     forces = ca.vertcat(u["traction"], u["electric_brake"])
     return Problem(
         stages=stages or 2,
@@ -73,4 +78,29 @@ def problem(model: PointMass, stages: int | None, air_price: float = 0.0) -> Pro
         qp_tolerance=1e-4 if stages else 1e-7,
         qp_barrier=3.0,
         qp_block=3,
+    )
+
+
+def for_long_train(model: PointMass, stages: int | None) -> Problem:
+    """The same, for a train whose couplers limit its drive and how fast that may change.
+
+    The C side bounds the traction, the dynamic brake and the air brake of each cell.
+    """
+    rigid = problem(model, stages)
+    more = Vector.symbols("care", "change_s")  # 0 to count energy alone; the time for the drive to change
+    p = Vector(**rigid.parameters.entries, **more.entries)
+    x = Vector(**rigid.state.entries, drive=ca.SX.sym("drive"))  # that of the cell before
+    u, drive = rigid.input, rigid.input["traction"] - rigid.input["electric_brake"]
+    change = drive - x["drive"]
+    unevenness = p["care"] * _UNEVENNESS_S3 * change**2 / (p["change_s"] * p["length_m"])
+    air_price = p["care"] * (_AIR_PRICE if model.train.pipe is None else _PIPE_PRICE)
+    return replace(
+        rigid,
+        state=x,
+        parameters=p,
+        next_state=ca.vertcat(rigid.next_state, drive),
+        stage_cost=rigid.stage_cost + unevenness + air_price * rigid.constraints["air_brake"],
+        cost_hessian=ca.diagcat(rigid.cost_hessian, 0) + ca.hessian(unevenness, ca.vertcat(u.all, x.all))[0],
+        constraints=Vector(**rigid.constraints.entries, drive_change=change, aimed_traction=u["traction"]),
+        soft=rigid.soft | {"drive_change": Penalty(1e2, 1e2), "aimed_traction": _BEYOND_AIM},
     )

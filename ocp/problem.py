@@ -31,8 +31,8 @@ class Vector:
 
     def __init__(self, **entries: Any) -> None:
         self.counts = {name: len(e) if isinstance(e, list) else None for name, e in entries.items()}
-        self._entries = {name: ca.vertcat(*e) if isinstance(e, list) else e for name, e in entries.items()}
-        self.all = ca.vertcat(*self._entries.values())
+        self.entries = {name: ca.vertcat(*e) if isinstance(e, list) else e for name, e in entries.items()}
+        self.all = ca.vertcat(*self.entries.values())
 
     @classmethod
     def symbols(cls, *scalars: str, **arrays: int) -> Vector:
@@ -40,12 +40,12 @@ class Vector:
         return cls(**columns, **{name: ca.SX.sym(name) for name in scalars})
 
     def __getitem__(self, name: str) -> Any:
-        return self._entries[name]
+        return self.entries[name]
 
     def rows(self, name: str) -> range:
-        names = list(self._entries)
-        start = sum(self._entries[before].numel() for before in names[: names.index(name)])
-        return range(start, start + self._entries[name].numel())
+        names = list(self.entries)
+        start = sum(self.entries[before].numel() for before in names[: names.index(name)])
+        return range(start, start + self.entries[name].numel())
 
 
 def c_function(name: str, inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> Any:

@@ -1,6 +1,7 @@
 """The Python interface."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,8 @@ def plan(
     if scenario.plan.conventions == "trainruns" and method != "fastest":
         raise InputError("plan.conventions: 'trainruns' applies only to the method fastest")
     if method == "ga":
-        return evolved(scenario, progress or _unwatched, checkpoint)
+        line = scenario.journey.restricting(scenario.line)
+        return evolved(replace(scenario, line=line), progress or _unwatched, checkpoint)
     return planned(scenario, method)
 
 

@@ -1,10 +1,18 @@
 """A plan as a result: its summary, curve, trace and report."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from ..formats.scenario import Scenario
-from ..models.train import KMH, KWH
-from ..planning.point_mass.fastest import fastest, fastest_speeds
+from ..models.errors import InputError
+from ..models.journey import Journey
+from ..models.line import Line
+from ..models.train import KMH, KWH, Train
+from ..ocp.heavy_haul.settings import HeavyHaulSettings
+from ..planning.heavy_haul.plans import drivable
+from ..planning.point_mass.fastest import UNRESTRAINED, Restraint, fastest, fastest_speeds
 from ..planning.point_mass.optimal import optimal
 from ..planning.point_mass.plan import Course, Plan
 from ..planning.point_mass.timing import running_times_s
@@ -41,9 +49,25 @@ def _with_dwells(curve: Columns, plan: Plan) -> Columns:
     return trace
 
 
+def _task(scenario: Scenario) -> tuple[tuple[Train, Line, Journey, Restraint], Sequence[str]]:
+    """What to plan, with notes: within a heavy-haul controller's margins wherever it can do the task."""
+    train, journey, settings = scenario.train, scenario.journey, scenario.controller
+    own, coupled = (train, journey.restricting(scenario.line), journey, UNRESTRAINED), len(train.vehicles) > 1
+    if not (isinstance(settings, HeavyHaulSettings) and scenario.controlled and coupled):
+        return own, ()
+    if scenario.plan.conventions == "trainruns":
+        return own, ()
+    try:
+        task, notes = drivable(train, scenario.line, journey, settings)
+        running_times_s(fastest(*task), task[2], " at the controller's margins")
+    except InputError as error:
+        return own, [f"the plan is at the train's own limits, since the controller cannot drive it: {error}"]
+    return task, ["the plan keeps the controller's margins and rates", *notes]
+
+
 def planned(scenario: Scenario, method: str) -> Result:
-    train, line, journey = scenario.train, scenario.line, scenario.journey
-    notes = []
+    (train, line, journey, restraint), said = _task(scenario)
+    notes = list(said)
     if scenario.plan.conventions == "trainruns":
         course = Course.as_trainruns(train, line, journey)
         quickest = Plan(course, fastest_speeds(course))
@@ -51,15 +75,17 @@ def planned(scenario: Scenario, method: str) -> Result:
             "computed as TrainRuns.jl does: explicit steps of 20 m, with the gradient under the front"
         )
     else:
-        quickest = fastest(train, line, journey)
+        quickest = fastest(train, line, journey, restraint)
     running_times_s(quickest, journey)  # refuses too short a time, whatever the method
-    plan = quickest if method == "fastest" else optimal(train, line, journey)
+    plan = quickest if method == "fastest" else optimal(train, line, journey, restraint)
     if method == "optimal" and journey.time_s is None:
         notes.append(
             f"no time was given, so the plan has {100 * journey.slack:g}% slack over the fastest running time"
         )
 
-    curve, course = _curve(plan), plan.course
+    course = replace(plan.course, train=scenario.train, line=journey.restricting(scenario.line))
+    plan = replace(plan, course=course)  # so that the limits shown are the line's own
+    curve = _curve(plan)
     trace = _with_dwells(curve, plan)
     figures = {
         "violations": [],

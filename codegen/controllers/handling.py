@@ -33,6 +33,7 @@ STYLE = Struct(
     Member("air", "the share of the air brake planned for braking curves"),
     *numbers("acceleration_mps2", "braking_mps2", "margin_mps"),
     Member("learns_gains", "whether it learns how strong the drives and brakes really are", "int"),
+    Member("always_climbs", "whether the most traction gives way on any climb, or only at a crawl", "int"),
     Member("dropout_share", "this share of the dynamic brake, while the air brake recharges"),
 )
 

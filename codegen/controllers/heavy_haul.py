@@ -9,18 +9,28 @@ from ...models.chain import Chain
 from ...models.errors import InputError
 from ...models.journey import Journey
 from ...models.line import Line
+from ...models.point import PointMass
 from ...models.train import GRAVITY
 from ...ocp.heavy_haul import exact, reduced
 from ...ocp.heavy_haul.cost import WEIGHTS, Units
 from ...ocp.heavy_haul.forces import force_functions
-from ...ocp.heavy_haul.settings import LEAST_ACCELERATION_MPS2, PLANNED_BRAKE_SHARE, HeavyHaulSettings
+from ...ocp.heavy_haul.settings import (
+    HANDLED_AIR_SHARE,
+    HANDLED_COUPLER_SHARE,
+    LEAST_ACCELERATION_MPS2,
+    PLANNED_BRAKE_SHARE,
+    HeavyHaulSettings,
+)
+from ...ocp.least_energy import for_long_train
 from ...ocp.problem import CostTerm
+from .. import least_energy
 from ..controller import MOTION, Controller, Design, in_si_units
 from ..route import SECTION, STOP, route_values, route_with
 from ..structs import Member, Struct, numbers
 from . import handling
 
 _HANDLING_STEP_S = 1.0
+_PLAN_CELLS = 64
 _MOST_MATRIX_ENTRIES = 4e7  # stages times squared states; beyond it, acados's sizes overflow or swamp memory
 
 _SOLVES = {"reduced": "one QP: 12 warm iterations, then 50 cold", "exact": "one QP of 50 iterations"}
@@ -47,7 +57,7 @@ _SETTINGS = (
     Member("effort_rate_n_per_s", "of each locomotive", within=(1e-3, 1e12)),
     Member("braking_mps2", "planned before limits and stops", within=(1e-3, 10)),
     Member("speed_margin_mps", "kept below every limit", within=(0, 100)),
-    Member("late_s", "this far behind a target curve, its next 5 km are rebuilt", within=(1, 1e9)),
+    Member("late_s", "this far behind a target curve, the run is planned anew", within=(1, 1e9)),
 )
 _LAWS = {  # what it is, and its own settings
     "mpc": (
@@ -86,7 +96,7 @@ def _signals(chain: Chain, settings: HeavyHaulSettings) -> tuple[Struct, Struct]
         Member("air_brake_n", "for the whole mass, to be shared by brake capacity", count=masses),
         Member("brake_pipe_reduction", "for a conventional brake, the same as a share of full service"),
         Member("reference_mps", "the speed being tracked here"),
-        Member("curve_rebuilt", "1 while that comes from a rebuilt stretch of the target curve", "int"),
+        Member("curve_rebuilt", "1 while that has taken the place of a timed target curve", "int"),
     ]
     if settings.method == "mpc":
         steps = settings.prediction_steps
@@ -94,6 +104,7 @@ def _signals(chain: Chain, settings: HeavyHaulSettings) -> tuple[Struct, Struct]
         commanded.append(Member("solver_iterations", "of the QP solver", "int"))
     elif settings.method == "gpc":
         commanded.append(Member("model_gain", "the identified response to force, over the nominal train's"))
+    commanded.append(Member("plan_failed", "1 if this step could not renew the least-energy plan", "int"))
     measured = [*MOTION, *measured, Member("temporary_limit", kind=TEMPORARY_LIMIT)]
     return Struct("input", "The measurements.", *measured), Struct("output", "The command.", *commanded)
 
@@ -107,6 +118,7 @@ def _train_constants(chain: Chain) -> dict[str, Any]:
     whole |= {k: body[k] for k in ("conventional", "top_speed_mps", "curve_resistance_m", "drive_lag_s")}
     return whole | {
         "body": body,
+        "train_mass_kg": train.mass_kg,
         "locomotives": len(chain.locomotives),
         "consists": len(consists),
         "max_deceleration_mps2": train.max_deceleration_mps2,
@@ -154,10 +166,17 @@ def _formulation(chain: Chain, settings: HeavyHaulSettings, own_cost: bool) -> s
 
 def _model(chain: Chain, settings: HeavyHaulSettings, law: str, cost: CostTerm | None) -> dict[str, Any]:
     units = Units.of(chain)
-    constants = _train_constants(chain) | {
+    plan = for_long_train(PointMass(chain.train), _PLAN_CELLS)
+    types = [*handling.TYPES, least_energy.LONG_NODE, least_energy.LONG_GOAL]
+    constants = _train_constants(chain) | least_energy.constants(chain.train, long_train=True)
+    constants |= {
+        "plan_cells": _PLAN_CELLS,
+        "paper_rebuild": settings.rebuild == "paper",
         "paper": settings.preset == "paper",
         "observed": settings.sensors == "locomotives",
         "stage_s": settings.step_s,
+        "handled_air_share": HANDLED_AIR_SHARE,
+        "handled_coupler_share": HANDLED_COUPLER_SHARE,
         "planned_brake_share": PLANNED_BRAKE_SHARE,
         "least_acceleration_mps2": LEAST_ACCELERATION_MPS2,
         "control_steps": settings.control_steps,
@@ -165,14 +184,14 @@ def _model(chain: Chain, settings: HeavyHaulSettings, law: str, cost: CostTerm |
         "force_unit_n": units.force_n,
     }
     if settings.method != "mpc":
-        return {"types": handling.TYPES, "constants": constants, "functions": force_functions(chain)}
+        return {"types": types, "constants": constants, "functions": force_functions(chain), "problem": plan}
     if law == "reduced":
         shapes_n, zones = reduced.shapes_n(chain), reduced.zone_starts(chain)
         constants |= {"shapes": shapes_n.shape[1], "shapes_n": shapes_n.ravel().tolist()}
         constants |= {"zones": len(zones) - 1, "zone_start": zones}
     problem = (reduced if law == "reduced" else exact).problem(chain, settings).with_cost(cost)
     weights = Struct("weights", "See ocp/heavy_haul/cost.py in railmpc.", *numbers(*WEIGHTS))
-    return {"types": [*handling.TYPES, weights], "constants": constants, "problem": problem}
+    return {"types": [*types, weights], "constants": constants, "problem": problem, "planner": plan}
 
 
 def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm | None = None) -> Design:

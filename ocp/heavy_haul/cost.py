@@ -14,7 +14,12 @@ from ..problem import Penalty, Vector
 
 STRETCH_UNIT_MPS = 0.01
 COUPLER_AIM = Penalty(0, 5e4)
-WEIGHTS = ("kf", "kv", "ke", "kb", "kd", "force_scale")  # the last turns a force into halves of its limit
+# The paper's squares spread any effort over all vehicles, and trade speed against it. These prices make the
+# train give the planned effort in all, and waste none. Each is for 1 m/s^2 of the whole train, times ke.
+OFF_PLAN = Penalty(120, 0)  # of a total effort that is not the planned one
+OPPOSING = Penalty(40, 0)  # of locomotives that pull while the plan brakes, or brake while it pulls
+AIR_BRAKE_PRICE = 40  # of the wagons' brakes, times 1 - 1/kb
+WEIGHTS = ("kf", "kv", "ke", "kb", "kd", "force_scale", "economy")  # force_scale gives halves of the limit
 
 
 @dataclass(frozen=True)
@@ -41,6 +46,13 @@ def state_cost(chain: Chain, speed: Any, force: Any, reference: Any, w: Vector) 
         + w["kv"] * ca.dot(chain.vehicles_per_mass, (speed - reference) ** 2)
         + w["kd"] * ca.dot(couplers, stretching**2)
     ) / len(chain.train.vehicles)
+
+
+def air_brake_cost(chain: Chain, effort: Any, w: Vector) -> Any:
+    """`economy` is ke, fading to 0 before a stop, where the speed matters more."""
+    wagons = [i for i in range(len(chain)) if i not in chain.locomotives]
+    price = AIR_BRAKE_PRICE * w["economy"] * ca.fmax(1 - 1 / w["kb"], 0)
+    return -price * ca.sum1(effort[wagons]) / len(chain.train.vehicles)
 
 
 def effort_cost(chain: Chain, effort: Any, w: Vector, linear: Any = 0) -> Any:

@@ -5,7 +5,7 @@ import numpy as np
 
 from ...models.chain import Chain
 from ..problem import Penalty, Problem, Vector
-from .cost import COUPLER_AIM, WEIGHTS, Units, effort_cost, state_cost
+from .cost import COUPLER_AIM, OFF_PLAN, OPPOSING, WEIGHTS, Units, air_brake_cost, effort_cost, state_cost
 from .forces import force_functions
 from .settings import HeavyHaulSettings
 
@@ -19,6 +19,7 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
         *WEIGHTS,
         "reference",
         "free",  # 1 inside the control horizon, 0 after it
+        "steps",  # for which the command is held
         load=n,  # gradient, curve and rolling resistance: m c0 + fp
         drag=n,  # air resistance: m c2 v^2
     )
@@ -43,6 +44,9 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
     efforts = (
         effort_cost(chain, command - against, p, 2 * p["load"]) if paper else effort_cost(chain, command, p)
     )
+    priced = p["economy"] * p["steps"] * u["command"] / len(chain.train.vehicles)
+    economy = {} if paper else {"total": ca.sum1(priced), "opposing": ca.vertsplit(priced[locomotives])}
+    efforts += 0 if paper else p["steps"] * air_brake_cost(chain, u["command"], p)
     unused_input = (1 - free) * ca.sumsqr(u["command"])
 
     forces = ca.vertsplit(x["force"])
@@ -57,12 +61,16 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
         terminal_cost=states,
         bounded_states=("speed", "force"),  # the speed ceiling, and the coupler force aimed at
         constraints=Vector(
-            coupler=forces, rate=ca.vertsplit(command[locomotives] - x["last_command"])
-        ),  # (4)
+            coupler=forces,
+            rate=ca.vertsplit(command[locomotives] - x["last_command"]),  # (4)
+            **economy,
+        ),
         terminal_constraints=Vector(coupler=forces),
         soft={
             "speed": Penalty(2e3, 2e3),
             "force": COUPLER_AIM,
+            "total": OFF_PLAN,
+            "opposing": OPPOSING,
             "coupler": Penalty(1e7 if paper else 1e5, 1e4),
         },
         qp_iterations=100,

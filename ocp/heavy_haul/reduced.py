@@ -14,7 +14,7 @@ import numpy as np
 from ...models.chain import Chain
 from ...models.line import Array
 from ..problem import Penalty, Problem, Vector, c_function
-from .cost import COUPLER_AIM, WEIGHTS, Units, effort_cost, state_cost
+from .cost import COUPLER_AIM, OFF_PLAN, OPPOSING, WEIGHTS, Units, air_brake_cost, effort_cost, state_cost
 from .forces import force_functions
 from .settings import HeavyHaulSettings
 
@@ -45,11 +45,12 @@ def input_count(chain: Chain, settings: HeavyHaulSettings) -> int:
 
 
 def _gradients(chain: Chain) -> list[Any]:
-    """Of the two costs, in SI units."""
+    """Of the costs, in SI units."""
     n, units, w = len(chain), Units.of(chain), Vector.symbols(*WEIGHTS)
     v = Vector.symbols("reference_mps", speed_mps=n, force_n=n, effort_n=n)  # the last link carries nothing
     states = state_cost(chain, v["speed_mps"], v["force_n"][:-1] / units.force_n, v["reference_mps"], w)
     efforts = effort_cost(chain, v["effort_n"] / units.effort_n, w)
+    air = air_brake_cost(chain, v["effort_n"] / units.effort_n, w)
     return [
         c_function(
             "state_gradient",
@@ -61,6 +62,7 @@ def _gradients(chain: Chain) -> list[Any]:
             {"weights": w.all, "effort_n": v["effort_n"]},
             {"by_effort": ca.gradient(efforts, v["effort_n"])},
         ),
+        c_function("air_brake_gradient", {"weights": w.all}, {"by_effort": ca.gradient(air, v["effort_n"])}),
     ]
 
 
@@ -74,6 +76,8 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
         "speed": steps,
         "force": 2 * (len(zone_starts(chain)) - 1) * steps,
         "rate": (settings.control_steps - 1) * len(chain.consists),
+        "total": settings.control_steps,
+        "opposing": settings.control_steps * len(chain.consists),
     }
     return Problem.dense(
         u,
@@ -81,7 +85,7 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
         ca.dot(p["slope"], u.all),  # the one iteration starts from no change
         Vector.symbols(**{name: size for name, size in rows.items() if size}),
         cost_hessian=ca.diagcat(hessian, 0),
-        soft={"speed": Penalty(1e4, 1e4), "force": COUPLER_AIM},
+        soft={"speed": Penalty(1e4, 1e4), "force": COUPLER_AIM, "total": OFF_PLAN, "opposing": OPPOSING},
         qp_barrier=10.0,
         qp_warm=True,
         qp_tolerance=1e-4,

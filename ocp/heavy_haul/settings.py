@@ -8,6 +8,8 @@ from ..problem import Section
 
 PLANNED_BRAKE_SHARE = 0.6  # of the brakes' capacity, before limits and stops
 LEAST_ACCELERATION_MPS2 = 0.02  # the coupler force aimed at gives way to keep this much
+HANDLED_COUPLER_SHARE = 0.9  # of the limit, at which the handling caps the drives; the laws ease off before
+HANDLED_AIR_SHARE = 0.35  # of full service, which the handling plans with: light, so that it can be deepened
 _Gain = Annotated[float, Field(ge=0, le=1e3)]
 
 
@@ -20,6 +22,7 @@ class HeavyHaulSettings(Section):
     sensors: Literal["all", "locomotives"] = "all"
     preset: Literal["default", "paper"] = "default"
     formulation: Literal["auto", "reduced", "exact"] = "auto"
+    rebuild: Literal["least-energy", "paper"] = "least-energy"
     wagons_per_mass: int = Field(10, ge=1)
     step_s: float = Field(5.0, ge=0.1, le=60)
     prediction_steps: int = Field(4, ge=1, le=100)

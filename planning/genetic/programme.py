@@ -17,7 +17,7 @@ from ...models.train import EMERGENCY_REDUCTION, KMH, Train
 from ...ocp.target_curve import Figures, PlanSettings
 
 STOP_TOLERANCE_M = 10.0
-END_SPEED_TOLERANCE_MPS = 2 * KMH
+END_SPEED_TOLERANCE_MPS = 1 * KMH
 FULL_STEP_S, _GROUPED_STEP_S = 1.0, 2.0
 _ON_TIME = 0.0015  # a run is paced until it is early by less than this share
 _RULES_FORCE_SHARE = 0.85  # of the coupler limit
@@ -93,6 +93,7 @@ class Task:
             "braking_mps2": 0.7 * self.limits_mps2[1],
             "margin_mps": margin * KMH * settings.speed_margin_kmh,
             "learns_gains": False,
+            "always_climbs": False,
             "dropout_share": 0.0,
         }
         high_n = 1e3 * settings.coupler_limit_kn * settings.high_force_share

@@ -65,6 +65,7 @@ class Restraint:
     brake_share: float = 1.0
     max_traction_n: float = math.inf  # the most traction,
     least_acceleration_mps2: float = 0.0  # unless more is needed to gain speed at this rate
+    drive_rate_n_per_s: float = math.inf  # only a least-energy plan heeds it, and then spares air brakes too
 
 
 UNRESTRAINED = Restraint()

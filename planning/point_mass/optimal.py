@@ -1,5 +1,6 @@
 """The run of least net energy in a given time."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +10,14 @@ from ...models.errors import ToolchainError
 from ...models.journey import Journey
 from ...models.line import Array, Line
 from ...models.train import GRAVITY, Train
-from .fastest import fastest, fastest_speeds
+from ...ocp.problem import FAR
+from .fastest import UNRESTRAINED, Restraint, fastest, fastest_speeds
 from .plan import Course, Plan
 from .timing import running_times_s
 
 _CELLS_PER_LEG = 120
 _SHORTEST_CELL_M, _LONGEST_CELL_M = 5.0, 50.0
+_LONG_TRAIN_CELLS = 15  # in its own length, over which it blurs every grade
 _MOST_STAGES = 6000
 _CRAWL_MPS = 0.2
 _ITERATIONS = 150
@@ -53,7 +56,12 @@ def first_guess(course: Course, quickest: Array, running_s: float) -> Array:
 
 
 def converged(
-    solver: LeastEnergySolver, course: Course, quickest: Array, guess: Array, running_s: float
+    solver: LeastEnergySolver,
+    course: Course,
+    quickest: Array,
+    guess: Array,
+    running_s: float,
+    before_each: Callable[[], None] = lambda: None,
 ) -> tuple[Array, int]:
     """The speeds and the iterations, by SQP with a trust region and an augmented Lagrangian for the time."""
     nodes = solver.nodes
@@ -64,6 +72,7 @@ def converged(
 
     value, trust, last_j = 3.0, 3.0, np.inf
     for iteration in range(1, _ITERATIONS + 1):
+        before_each()
         before = nodes["speed_mps"].copy()
         result = solver.iterate(running_s, value, 100 * max(value, 0.1), trust)
         if result is None:
@@ -87,12 +96,39 @@ def converged(
     )
 
 
-def _solve(course: Course, running_s: float) -> tuple[Array, int]:
-    quickest = fastest_speeds(course)
+def _restrained_solver(
+    course: Course, restraint: Restraint, nominal: Train
+) -> tuple[LeastEnergySolver, Callable[[], None]]:
+    """The solver of `nominal` with the gains of the course's train, and what limits each cell's forces."""
+    train, unit_kg, careful = course.train, nominal.inertia_kg, np.isfinite(restraint.drive_rate_n_per_s)
+    gain, most = unit_kg / train.inertia_kg, restraint.max_traction_n / unit_kg
+    goal = {
+        "force_gain": gain,
+        "resistance_gain": gain * sum(train.davis) / sum(nominal.davis) if any(nominal.davis) else 1.0,
+        "care": float(careful),
+        "drive_rate_mps3": min(restraint.drive_rate_n_per_s / unit_kg, FAR),
+        "aimed_traction_mps2": most if careful else FAR,
+    }
+    solver = LeastEnergySolver(nominal, len(course.length_m), goal)
+    cells = solver.nodes[:-1]
+
+    def limit_forces() -> None:
+        load_n = np.polyval(train.davis[::-1], cells["speed_mps"]) + GRAVITY * train.mass_kg * course.slope
+        cells["max_traction_mps2"] = np.maximum(most, load_n / unit_kg + restraint.least_acceleration_mps2)
+        cells["max_electric_brake_mps2"], cells["max_air_brake_mps2"] = most, train.air_brake_n / unit_kg
+
+    return solver, limit_forces
+
+
+def _solve(course: Course, running_s: float, restraint: Restraint, nominal: Train) -> tuple[Array, int]:
+    quickest = fastest_speeds(course, restraint)
     if course.running_s(quickest).sum() >= running_s - _TIME_TOLERANCE_S:
         return quickest, 0
-    solver = LeastEnergySolver(course.train, len(course.length_m))
-    return converged(solver, course, quickest, first_guess(course, quickest, running_s), running_s)
+    task = course, quickest, first_guess(course, quickest, running_s), running_s
+    if restraint == UNRESTRAINED:
+        return converged(LeastEnergySolver(course.train, len(course.length_m)), *task)
+    solver, limit_forces = _restrained_solver(course, restraint, nominal)
+    return converged(solver, *task, limit_forces)
 
 
 def _legs(journey: Journey) -> list[Journey]:
@@ -103,22 +139,32 @@ def _legs(journey: Journey) -> list[Journey]:
     ]
 
 
-def optimal(train: Train, line: Line, journey: Journey) -> Plan:
-    """With only a total time, the plan also shares it out among the legs."""
-    quickest = fastest(train, line, journey)
+def optimal(
+    train: Train,
+    line: Line,
+    journey: Journey,
+    restraint: Restraint = UNRESTRAINED,
+    nominal: Train | None = None,
+) -> Plan:
+    """With only a total time, the plan also shares it out among the legs.
+
+    Under a restraint, `nominal` names a train that differs only in load and resistance, whose solver serves.
+    """
+    quickest, nominal = fastest(train, line, journey, restraint), nominal or train
     running_s = running_times_s(quickest, journey)
     distance_m = journey.end_m - journey.start_m
-    cell_m = np.clip(distance_m / len(journey.stops_m) / _CELLS_PER_LEG, _SHORTEST_CELL_M, _LONGEST_CELL_M)
+    longest_m = max(_LONGEST_CELL_M, train.length_m / _LONG_TRAIN_CELLS * (restraint != UNRESTRAINED))
+    cell_m = np.clip(distance_m / len(journey.stops_m) / _CELLS_PER_LEG, _SHORTEST_CELL_M, longest_m)
     course = Course.of(train, line, journey, max(cell_m, distance_m / _MOST_STAGES))
     if journey.arrivals_s is None:
-        plan = Plan(course, *_solve(course, running_s.sum()))
+        plan = Plan(course, *_solve(course, running_s.sum(), restraint, nominal))
     else:
         speeds, iterations = np.zeros_like(course.position_m), 0
         for leg, first, last, time_s in zip(
             _legs(journey), [0, *course.stop_nodes], course.stop_nodes, running_s, strict=False
         ):
             part = replace(course, journey=leg, position_m=course.position_m[first : last + 1])
-            speeds[first : last + 1], count = _solve(part, time_s)
+            speeds[first : last + 1], count = _solve(part, time_s, restraint, nominal)
             iterations += count
         plan = Plan(course, speeds, iterations)
     # With next to no slack, only the fastest run's finer grid keeps the time.

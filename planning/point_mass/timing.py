@@ -5,21 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...models.chain import Chain
 from ...models.errors import InputError
 from ...models.journey import Journey
 from ...models.line import Array, Line
 from ...models.train import KMH, Train
 from ...models.unit import Unit
 from ...ocp.coupling.settings import CouplingSettings
-from ...ocp.heavy_haul.settings import LEAST_ACCELERATION_MPS2, PLANNED_BRAKE_SHARE, HeavyHaulSettings
-from .driving_rules import check_recharging, lost_to_brake_pipe_s
-from .fastest import Restraint, fastest
+from .fastest import fastest
 from .plan import Plan
 
 _ROUNDING_S = 0.05
-_HANDLED_SHARE = 0.9  # of the coupler limit, as in handled.c
-_AGREEING = 0.01  # of its whole time, between a curve and a timetable
 
 
 def leg_times_s(journey: Journey, arrivals_s: Array | tuple[float, ...]) -> Array:
@@ -74,53 +69,6 @@ def within_margin(
         end_speed_mps=min(journey.end_speed_mps, last),
     )
     return gentle, line, journey
-
-
-def _heavy_haul_fastest(train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings) -> Plan:
-    """The fastest run within the controller's speed margin, braking rate and coupler force aimed at."""
-    fastest(train, line, journey)  # refuses in the train's own terms
-    gentle, line, journey = within_margin(train, line, journey, KMH * settings.speed_margin_kmh)
-    gentle = replace(gentle, max_deceleration_mps2=min(train.max_deceleration_mps2, settings.braking_mps2))
-    max_traction_n = settings.coupler_aim_n / Chain.of(train, 1).worst_coupler_share
-    return fastest(
-        gentle, line, journey, Restraint(PLANNED_BRAKE_SHARE, max_traction_n, LEAST_ACCELERATION_MPS2)
-    )
-
-
-def _build_up_s(train: Train, settings: HeavyHaulSettings) -> float:
-    """What a heavy train loses at each start while its locomotives ramp up, and at each stop."""
-    ramp_s = max(vehicle.traction.peak_n for vehicle in train.vehicles) / (
-        1e3 * settings.effort_rate_kn_per_s
-    )
-    return ramp_s / 2 + max(vehicle.drive_lag_s for vehicle in train.vehicles) + settings.step_s
-
-
-def heavy_haul_timetable(
-    train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings
-) -> tuple[Journey, Array | None]:
-    """The journey as the controller gets it, and its arrivals: None if a curve alone sets the pace.
-
-    A curve keeps its times, counted from the start, unless the task gives others.
-    """
-    quickest, curve = _heavy_haul_fastest(train, line, journey, settings), journey.reference
-    max_dynamic_brake_n = (
-        _HANDLED_SHARE * 1e3 * settings.coupler_limit_kn / Chain.of(train, 1).worst_coupler_share
-    )
-    lost_s = lost_to_brake_pipe_s(quickest, max_dynamic_brake_n)
-    if curve is not None and curve.time_s is not None:
-        times_s = np.maximum(curve.time_s - np.interp(journey.start_m, curve.position_m, curve.time_s), 0)
-        own_s = np.interp(journey.stops_m, curve.position_m, times_s)
-        due_s = journey.arrivals_s or (*own_s[:-1], journey.time_s or own_s[-1])
-        agrees = np.allclose(due_s, own_s, rtol=0, atol=_AGREEING * own_s[-1])
-        journey = replace(journey, reference=replace(curve, time_s=times_s if agrees else None))
-        if agrees:
-            return journey, None if journey.time_s is None else np.array(due_s)
-    if journey.time_s is None and curve is not None:
-        return journey, None
-    running_s = running_times_s(quickest, journey, " at the controller's margins")
-    running_s += _build_up_s(train, settings) + lost_s if journey.time_s is None else 0
-    check_recharging(quickest.course, running_s)
-    return journey, arrivals_from(journey, running_s)
 
 
 def coupled_arrivals(

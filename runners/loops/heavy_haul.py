@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -10,10 +11,12 @@ import numpy as np
 from ...codegen.controllers import heavy_haul as code
 from ...formats.scenario import Scenario
 from ...models.chain import Chain
-from ...models.errors import InputError
+from ...models.errors import InputError, ToolchainError
 from ...models.line import Array
+from ...models.train import KWH
 from ...ocp.heavy_haul.settings import HeavyHaulSettings
-from ...planning.point_mass.timing import heavy_haul_timetable
+from ...planning.heavy_haul.plans import least_possible
+from ...planning.heavy_haul.timetable import timetable
 from ..reports import metrics, plots
 from ..reports.page import report
 from ..result import Columns, Result
@@ -35,17 +38,15 @@ class HeavyHaulLoop:
             raise InputError(
                 f"{train.name}: has a conventional air brake, which the preset 'paper' cannot drive"
             )
-        journey, self.due_s = heavy_haul_timetable(train, scenario.line, scenario.journey, settings)
+        times = timetable(train, scenario.line, scenario.journey, settings)
+        journey, self.due_s, self._notes = times.journey, times.due_s, times.notes
         due_s = [0.0] * len(journey.stops_m) if self.due_s is None else self.due_s.tolist()
         design = code.design(scenario.identifier, chain, settings, scenario.cost)
         self._curve, self._step_s = journey.reference, design.constants["STEP_S"][0]
         controller = code.controller(design, settings, scenario.line, journey, due_s)
-        if limit := journey.temporary_limit:
-            scenario = replace(
-                scenario, line=scenario.line.restricted(limit.from_m, limit.to_m, limit.limit_mps)
-            )
-        self.controlled = ControlledTrain(scenario, controller)
-        self._log = CouplerLog(self.controlled, settings.coupler_limit_kn)
+        self._line = journey.restricting(scenario.line)
+        self.controlled = ControlledTrain(replace(scenario, line=self._line), controller)
+        self._log, self._failed_plans = CouplerLog(self.controlled, settings.coupler_limit_kn), 0
 
         self._starts = np.array([group.start for group in chain.groups])
         self._sizes = np.array([len(group) for group in chain.groups])
@@ -90,6 +91,7 @@ class HeavyHaulLoop:
     def step(self) -> None:
         controlled = self.controlled
         output = controlled.step(self._measured())
+        self._failed_plans += output["plan_failed"]
         shares = np.repeat(output["air_brake_n"] / self._brakes_n, self._sizes)
         controlled.command(
             np.repeat(output["drive_n"], self._sizes),
@@ -114,8 +116,10 @@ class HeavyHaulLoop:
         time_tolerance_s = 0.0 if self.due_s is None else max(30.0, 0.01 * self.due_s[-1])
         figures = metrics.judge(scenario, controlled, trace, self.due_s, _STOP_TOLERANCE_M, time_tolerance_s)
         self._log.judge(figures)
+        figures = metrics.after("net_energy_kwh", figures, self._waste(trace, figures))
         figures |= self._indicators(trace) | {
             "method": self.settings.method,
+            "failed_plans": self._failed_plans,
             "step_time_us": metrics.step_time_us(controlled.step_times_s),
             "real_time_factor": controlled.totals.time_s / wall_s,
         }
@@ -123,14 +127,7 @@ class HeavyHaulLoop:
             figures["behind_curve_s"] = figures["time_s"] - np.interp(
                 scenario.journey.end_m, curve.position_m, curve.time_s
             )
-        notes = []
-        if self.due_s is not None and scenario.journey.time_s is None:
-            notes.append(
-                f"no time was given, so the run has {100 * scenario.journey.slack:g}% slack over the "
-                "fastest at the controller's margins, and time to build up traction: "
-                f"{self.due_s[-1]:.0f} s"
-            )
-        summary = metrics.summary(scenario, figures, notes)
+        summary = metrics.summary(scenario, figures, self._notes)
 
         def page() -> str:
             other = "reference", trace["position_m"], trace["reference_mps"]
@@ -144,6 +141,25 @@ class HeavyHaulLoop:
             return report("Heavy-haul run", summary, charts, scenario.settings("task", "controller", "plant"))
 
         return Result(summary, trace, page)
+
+    def _waste(self, trace: Columns, figures: dict[str, Any]) -> dict[str, float]:
+        """The least possible energy, if the train arrived, and the traction that its brakes cancelled."""
+        scenario, waste = self.scenario, {}
+        arrivals_s = [stop["arrival_s"] - scenario.plant.departure_delay_s for stop in figures["stops"]]
+        if len(arrivals_s) == len(scenario.journey.stops_m):
+            with suppress(InputError, ToolchainError):  # no run of the plant's train keeps the margins
+                least = least_possible(
+                    self.controlled.train,
+                    scenario.train,
+                    self._line,
+                    scenario.journey,
+                    self.settings,
+                    arrivals_s,
+                )
+                waste["optimal_net_energy_kwh"] = float(least.supply_j.sum() / KWH)
+        cancelled_kn = np.minimum(trace["traction_kn"], trace["dynamic_brake_kn"] + trace["air_brake_kn"])
+        work_kj = cancelled_kn[1:] @ np.abs(np.diff(trace["position_m"]))
+        return waste | {"traction_against_brakes_kwh": float(1e3 * work_kj / KWH)}
 
     def _indicators(self, trace: Columns) -> dict[str, Any]:
         """Those of the paper's Table I."""

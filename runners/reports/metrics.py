@@ -13,7 +13,7 @@ from ..loops.simulation import Simulation
 from ..result import Columns
 
 _OVERSPEED_TOLERANCE_KMH = 0.01  # rounding, for a train that starts exactly at its limit
-_END_SPEED_TOLERANCE_KMH = 2.0
+_END_SPEED_TOLERANCE_KMH = 1.0
 
 
 def base_trace(simulation: Simulation, samples: Sequence[tuple[float, ...]] | Array) -> Columns:
@@ -47,6 +47,12 @@ def energies(
         "dynamic_brake_energy_kwh": float(dynamic_brake_j / KWH),
         "air_brake_energy_kwh": float(air_brake_j / KWH),
     }
+
+
+def after(key: str, figures: dict[str, Any], more: dict[str, Any]) -> dict[str, Any]:
+    """The figures with more of them, placed where a reader will compare them."""
+    items, place = list(figures.items()), list(figures).index(key) + 1
+    return dict([*items[:place], *more.items(), *items[place:]])
 
 
 def step_time_us(times_s: Sequence[float]) -> dict[str, float]:
@@ -84,6 +90,15 @@ def judge_motion(simulation: Simulation, trace: Columns, roll_back_m: float) -> 
     )
 
 
+def _misses_end_speed(scenario: Scenario, speed_mps: float, limit_mps: float) -> bool:
+    """An end speed within the controller's margin of the limit is due only up to that margin."""
+    margin_kmh = scenario.controller.speed_margin_kmh + getattr(scenario.controller, "headroom_kmh", 0)
+    due_mps, tolerance_mps = scenario.journey.end_speed_mps, KMH * _END_SPEED_TOLERANCE_KMH
+    return (
+        not min(due_mps, limit_mps - KMH * margin_kmh) - tolerance_mps <= speed_mps <= due_mps + tolerance_mps
+    )
+
+
 def judge(
     scenario: Scenario,
     simulation: Simulation,
@@ -111,8 +126,10 @@ def judge(
             if abs(error_m) > stop_tolerance_m:
                 side = "past" if error_m > 0 else "short of"
                 violations.append(f"stopped {abs(error_m):.1f} m {side} the stop at {at_m:.0f} m")
-        elif totals.speed_mps > journey.end_speed_mps + KMH * _END_SPEED_TOLERANCE_KMH:
-            violations.append(f"passed the end at {totals.speed_mps / KMH:.1f} km/h")
+        elif _misses_end_speed(scenario, totals.speed_mps, float(trace["limit_mps"][-1])):
+            violations.append(
+                f"passed the end at {totals.speed_mps / KMH:.1f} km/h, not {journey.end_speed_mps / KMH:g}"
+            )
         if due_s is not None and np.isfinite(due_s[index]):
             stop["due_s"], stop["late_s"] = float(due_s[index]), float(time_s - due_s[index])
             if stop["late_s"] > time_tolerance_s:

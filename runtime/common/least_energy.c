@@ -62,9 +62,35 @@ static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *
                          .electric_brake = fmax(MODEL_PEAK_ELECTRIC_BRAKE, NO_BRAKE_MPS2)};
     stage->constraint_min =
         (rmpc_ocp_constraints){.electric_brake_left = MODEL_PEAK_ELECTRIC_BRAKE > 0 ? 0 : -NO_BRAKE_MPS2};
-    stage->constraint_max =
-        (rmpc_ocp_constraints){fmax(MODEL_AIR_BRAKE, NO_BRAKE_MPS2), strongest, strongest};
+    stage->constraint_max = (rmpc_ocp_constraints){.air_brake = fmax(MODEL_AIR_BRAKE, NO_BRAKE_MPS2),
+                                                   .traction_left = strongest,
+                                                   .electric_brake_left = strongest};
 }
+
+#if MODEL_LONG_TRAIN
+/* The drive changes between the middles of two cells. */
+static void restrain(rmpc_stage *stages, const rmpc_node *nodes, int cells, const rmpc_goal *goal)
+{
+    double before_s = 0;
+    stages->state.drive = goal->drive_mps2;
+    for (int k = 0; k < cells; k++) {
+        rmpc_stage *stage = &stages[k];
+        rmpc_ocp_constraints *low = &stage->constraint_min, *high = &stage->constraint_max;
+        const double time_s = MODEL_SCALE * (stage[1].state.time - stage->state.time);
+        stage->parameters.care = goal->care;
+        stage->parameters.change_s = (before_s + time_s) / (k ? 2 : 1);
+        stage->input_max.traction = fmin(stage->input_max.traction, nodes[k].max_traction_mps2);
+        stage->input_max.electric_brake =
+            clamp(nodes[k].max_electric_brake_mps2, NO_BRAKE_MPS2, stage->input_max.electric_brake);
+        high->air_brake = fmax(nodes[k].max_air_brake_mps2, NO_BRAKE_MPS2);
+        high->drive_change = fmin(goal->drive_rate_mps3 * stage->parameters.change_s, high->traction_left);
+        low->drive_change = -high->drive_change;
+        low->aimed_traction = -1;
+        high->aimed_traction = fmin(goal->aimed_traction_mps2, high->traction_left);
+        before_s = time_s;
+    }
+}
+#endif
 
 int rmpc_least_energy_iterate(rmpc_least_energy *planner, rmpc_node *nodes, const rmpc_goal *goal,
                               double *time_value)
@@ -74,6 +100,9 @@ int rmpc_least_energy_iterate(rmpc_least_energy *planner, rmpc_node *nodes, cons
     stages[0].state.time = 0;
     for (int k = 0; k <= cells; k++) set_node(&stages[k], &nodes[k], goal->trust);
     for (int k = 0; k < cells; k++) set_cell(&stages[k], &nodes[k], goal, *time_value);
+#if MODEL_LONG_TRAIN
+    restrain(stages, nodes, cells, goal);
+#endif
     /* A quadratic penalty from a little before the due time has the goal's slope at that time. */
     const double early_s = (goal->time_value - goal->least_time_value) / goal->stiffness;
     stages[cells].parameters.due = (goal->running_time_s - early_s) / MODEL_SCALE;

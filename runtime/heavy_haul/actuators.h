@@ -5,7 +5,8 @@
 #include "heavy_haul/situation.h"
 
 typedef struct rmpc_actuators rmpc_actuators;
-rmpc_actuators *rmpc_actuators_create(rmpc_pool *pool, const rmpc_situation *s);
+/* It tells the limits of any ceiling of its own. */
+rmpc_actuators *rmpc_actuators_create(rmpc_pool *pool, rmpc_situation *s);
 void rmpc_actuators_start(rmpc_actuators *a, const rmpc_situation *s); /* from the estimate as it is */
 void rmpc_actuators_replan(rmpc_actuators *a);                         /* the line's limits have changed */
 void rmpc_actuators_drive(rmpc_actuators *a, const rmpc_situation *s, double *effort_n, rmpc_output *out);

@@ -110,9 +110,7 @@ static rmpc_status decide(rmpc_controller *c, const rmpc_input *in, rmpc_output 
     if (status != RMPC_STATUS_OK && !passes_end(timetable)) return brake(c, hold_mps2, status, out);
 
     double effort_n[MASSES] = {0};
-    rmpc_reference_update(&s->reference, in->time_s, in->position_m, greater(speed_mps, 0));
-    out->reference_mps = rmpc_reference_speed(&s->reference, in->position_m);
-    out->curve_rebuilt = curve_is_rebuilt(&s->reference.curve, in->position_m);
+    rmpc_reference_update(&s->reference, &s->train, out);
     if (!rmpc_law_efforts(c->law, s, effort_n, out))
         return brake(c, fallback_mps2, RMPC_STATUS_SOLVER_FAILED, out);
     rmpc_actuators_drive(c->actuators, s, effort_n, out);

@@ -10,9 +10,10 @@ typedef struct {
     const rmpc_settings *settings;
     rmpc_line line;
     rmpc_timetable timetable;
-    rmpc_envelope planned;   /* at the full margin and the planned braking rate */
-    rmpc_envelope ceiling;   /* at half the margin and a higher rate */
-    double aimed_traction_n; /* the traction at which the worst coupler carries the force aimed at */
+    rmpc_envelope planned;        /* at the full margin and the planned braking rate */
+    rmpc_envelope ceiling;        /* at half the margin and a higher rate */
+    const rmpc_envelope *handled; /* the handling's ceiling, if there is one */
+    double aimed_traction_n;      /* the traction at which the worst coupler carries the force aimed at */
 } rmpc_limits;
 
 /* 0 if the route is invalid or memory is short. The settings must outlive it. */
@@ -30,7 +31,10 @@ double rmpc_limits_slope(const rmpc_limits *limits, double position_m);
 
 static inline double planned_mps(const rmpc_limits *limits, double position_m)
 {
-    return rmpc_envelope_speed(&limits->planned, limits->timetable.leg, position_m);
+    const double speed_mps = rmpc_envelope_speed(&limits->planned, limits->timetable.leg, position_m);
+    return limits->handled
+               ? lesser(speed_mps, rmpc_envelope_speed(limits->handled, limits->timetable.leg, position_m))
+               : speed_mps;
 }
 
 #endif

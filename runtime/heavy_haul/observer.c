@@ -4,9 +4,13 @@
 
 #include <string.h>
 
+#include "common/estimation.h"
+
 void rmpc_observer_reset(rmpc_estimate *e)
 {
     memset(e, 0, sizeof *e);
+    e->gains.force = e->gains.resistance = e->gains.air_brake = 1;
+    for (int i = 0; i < 3; i++) e->gains.covariance[4 * i] = GAINS_PRIOR[i];
     rmpc_chain_init(&e->chain, RMPC_STEP_S);
 }
 
@@ -80,6 +84,25 @@ static void predict(rmpc_estimate *e, const rmpc_line *line)
     e->pipe_acting = pipe_after(e, RMPC_STEP_S);
 }
 
+/* The bias corrects the next seconds. A plan needs to know which force is at fault, to look far ahead. */
+static void learn_gains(rmpc_estimate *e, double missed_mps2)
+{
+    rmpc_gains *g = &e->gains;
+    double terms[3] = {0, -model_whole_train(e->speed_mps).resistance_n,
+                       -e->pipe_acting * MODEL_TRAIN_AIR_BRAKE_N},
+           step[3];
+    for (int i = 0; i < MASSES; i++) terms[model_consist[i] < 0 ? 2 : 0] += e->masses.effort_n[i];
+    for (int i = 0; i < 3; i++) {
+        terms[i] /= MODEL_TRAIN_INERTIA_KG;
+        g->covariance[4 * i] += RMPC_STEP_S / GAINS_MEMORY_S * (GAINS_PRIOR[i] - g->covariance[4 * i]);
+    }
+    missed_mps2 -= terms[0] * (g->force - 1) + terms[1] * (g->resistance - 1) + terms[2] * (g->air_brake - 1);
+    kalman_update(3, g->covariance, terms, GAINS_NOISE_M2_PER_S3 / RMPC_STEP_S, step);
+    g->force = clamp(g->force + step[0] * missed_mps2, 1 / MOST_GAIN, MOST_GAIN);
+    g->resistance = clamp(g->resistance + step[1] * missed_mps2, 1 / MOST_GAIN, MOST_GAIN);
+    g->air_brake = clamp(g->air_brake + step[2] * missed_mps2, 1 / MOST_GAIN, MOST_GAIN);
+}
+
 void rmpc_observer_update(rmpc_estimate *e, const rmpc_line *line, const rmpc_input *in, int anew)
 {
     if (anew) {
@@ -96,9 +119,11 @@ void rmpc_observer_update(rmpc_estimate *e, const rmpc_line *line, const rmpc_in
     e->time_s = in->time_s;
     e->position_m = in->position_m;
     e->speed_mps = rmpc_chain_speed(e->masses.speed_mps);
-    if (tracking && !MODEL_PAPER)
+    if (tracking && !MODEL_PAPER) {
+        learn_gains(e, e->bias_mps2 + (e->speed_mps - expected_mps) / RMPC_STEP_S);
         e->bias_mps2 = clamp(e->bias_mps2 + (e->speed_mps - expected_mps) / (BIAS_TIME_S + RMPC_STEP_S),
                              -OBSERVER_BIAS_MPS2, OBSERVER_BIAS_MPS2);
+    }
     if (e->started) return;
     memcpy(e->command_n, e->masses.effort_n, sizeof e->command_n);
     e->pipe = e->pipe_acting;

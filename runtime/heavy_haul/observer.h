@@ -4,10 +4,17 @@
 
 #include "heavy_haul/chain.h"
 
+/* The train as a whole, beside the nominal one; see PointMass in railmpc's models/point.py. */
+typedef struct {
+    double force, resistance, air_brake;
+    double covariance[3 * 3];
+} rmpc_gains;
+
 typedef struct {
     double time_s, position_m;
     double speed_mps; /* of the centre of mass */
     double bias_mps2; /* the acceleration that the model misses */
+    rmpc_gains gains;
     rmpc_masses masses;
     double command_n[MASSES]; /* the last; like an effort, it leaves out a brake pipe */
     double pipe, pipe_acting; /* the share of the air brakes that a brake pipe is told to have on, and has */

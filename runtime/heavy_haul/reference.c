@@ -6,27 +6,62 @@ int rmpc_reference_init(rmpc_reference *r, rmpc_pool *pool, const rmpc_route *ro
                         const rmpc_limits *limits)
 {
     r->limits = limits;
-    return rmpc_curve_init(&r->curve, pool, route);
+    return rmpc_curve_init(&r->curve, pool, route) && rmpc_plan_init(&r->plan, pool, limits);
 }
 
 void rmpc_reference_reset(rmpc_reference *r)
 {
-    r->cruise = (rmpc_cruise){.speed_mps = HUGE_VAL, .leg = -1};
-    r->curve.has_rebuilt = 0;
+    r->planning = r->curve.has_rebuilt = 0;
     r->restricted_anew = r->limits->line.temporary.limit_mps > 0;
 }
 
-void rmpc_reference_update(rmpc_reference *r, double time_s, double position_m, double speed_mps)
+/* A timed curve gives way when the train is late or meets a limit that the curve does not know. It is taken
+ * up again where the train is back on it, with no such limit ahead. */
+static int is_off_curve(const rmpc_reference *r, const rmpc_estimate *train)
 {
-    const rmpc_waypoint now = {position_m, speed_mps, time_s, 0};
-    if (curve_is_timed(&r->curve)) rmpc_rebuild_update(&r->curve, r->limits, &now, r->restricted_anew);
-    else rmpc_cruise_update(&r->cruise, r->limits, &r->curve, &now);
+    const rmpc_restriction *limit = &r->limits->line.temporary;
+    const rmpc_waypoint given = rmpc_curve_given(&r->curve, train->position_m);
+    const double late_s = train->time_s - given.time_s;
+    if (limit->limit_mps > 0 && train->position_m < limit->to_m + MODEL_TRAIN_LENGTH_M &&
+        limit->from_m < stop_ahead(&r->limits->timetable)->position_m)
+        return 1;
+    if (!r->planning) return late_s > r->limits->settings->late_s;
+    return fabs(late_s) > ON_TIME_S || fabs(train->speed_mps - given.speed_mps) > MET_MPS;
+}
+
+void rmpc_reference_update(rmpc_reference *r, const rmpc_estimate *train, rmpc_output *out)
+{
+    const rmpc_stop *stop = stop_ahead(&r->limits->timetable);
+    const int timed = curve_is_timed(&r->curve);
+    if (timed && MODEL_PAPER_REBUILD) {
+        const rmpc_waypoint now = {train->position_m, greater(train->speed_mps, 0), train->time_s, 0};
+        rmpc_rebuild_update(&r->curve, r->limits, &now, r->restricted_anew);
+    } else {
+        if (!r->planning || r->restricted_anew) r->plan.leg = -1;
+        r->planning = timed ? is_off_curve(r, train) : !r->curve.count || stop->arrival_s > 0;
+    }
     r->restricted_anew = 0;
+    const double due_s = timed ? rmpc_curve_given(&r->curve, stop->position_m).time_s : stop->arrival_s;
+    out->plan_failed = r->planning && !rmpc_plan_update(&r->plan, train, timed ? NULL : &r->curve, due_s);
+    out->curve_rebuilt = timed && (r->planning || curve_is_rebuilt(&r->curve, train->position_m));
+    out->reference_mps = rmpc_reference_speed(r, train->position_m);
 }
 
 double rmpc_reference_speed(const rmpc_reference *r, double position_m)
 {
-    double lowest_mps, highest_mps;
-    rmpc_cruise_range(r->limits, &r->curve, position_m, &lowest_mps, &highest_mps);
-    return clamp(r->cruise.speed_mps, lowest_mps, highest_mps);
+    const double wanted_mps =
+        r->planning ? rmpc_plan_speed(&r->plan, position_m) : rmpc_curve_at(&r->curve, position_m).speed_mps;
+    return lesser(greater(wanted_mps, CREEP_MPS), planned_mps(r->limits, position_m));
+}
+
+double rmpc_reference_effort_n(const rmpc_reference *r, double from_m, double to_m, double speed_mps,
+                               double load_n)
+{
+    const double from_mps = rmpc_reference_speed(r, from_m), to_mps = rmpc_reference_speed(r, to_m);
+    const double correction_mps2 = (from_mps - speed_mps) / greater(CORRECTING_S, MODEL_STAGE_S);
+    const double tracking_n =
+        load_n + MODEL_TRAIN_INERTIA_KG * ((to_mps - from_mps) / MODEL_STAGE_S + correction_mps2);
+    if (!r->planning) return tracking_n;
+    const double planned_n = rmpc_plan_effort_n(&r->plan, from_m, to_m);
+    return to_mps < planned_mps(r->limits, to_m) ? planned_n : lesser(planned_n, tracking_n);
 }

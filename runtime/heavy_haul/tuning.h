@@ -16,15 +16,32 @@
 #define CEILING_BRAKE_SHARE 0.8 /* of the brakes' capacity, leaving some to correct with */
 #define CEILING_RATE_FACTOR 1.4 /* on the planned rate, so that the ceiling lies clear of the reference */
 
-/* The cruising speed */
-#define RUN_UP_MPS2 0.03      /* towards an end speed above the cruising speed; a loaded train manages it */
-#define CRUISE_CELLS 200      /* to the stop; enough to time a leg within seconds */
-#define CRUISE_HALVINGS 14    /* finds the speed within 2 mm/s */
-#define CRUISE_DRIFT_MPS 0.15 /* it seldom moves further between two searches */
-#define TRACTION_SHARE 0.9    /* rate limits and the cost of effort keep the rest from being used */
-#define CRUISE_MEMORY_S 60.0  /* it is smoothed over this, or a fifth of the time left, */
-#define CRUISE_RENEWALS 3     /* and worked out this often in that time */
-#define CREEP_MPS 1.0         /* a target curve or a generous timetable must not strand the train */
+/* The least-energy plan */
+#define PLAN_INTERVAL_S 5.0 /* between two renewals, and about the time in its first cell */
+#define PLAN_SPACING_M 25.0 /* of its table of heights; far less than a train's length */
+#define FIRST_CELL_M                                                                                         \
+    10.0                 /* the shortest at the train, which covers it in a quarter of a minute from rest    \
+                          */
+#define LAST_CELL_M 20.0 /* at the stop; the braking curve shapes the rest */
+#define STOP_GROWTH_FACTOR 4            /* cells grow this much faster from the stop than from the train */
+#define GROWTH_HALVINGS 16              /* finds the cells' growth so that the last one is hardly stretched */
+#define COARSE_CELL_M 400.0             /* a longer cell can hide a limit, so its time is corrected instead */
+#define TIMING_STEP_M 50.0              /* of that correction, */
+#define MOST_TIMING_STEPS 64            /* and the most steps in one cell */
+#define PIPE_NEEDED_MPS 0.5             /* this near its ceiling, a plan may count on a brake pipe */
+#define EXCESS_FADE 0.7                 /* from node to node, of a speed above the ceiling */
+#define FRESH_ITERATIONS 8              /* for the first plan of a leg; the later ones take one each */
+#define PLAN_TRUST_FACTOR 2.0           /* on a node's kinetic energy in one iteration */
+#define FRESH_TIME_VALUE_W_PER_KG 0.3   /* usual for a loaded train with a little slack */
+#define LOWEST_TIME_VALUE_W_PER_KG 1e-3 /* where time is ample */
+#define HIGHEST_TIME_VALUE_W_PER_KG 20.0 /* flat out; far beyond the power of any heavy train */
+#define PLAN_MEMORY_S 60.0               /* the value of time is smoothed over this, */
+#define PLAN_LATENESS_S 10.0             /* and doubles at once for an arrival this late */
+#define PLAN_STIFFNESS_W_PER_KG_S 0.005  /* the least, so that a train with ample time is not late */
+#define CREEP_MPS 1.0 /* a target curve or a generous timetable must not strand the train */
+#define CORRECTING_S                                                                                         \
+    20.0 /* in which an error from a given speed is made up; slower than the drives' ramp                    \
+          */
 
 /* The paper's rebuilding of a curve */
 #define REBUILT_CELLS 50           /* of 100 m */
@@ -44,14 +61,25 @@
 #define MOVING_MPS 0.5          /* below this, friction makes a linear model wrong */
 #define BIAS_TIME_S 15.0        /* longer than the couplers ring, and shorter than a grade lasts */
 #define OBSERVER_BIAS_MPS2 0.15 /* the most; more than any error of load would explain */
-#define CORRECTION_TIME_S 2.0   /* about the lag of the drives; smooths sensor noise */
-#define SPREAD_MPS 10.0         /* masses of one train cannot differ by more */
-#define LARGEST_FORCE_N 1e9     /* beyond any sensor's range */
-#define TICK_TOLERANCE 0.2      /* of a step; a later one spoils the prediction */
+#define GAINS_MEMORY_S 3000.0   /* the load stays, but wind and rail change */
+#define GAINS_NOISE_M2_PER_S3                                                                                \
+    1e-4                      /* the density of the noise in an acceleration, from ringing and sensors       \
+                               */
+#define MOST_GAIN 2.5         /* or its inverse; beyond any error of load or wind */
+#define CORRECTION_TIME_S 2.0 /* about the lag of the drives; smooths sensor noise */
+#define SPREAD_MPS 10.0       /* masses of one train cannot differ by more */
+#define LARGEST_FORCE_N 1e9   /* beyond any sensor's range */
+#define TICK_TOLERANCE 0.2    /* of a step; a later one spoils the prediction */
+
+/* The variances of the gains of force, resistance and air brake. */
+static const double GAINS_PRIOR[] = {0.1 * 0.1, 0.2 * 0.2, 0.2 * 0.2};
 
 /* The MPC */
-#define CURVE_SUBSTEPS 8 /* in a stage, to follow a braking curve into a stop */
-#define LEAD_MPS 1.0     /* the reference leads the train by no more, or it would outweigh every other cost */
+#define EFFORT_BAND_MPS2 2e-4 /* around the planned effort; far less than the resistance */
+#define NO_PRICE_BAND 1e-3    /* keeps an interior in the rows that price effort */
+#define STOPPING_MPS 3.0      /* on the braking curve into a stop, the prices fade from twice this */
+#define CURVE_SUBSTEPS 8      /* in a stage, to follow a braking curve into a stop */
+#define LEAD_MPS 1.0 /* the reference leads the train by no more, or it would outweigh every other cost */
 #define SPEED_RANGE_MPS 20.0 /* below the ceiling; a near bound takes fewer iterations than a far one */
 
 /* The GPC and the fuzzy PID */
@@ -74,8 +102,7 @@
 #define HELD_BACK_MPS2 0.02        /* a command this far from the one asked for stops the integral */
 
 /* What a controller asks of the handling */
-#define PLANNED_AIR_SHARE 0.35  /* of full service; a light application, which can be deepened */
-#define COUPLER_LIMIT_SHARE 0.9 /* caps the drives; the laws ease off before that */
+
 #define ASTRAY_MPS 1.0          /* from the target curve, beyond which its applications no longer fit */
 #define SPENT_SHARE 0.9         /* of the dynamic brake, with too little left to hold the train */
 #define LEAST_MARGIN_MPS 0.05   /* the handling counts its excess in margins, so there must be one */

@@ -2,7 +2,7 @@
 #include "heavy_haul/actuators.h"
 
 /* They hold nothing: the estimate has the last command. */
-rmpc_actuators *rmpc_actuators_create(rmpc_pool *pool, const rmpc_situation *s)
+rmpc_actuators *rmpc_actuators_create(rmpc_pool *pool, rmpc_situation *s)
 {
     return (void)s, rmpc_pool_take(pool, 1, 1);
 }

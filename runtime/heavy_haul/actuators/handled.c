@@ -11,22 +11,24 @@ struct rmpc_actuators {
     double time_s;
 };
 
-rmpc_actuators *rmpc_actuators_create(rmpc_pool *pool, const rmpc_situation *s)
+rmpc_actuators *rmpc_actuators_create(rmpc_pool *pool, rmpc_situation *s)
 {
-    const rmpc_style style = {
-        .step_s = RMPC_STEP_S,
-        .ramp_n_per_s = MODEL_LOCOMOTIVES * s->settings.effort_rate_n_per_s,
-        .max_traction_n = COUPLER_LIMIT_SHARE * s->settings.coupler_limit_n / MODEL_WORST_COUPLER_SHARE,
-        .max_dynamic_brake_n = COUPLER_LIMIT_SHARE * s->settings.coupler_limit_n / MODEL_WORST_COUPLER_SHARE,
-        .air = PLANNED_AIR_SHARE,
-        .acceleration_mps2 = lesser(MODEL_MAX_ACCELERATION_MPS2, 10),
-        .braking_mps2 = lesser(s->settings.braking_mps2, MODEL_MAX_DECELERATION_MPS2),
-        .margin_mps = greater(s->settings.speed_margin_mps, LEAST_MARGIN_MPS),
-        .learns_gains = 1,
-        .dropout_share = MODEL_LOCOMOTIVES > 2 ? 1.0 / MODEL_LOCOMOTIVES : 0};
+    const double most_n =
+        MODEL_HANDLED_COUPLER_SHARE * s->settings.coupler_limit_n / MODEL_WORST_COUPLER_SHARE;
+    const rmpc_style style = {.step_s = RMPC_STEP_S,
+                              .ramp_n_per_s = MODEL_LOCOMOTIVES * s->settings.effort_rate_n_per_s,
+                              .max_traction_n = most_n,
+                              .max_dynamic_brake_n = most_n,
+                              .air = MODEL_HANDLED_AIR_SHARE,
+                              .acceleration_mps2 = lesser(MODEL_MAX_ACCELERATION_MPS2, 10),
+                              .braking_mps2 = lesser(s->settings.braking_mps2, MODEL_MAX_DECELERATION_MPS2),
+                              .margin_mps = greater(s->settings.speed_margin_mps, LEAST_MARGIN_MPS),
+                              .learns_gains = 1,
+                              .dropout_share = MODEL_LOCOMOTIVES > 2 ? 1.0 / MODEL_LOCOMOTIVES : 0};
     rmpc_actuators *a = rmpc_pool_take(pool, 1, sizeof *a);
     if (!a || !rmpc_body_init(&a->handling, pool, &body, &s->limits.line, &s->limits.timetable)) return NULL;
     rmpc_body_set_style(&a->handling, &style);
+    s->limits.handled = &a->handling.ceiling;
     return a;
 }
 
@@ -78,6 +80,7 @@ static void issue(const rmpc_actuators *a, const rmpc_situation *s, const double
 /* The curve's own application, or the smallest one for a train that is running away from the curve. */
 static double planned_air(const rmpc_actuators *a, const rmpc_situation *s, double wanted_n)
 {
+    if (s->reference.planning) return NO_PLANNED_AIR;
     const rmpc_waypoint target = rmpc_curve_at(&s->reference.curve, s->train.position_m);
     const double over_mps = s->train.speed_mps - target.speed_mps;
     if (target.air_brake > 0 && over_mps > -ASTRAY_MPS) return target.air_brake;

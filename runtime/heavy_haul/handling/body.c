@@ -18,8 +18,9 @@ double rmpc_body_traction_n(const rmpc_handling *h, double position_m, double sp
     const rmpc_body *body = h->body;
     const double total_resistance_n = rmpc_body_resistance_n(h, position_m, 0, speed_mps);
     const double needed_n = total_resistance_n + CRAWL_ACCELERATION_MPS2 * body->inertia_kg;
-    const double chosen_n =
-        speed_mps < CRAWL_MPS ? greater(h->style.max_traction_n, needed_n) : h->style.max_traction_n;
+    const double chosen_n = speed_mps < CRAWL_MPS || h->style.always_climbs
+                                ? greater(h->style.max_traction_n, needed_n)
+                                : h->style.max_traction_n;
     const double comfortable_n =
         greater(total_resistance_n + h->style.acceleration_mps2 * body->inertia_kg, 0);
     return lesser(lesser(chosen_n, comfortable_n), rmpc_body_effort_n(body, body->traction_n, speed_mps));

@@ -90,9 +90,11 @@ double rmpc_brake_pipe_reduction(const rmpc_handling *h, double time_s, double p
 
     const double share = planned(h, position_m + speed_mps * (wait_s - step_s), speed_mps);
     const double excess = excess_mps(h, position_m, speed_mps, 0, wait_s, share) / h->style.margin_mps;
-    const int gaining = rmpc_body_resistance_n(h, position_m, 0, speed_mps) +
-                            h->now.drive_gain * rmpc_body_dynamic_n(h, speed_mps) <
-                        0;
+    /* A dynamic brake fades at walking pace, which is no reason to stay there. */
+    const int gaining =
+        rmpc_body_resistance_n(h, position_m, 0, speed_mps) +
+            h->now.drive_gain * rmpc_body_dynamic_n(h, greater(speed_mps, body->lowest_release_mps)) <
+        0;
     *easing = gaining && recharging_s > 0 ? -1 : clamp(recharging_s > 0 ? -excess : 1 - 2 * excess, -1, 1);
     return recharging_s <= 0 &&
                    excess > (usable && h->now.drive_n <= 0 ? APPLY_MARGINS : FORCED_APPLY_MARGINS)

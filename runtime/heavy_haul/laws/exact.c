@@ -27,6 +27,7 @@ static void set_parameters(rmpc_ocp_parameters *p, const rmpc_preview *preview, 
     memcpy((char *)p + offsetof(rmpc_ocp_parameters, kf), &preview->weights, sizeof preview->weights);
     p->reference = ahead->reference_mps;
     p->free = k < MOVES;
+    p->steps = held_steps(k);
     for (int i = 0; k < STAGES && i < MASSES; i++) { /* the paper takes drag at the measured speeds */
         const double mean = ahead->mean_mps, speed = MODEL_PAPER ? s->train.masses.speed_mps[i] : mean;
         p->load[i] = (ahead->load_n[i] - model_drag_n_per_mps2[i] * mean * mean) / MODEL_EFFORT_UNIT_N;
@@ -48,6 +49,15 @@ static void bound_efforts(rmpc_stage *stage, const rmpc_preview *preview, const 
         stage->constraint_max.rate[j] = k < MOVES ? rate : SOLVER_FAR;
         stage->constraint_min.rate[j] = -stage->constraint_max.rate[j];
     }
+#if !MODEL_PAPER
+    const rmpc_economy free = rmpc_preview_economy(preview, k);
+    stage->constraint_min.total = free.total_low;
+    stage->constraint_max.total = free.total_high;
+    for (int j = 0; j < MODEL_LOCOMOTIVES; j++) {
+        stage->constraint_min.opposing[j] = free.drive_low;
+        stage->constraint_max.opposing[j] = free.drive_high;
+    }
+#endif
 }
 
 static void bound_states(rmpc_stage *stage, const rmpc_preview_stage *ahead, const rmpc_settings *settings,

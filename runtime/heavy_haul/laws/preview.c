@@ -4,7 +4,8 @@
 
 rmpc_weights rmpc_preview_weights(const rmpc_settings *s)
 {
-    return (rmpc_weights){s->kf, s->kv, s->ke, s->kb, s->kd, MODEL_FORCE_UNIT_N / (s->coupler_limit_n / 2)};
+    return (rmpc_weights){s->kf, s->kv, s->ke, s->kb, s->kd, MODEL_FORCE_UNIT_N / (s->coupler_limit_n / 2),
+                          s->ke};
 }
 
 /* Move the last prediction on by a step, and make it start from the measured speed. */
@@ -58,12 +59,24 @@ void rmpc_preview_update(rmpc_preview *preview, const rmpc_situation *s)
                 &s->limits.line, front_m + (MODEL_PAPER ? 0 : travel_m / 2), stage->mean_mps,
                 train->bias_mps2, pipe_after(train, (k + 0.5) * MODEL_STAGE_S), stage->load_n);
             front_m += travel_m;
+            const double from_m = on_curve_m;
             on_curve_m = along_curve(&s->limits, on_curve_m, speed[k], speed[k + 1]);
+            stage->effort_n = 0;
+            for (int i = 0; i < MASSES; i++)
+                stage->effort_n += stage->load_n[i] + model_viscous_n_per_mps[i] * stage->mean_mps;
+            stage->effort_n =
+                rmpc_reference_effort_n(reference, from_m, on_curve_m, speed[k], stage->effort_n);
         }
         stage->aim_n = MODEL_WORST_COUPLER_SHARE * rmpc_limits_traction_n(&s->limits, total_resistance_n);
     }
 
     preview->weights = rmpc_preview_weights(&s->settings);
+    const double stopping_mps =
+        passes_end(&s->limits.timetable)
+            ? HUGE_VAL
+            : speed_after(0, s->settings.braking_mps2,
+                          stop_ahead(&s->limits.timetable)->position_m - train->position_m);
+    preview->weights.economy *= clamp(stopping_mps / STOPPING_MPS - 1, 0, 1);
     if (s->settings.dynamic_kv_width_mps > 0) { /* (9) */
         const double ratio = (speed[0] - rmpc_reference_speed(reference, train->position_m)) /
                              s->settings.dynamic_kv_width_mps;
@@ -89,6 +102,16 @@ void rmpc_preview_efforts(const rmpc_preview *preview, const rmpc_situation *s, 
         low_n[i] = lesser(low_n[i], s->train.command_n[i] + reach_n);
         high_n[i] = greater(high_n[i], s->train.command_n[i] - reach_n);
     }
+}
+
+rmpc_economy rmpc_preview_economy(const rmpc_preview *preview, int move)
+{
+    const double per_n = preview->weights.economy * held_steps(move) / MODEL_TRAIN_MASS_KG;
+    const double effort_n = preview->stages[move].effort_n, total = per_n * effort_n;
+    const double band = greater(per_n * EFFORT_BAND_MPS2 * MODEL_TRAIN_MASS_KG, NO_PRICE_BAND);
+    const double far = 1 + per_n * MODEL_PEAK_TRACTION * MODEL_TRAIN_INERTIA_KG * 2;
+    return (rmpc_economy){per_n, total - band, total + band, effort_n < 0 ? -far : -NO_PRICE_BAND,
+                          effort_n < 0 ? NO_PRICE_BAND : far};
 }
 
 int rmpc_preview_finish(rmpc_preview *preview, int iterations, rmpc_output *out)

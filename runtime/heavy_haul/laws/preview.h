@@ -11,6 +11,7 @@
 typedef struct {
     double reference_mps, ceiling_mps, aim_n;
     double mean_mps, load_n[MASSES];
+    double effort_n; /* in all, as planned */
 } rmpc_preview_stage;
 
 typedef struct {
@@ -26,6 +27,17 @@ void rmpc_preview_update(rmpc_preview *preview, const rmpc_situation *s);
 /* (4): each mass's effort in a move, widened where a locomotive's rate could not reach its curves. */
 void rmpc_preview_efforts(const rmpc_preview *preview, const rmpc_situation *s, int move, double *low_n,
                           double *high_n);
+
+/* The steps for which a move is held. */
+static inline int held_steps(int move) { return move < MOVES - 1 ? 1 : move < MOVES ? STAGES - move : 0; }
+
+/* What is free of ocp/heavy_haul/cost.py's prices in a move: the total effort and any one locomotive's, each
+ * times `per_n`, which gives the size of a newton in the solver's rows. */
+typedef struct {
+    double per_n, total_low, total_high, drive_low, drive_high;
+} rmpc_economy;
+
+rmpc_economy rmpc_preview_economy(const rmpc_preview *preview, int move);
 
 /* Take a solver's count of iterations, and put out the speeds that it predicted. 0 if it failed. */
 int rmpc_preview_finish(rmpc_preview *preview, int iterations, rmpc_output *out);

@@ -73,10 +73,9 @@ static void respond(rmpc_law *law, const rmpc_situation *s, int input)
     simulate(law, &s->stage, &rest, unit, law->path);
 }
 
-/* The last move is paid for until the horizon ends. */
 static void add_effort_cost(rmpc_law *law, const rmpc_weights *weights, int input)
 {
-    const int move = input / SHAPES, steps = move == MOVES - 1 ? STAGES - move : 1;
+    const int move = input / SHAPES, steps = held_steps(move);
     double effort_n[MASSES], by_effort[MASSES];
     for (int i = 0; i < MASSES; i++) effort_n[i] = model_shapes_n[i * SHAPES + input % SHAPES];
     model_effort_gradient(weights, effort_n, by_effort);
@@ -199,6 +198,32 @@ static void bound_states(rmpc_law *law, const rmpc_settings *settings, int k)
     }
 }
 
+/* The rows that price the total effort and each consist's, and the price of the wagons' brakes. */
+static void price_efforts(rmpc_law *law, int move)
+{
+    const rmpc_economy free = rmpc_preview_economy(&law->preview, move);
+    rmpc_ocp_constraints *low = &law->stages->constraint_min, *high = &law->stages->constraint_max;
+    double by_effort[MASSES], total = 0;
+    model_air_brake_gradient(&law->preview.weights, by_effort);
+    for (int shape = 0; shape < SHAPES; shape++) {
+        const int j = move * SHAPES + shape, row = move * MODEL_CONSISTS + shape;
+        double size = 0;
+        for (int i = 0; i < MASSES; i++) {
+            size += free.per_n * model_shapes_n[i * SHAPES + shape];
+            law->stages->parameters.slope[j] +=
+                held_steps(move) * by_effort[i] * model_shapes_n[i * SHAPES + shape];
+        }
+        law->matrix[j][ROW(total) + move] = size;
+        total += size * law->plan[j];
+        if (shape >= MODEL_CONSISTS) continue;
+        law->matrix[j][ROW(opposing) + row] = size;
+        low->opposing[row] = free.drive_low - size * law->plan[j];
+        high->opposing[row] = free.drive_high - size * law->plan[j];
+    }
+    low->total[move] = free.total_low - total;
+    high->total[move] = free.total_high - total;
+}
+
 static void set_cost(rmpc_law *law)
 {
     rmpc_ocp_parameters *p = &law->stages->parameters;
@@ -219,6 +244,7 @@ int rmpc_law_efforts(rmpc_law *law, const rmpc_situation *s, double *effort_n, r
     bound_inputs(law, s);
     simulate(law, &s->stage, &s->train.masses, law->plan, law->path);
     set_cost(law);
+    for (int k = 0; k < MOVES; k++) price_efforts(law, k);
     for (int k = 0; k < STAGES; k++) bound_states(law, &s->settings, k);
     memset(&stage->input, 0, sizeof stage->input);
     memset(&stage->costate, 0, sizeof stage->costate);

@@ -1,0 +1,1 @@
+"""Schedules and plans within the limits that the heavy-haul controller keeps."""

@@ -1,0 +1,51 @@
+"""Least-energy runs of a heavy-haul train: one that the controller can drive, and the least possible."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...models.journey import Journey
+from ...models.line import Line
+from ...models.train import Train
+from ...ocp.heavy_haul.settings import HeavyHaulSettings
+from ..point_mass.fastest import Restraint, fastest
+from ..point_mass.optimal import optimal
+from ..point_mass.plan import Plan
+from ..point_mass.timing import arrivals_from, leg_times_s
+from .limits import restrained
+from .timetable import timetable
+
+_BUILD_UP_S = 20.0  # at each start; a rigid train with no limit on its effort rate gains this on a real one
+
+
+def drivable(
+    train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings
+) -> tuple[tuple[Train, Line, Journey, Restraint], tuple[str, ...]]:
+    """The task for a plan that the controller can follow, on the schedule that a run would have, with notes."""
+    times = timetable(train, line, replace(journey, reference=None), settings)
+    assert times.due_s is not None
+    arrivals_s = journey.arrivals_s and tuple(times.due_s)
+    journey = replace(journey, time_s=float(times.due_s[-1]), arrivals_s=arrivals_s)
+    return restrained(train, journey.restricting(line), journey, settings), times.notes
+
+
+def least_possible(
+    train: Train,
+    nominal: Train,
+    line: Line,
+    journey: Journey,
+    settings: HeavyHaulSettings,
+    arrivals_s: Sequence[float],
+) -> Plan:
+    """The yardstick for a run of `train` with these arrivals: the controller's margins, but no other rule."""
+    train, line, journey, restraint = restrained(train, line, journey, settings)
+    restraint = replace(restraint, drive_rate_n_per_s=math.inf)
+    shortest_s = leg_times_s(journey, fastest(train, line, journey, restraint).arrivals_s)
+    starts = np.array([journey.start_speed_mps == 0, *[True] * len(journey.dwell_s)])
+    due_s = arrivals_from(
+        journey, np.maximum(leg_times_s(journey, tuple(arrivals_s)) - _BUILD_UP_S * starts, shortest_s)
+    )
+    journey = replace(journey, time_s=due_s[-1], arrivals_s=tuple(due_s))
+    return optimal(train, line, journey, restraint, restrained(nominal, line, journey, settings)[0])

@@ -1,0 +1,66 @@
+"""The arrivals that the heavy-haul controller is given."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...models.errors import InputError
+from ...models.journey import Journey
+from ...models.line import Array, Line
+from ...models.train import Train
+from ...ocp.heavy_haul.settings import HeavyHaulSettings
+from ..point_mass.driving_rules import check_recharging, lost_to_brake_pipe_s
+from ..point_mass.fastest import fastest
+from ..point_mass.timing import arrivals_from, leg_times_s, running_times_s
+from .limits import flat_out_s, handled_drive_n, restrained
+
+_AGREEING = 0.01  # of its whole time, between a curve and a timetable
+
+
+@dataclass(frozen=True)
+class Timetable:
+    journey: Journey  # as the controller gets it
+    due_s: Array | None  # None if a curve alone sets the pace
+    notes: tuple[str, ...] = ()
+
+
+def timetable(train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings) -> Timetable:
+    """A curve keeps its times, counted from the start, unless the task gives others."""
+    fastest(train, line, journey)  # refuses in the train's own terms
+    quickest, curve = fastest(*restrained(train, line, journey, settings)), journey.reference
+    lost_to_brake_pipe_s(quickest, handled_drive_n(train, settings))  # refuses what its rules forbid
+    if curve is not None and curve.time_s is not None:
+        times_s = np.maximum(curve.time_s - np.interp(journey.start_m, curve.position_m, curve.time_s), 0)
+        own_s = np.interp(journey.stops_m, curve.position_m, times_s)
+        due_s = journey.arrivals_s or (*own_s[:-1], journey.time_s or own_s[-1])
+        agrees = np.allclose(due_s, own_s, rtol=0, atol=_AGREEING * own_s[-1])
+        journey = replace(journey, reference=replace(curve, time_s=times_s if agrees else None))
+        if agrees:
+            return Timetable(journey, None if journey.time_s is None else np.array(due_s))
+    if journey.time_s is None and curve is not None:
+        return Timetable(journey, None)
+
+    running_s = running_times_s(quickest, journey, " at the controller's margins")
+    if journey.temporary_limit:
+        line = journey.restricting(line)
+        with suppress(InputError):  # the train is already too fast for it, which the run will show
+            quickest = fastest(*restrained(train, line, journey, settings))
+    shortest_s, notes = flat_out_s(train, line, quickest, settings), []
+    if journey.time_s is None:
+        running_s = shortest_s + journey.slack * leg_times_s(journey, quickest.arrivals_s)
+        notes.append(
+            f"no time was given, so the run has {100 * journey.slack:g}% slack over the fastest that the "
+            f"controller can drive: {arrivals_from(journey, running_s)[-1]:.0f} s"
+        )
+    elif journey.arrivals_s is None:
+        running_s = shortest_s * running_s.sum() / shortest_s.sum()
+    check_recharging(quickest.course, running_s)
+    late_s = 0.0
+    for stop_m, lacking_s in zip(journey.stops_m, shortest_s - running_s, strict=True):
+        if (late_s := max(late_s + lacking_s, 0)) >= 1:
+            notes.append(
+                "the time is too short for the controller, "
+                f"so it will be about {late_s:.0f} s late at {stop_m:g} m"
+            )
+    return Timetable(journey, arrivals_from(journey, running_s), tuple(notes))

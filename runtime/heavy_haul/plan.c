@@ -1,0 +1,207 @@
+#include "heavy_haul/plan.h"
+
+#include <string.h>
+
+#include "common/bisection.h"
+
+int rmpc_plan_init(rmpc_plan *plan, rmpc_pool *pool, const rmpc_limits *limits)
+{
+    double centre_m[MASSES], share[MASSES];
+    for (int i = 0; i < MASSES; i++) {
+        const double head_m = i ? model_tail_m[i - 1] : 0;
+        centre_m[i] = (head_m + model_tail_m[i]) / 2;
+        share[i] = model_weight_n_per_m[i] * (model_tail_m[i] - head_m) / MODEL_TRAIN_WEIGHT_N;
+    }
+    const rmpc_mass_distribution mass = {MASSES, centre_m, share, greater(MODEL_TRAIN_LENGTH_M / MASSES, 1)};
+    const double end_m = limits->timetable.stops[limits->timetable.count - 1].position_m;
+    plan->limits = limits;
+    return rmpc_heights_init(&plan->heights, pool, &limits->line, mass, end_m, PLAN_SPACING_M) &&
+           (plan->solver = rmpc_least_energy_create(pool, PLAN_CELLS));
+}
+
+/* Cells grow from the train and from the stop. Returns where the last one ends. */
+static double spread(rmpc_node *nodes, double stop_m, double first_m, double growth)
+{
+    const double last_m = lesser(first_m, LAST_CELL_M);
+    for (rmpc_node *node = nodes; node < nodes + PLAN_CELLS; node++) {
+        const double shrinking = STOP_GROWTH_FACTOR * growth, left_m = greater(stop_m - node->position_m, 0);
+        node[1].position_m =
+            node->position_m + lesser(first_m + growth * (node->position_m - nodes->position_m),
+                                      (last_m + shrinking * left_m) / (1 + shrinking));
+    }
+    return nodes[PLAN_CELLS].position_m;
+}
+
+/* Unlike eco-drive's grid it needs no node at each change of limit or grade, which a long train blurs. */
+static void lay_grid(rmpc_node *nodes, const rmpc_estimate *train, double stop_m)
+{
+    nodes->position_m = lesser(train->position_m, stop_m - 1);
+    const double first_m = lesser(greater(train->speed_mps * PLAN_INTERVAL_S, FIRST_CELL_M),
+                                  (stop_m - nodes->position_m) / PLAN_CELLS);
+    rmpc_bisection growth = {0, 1, GROWTH_HALVINGS};
+    while (growth.halvings) bisect(&growth, spread(nodes, stop_m, first_m, midpoint(&growth)) < stop_m);
+    spread(nodes, stop_m, first_m, growth.low);
+    nodes[PLAN_CELLS].position_m = stop_m;
+}
+
+static double ceiling_mps(const rmpc_plan *plan, const rmpc_curve *curve, double position_m)
+{
+    const double given_mps = curve ? rmpc_curve_given(curve, position_m).speed_mps : HUGE_VAL;
+    return lesser(planned_mps(plan->limits, position_m), greater(given_mps, CREEP_MPS));
+}
+
+/* The force that holds a speed, as the drives of the nominal train would give it. */
+static double load_n(const rmpc_plan *plan, double speed_mps, double slope)
+{
+    const double resistance_n = plan->gains.resistance * model_whole_train(speed_mps).resistance_n;
+    return (resistance_n + MODEL_TRAIN_WEIGHT_N * slope) / plan->gains.force;
+}
+
+/* The speed after pulling as hard as the limits allow. */
+static double pulled_mps(const rmpc_plan *plan, double speed_mps, double from_m, double length_m)
+{
+    const double holding_n =
+        load_n(plan, speed_mps, heights_slope(&plan->heights, from_m, from_m + length_m));
+    const double traction_n =
+        lesser(model_whole_train(speed_mps).traction_n, rmpc_limits_traction_n(plan->limits, holding_n));
+    const double rate_mps2 = plan->gains.force * (traction_n - holding_n) / MODEL_TRAIN_INERTIA_KG;
+    return greater(speed_after(speed_mps, lesser(rate_mps2, MODEL_MAX_ACCELERATION_MPS2), length_m),
+                   CREEP_MPS);
+}
+
+/* The time that the nodes' speeds take once every limit and hill between them is heeded. With `flat_out` the
+ * speeds are first made as high as they can be. */
+static double running_time_s(rmpc_plan *plan, const rmpc_curve *curve, int flat_out)
+{
+    double time_s = 0, speed_mps = plan->nodes->speed_mps;
+    for (rmpc_node *node = plan->nodes; node < plan->nodes + PLAN_CELLS; node++) {
+        const int steps = (int)lesser(ceil(cell_length_m(node) / TIMING_STEP_M), MOST_TIMING_STEPS);
+        const double step_m = cell_length_m(node) / steps, from_mps = node->speed_mps;
+        for (int i = 1; i <= steps; i++) {
+            const double end_m = node->position_m + i * step_m;
+            const double wanted_mps =
+                flat_out ? HUGE_VAL : speed_between(from_mps, node[1].speed_mps, (double)i / steps);
+            const double next_mps = lesser(lesser(wanted_mps, ceiling_mps(plan, curve, end_m)),
+                                           pulled_mps(plan, speed_mps, end_m - step_m, step_m));
+            time_s += cell_time_s(speed_mps, next_mps, step_m);
+            speed_mps = next_mps;
+        }
+        if (flat_out && !node[1].given) node[1].speed_mps = speed_mps;
+    }
+    return time_s;
+}
+
+/* The slope and the ceiling of each node. A train that is above its ceiling comes down to it gently. */
+static void survey(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve *curve)
+{
+    rmpc_node *nodes = plan->nodes, *last = nodes + PLAN_CELLS;
+    nodes->given = last->given = 1;
+    nodes->speed_mps = greater(train->speed_mps, 0);
+    last->speed_mps = last->ceiling_mps = ceiling_mps(plan, curve, last->position_m);
+    double excess_mps = greater(nodes->speed_mps - ceiling_mps(plan, curve, nodes->position_m), 0);
+    for (rmpc_node *node = nodes; node < last; node++, excess_mps *= EXCESS_FADE) {
+        const double around_m = greater(cell_length_m(node) - COARSE_CELL_M, 0) / 2;
+        node->slope = heights_slope(&plan->heights, node->position_m, node[1].position_m);
+        node->price = 1;
+        node->ceiling_mps = 0;
+        for (int side = -1; side <= 1; side++)
+            node->ceiling_mps = greater(
+                node->ceiling_mps, excess_mps + ceiling_mps(plan, curve, node->position_m + side * around_m));
+    }
+}
+
+static double speed_at(const rmpc_node *nodes, double position_m)
+{
+    const rmpc_node *node = &nodes[row_at(nodes, sizeof *nodes, PLAN_CELLS, position_m)];
+    return speed_between(node->speed_mps, node[1].speed_mps,
+                         clamp((position_m - node->position_m) / cell_length_m(node), 0, 1));
+}
+
+/* The forces that each cell may use, at the speeds that the nodes have. Returns their time. The handling
+ * applies a brake pipe only to stay under the ceiling. */
+static double limit_forces(rmpc_plan *plan)
+{
+    double time_s = 0;
+    for (rmpc_node *node = plan->nodes; node < plan->nodes + PLAN_CELLS; node++) {
+        const double speed_mps = speed_between(node->speed_mps, node[1].speed_mps, 0.5);
+        node->max_traction_mps2 = rmpc_limits_traction_n(plan->limits, load_n(plan, speed_mps, node->slope)) /
+                                  MODEL_TRAIN_INERTIA_KG;
+        node->max_electric_brake_mps2 = plan->limits->aimed_traction_n / MODEL_TRAIN_INERTIA_KG;
+        const int needed = node[1].speed_mps > node[1].ceiling_mps - PIPE_NEEDED_MPS;
+        node->max_air_brake_mps2 = !MODEL_CONVENTIONAL || needed ? MODEL_AIR_BRAKE : 0;
+        time_s += cell_time_s(node->speed_mps, node[1].speed_mps, cell_length_m(node));
+    }
+    return time_s;
+}
+
+/* `learning` is the share by which the usual value of time moves to the plan's. */
+static int iterate(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve *curve, double left_s,
+                   double learning)
+{
+    const double unseen_s = running_time_s(plan, curve, 0) - limit_forces(plan),
+                 usual = plan->usual_time_value;
+    rmpc_goal goal = {.running_time_s = left_s - unseen_s,
+                      .time_value = usual,
+                      .stiffness = greater(usual / PLAN_LATENESS_S, PLAN_STIFFNESS_W_PER_KG_S),
+                      .trust = PLAN_TRUST_FACTOR,
+                      .care = 1,
+                      .force_gain = plan->gains.force,
+                      .resistance_gain = plan->gains.resistance,
+                      .drive_rate_mps3 = MODEL_LOCOMOTIVES * plan->limits->settings->effort_rate_n_per_s /
+                                         MODEL_TRAIN_INERTIA_KG,
+                      .aimed_traction_mps2 = plan->limits->aimed_traction_n / MODEL_TRAIN_INERTIA_KG};
+    for (int j = 0; j < MODEL_LOCOMOTIVES; j++)
+        goal.drive_mps2 += train->command_n[model_locomotive_mass[j]] / MODEL_TRAIN_INERTIA_KG;
+    goal.drive_mps2 = greater(goal.drive_mps2, -model_whole_train(plan->nodes->speed_mps).dynamic_brake_n /
+                                                   MODEL_TRAIN_INERTIA_KG);
+    plan->time_value = greater(plan->time_value, usual);
+    if (rmpc_least_energy_iterate(plan->solver, plan->nodes, &goal, &plan->time_value) < 0) return 0;
+    plan->usual_time_value = clamp(usual + learning * (plan->time_value - usual), LOWEST_TIME_VALUE_W_PER_KG,
+                                   HIGHEST_TIME_VALUE_W_PER_KG);
+    return 1;
+}
+
+int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve *ceiling, double due_s)
+{
+    const rmpc_timetable *timetable = &plan->limits->timetable;
+    const int fresh = plan->leg != timetable->leg;
+    const double since_s = train->time_s - plan->made_s;
+    if (!fresh && within(since_s, 0, PLAN_INTERVAL_S - RMPC_STEP_S / 2)) return 1;
+    memcpy(plan->before, plan->nodes, sizeof plan->before);
+    plan->leg = timetable->leg;
+    plan->made_s = train->time_s;
+    plan->gains = train->gains;
+    lay_grid(plan->nodes, train, stop_ahead(timetable)->position_m);
+    survey(plan, train, ceiling);
+
+    /* What cannot be made up is not asked for. */
+    const double shortest_s = running_time_s(plan, ceiling, 1),
+                 left_s = greater(due_s - train->time_s, shortest_s);
+    for (rmpc_node *node = plan->nodes + 1; node < plan->nodes + PLAN_CELLS; node++)
+        node->speed_mps = fresh ? node->speed_mps * shortest_s / left_s
+                                : lesser(speed_at(plan->before, node->position_m), node->ceiling_mps);
+    if (!fresh) return iterate(plan, train, ceiling, left_s, lesser(since_s / PLAN_MEMORY_S, 1));
+
+    int solved = 0;
+    plan->time_value = plan->usual_time_value = FRESH_TIME_VALUE_W_PER_KG;
+    for (int i = 0; i < FRESH_ITERATIONS; i++) solved |= iterate(plan, train, ceiling, left_s, 0.5);
+    return solved;
+}
+
+double rmpc_plan_speed(const rmpc_plan *plan, double position_m) { return speed_at(plan->nodes, position_m); }
+
+double rmpc_plan_effort_n(const rmpc_plan *plan, double from_m, double to_m)
+{
+    double work_j = 0, length_m = 0;
+    const rmpc_node *node = &plan->nodes[row_at(plan->nodes, sizeof *node, PLAN_CELLS, from_m)];
+    do {
+        const double from = node->speed_mps, to = node[1].speed_mps;
+        const double part_m =
+            greater(lesser(to_m, node[1].position_m) - greater(from_m, node->position_m), 1e-3);
+        const double inertial_n = MODEL_TRAIN_INERTIA_KG * cell_acceleration(from, to, cell_length_m(node));
+        work_j += part_m *
+                  (inertial_n / plan->gains.force + load_n(plan, speed_between(from, to, 0.5), node->slope));
+        length_m += part_m;
+    } while (++node < plan->nodes + PLAN_CELLS && node->position_m < to_m);
+    return work_j / length_m;
+}
