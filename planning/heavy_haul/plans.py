@@ -23,7 +23,7 @@ _BUILD_UP_S = 20.0  # at each start; a rigid train with no limit on its effort r
 def drivable(
     train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings
 ) -> tuple[tuple[Train, Line, Journey, Restraint], tuple[str, ...]]:
-    """The task for a plan that the controller can follow, on the schedule that a run would have, with notes."""
+    """The task for a plan that the controller can follow, on the schedule of a run, with notes."""
     times = timetable(train, line, replace(journey, reference=None), settings)
     assert times.due_s is not None
     arrivals_s = journey.arrivals_s and tuple(times.due_s)

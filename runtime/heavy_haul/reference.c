@@ -58,9 +58,15 @@ double rmpc_reference_effort_n(const rmpc_reference *r, double from_m, double to
                                double load_n)
 {
     const double from_mps = rmpc_reference_speed(r, from_m), to_mps = rmpc_reference_speed(r, to_m);
-    const double correction_mps2 = (from_mps - speed_mps) / greater(CORRECTING_S, MODEL_STAGE_S);
-    const double tracking_n =
-        load_n + MODEL_TRAIN_INERTIA_KG * ((to_mps - from_mps) / MODEL_STAGE_S + correction_mps2);
+    /* By distance, so that on the way into a stop the two add up to the braking that ends there. */
+    const double left_m =
+        passes_end(&r->limits->timetable) ? HUGE_VAL : stop_ahead(&r->limits->timetable)->position_m - from_m;
+    const double correcting_m =
+        lesser(greater(CORRECTING_S, MODEL_STAGE_S) * (from_mps + speed_mps) / 2, left_m);
+    const double rate_mps2 =
+        cell_acceleration(from_mps, to_mps, greater(lesser(to_m - from_m, left_m), SHORTEST_REACH_M)) +
+        cell_acceleration(speed_mps, from_mps, greater(correcting_m, SHORTEST_REACH_M));
+    const double tracking_n = load_n + MODEL_TRAIN_INERTIA_KG * rate_mps2;
     if (!r->planning) return tracking_n;
     const double planned_n = rmpc_plan_effort_n(&r->plan, from_m, to_m);
     return to_mps < planned_mps(r->limits, to_m) ? planned_n : lesser(planned_n, tracking_n);

@@ -38,7 +38,8 @@
 #define PLAN_MEMORY_S 60.0               /* the value of time is smoothed over this, */
 #define PLAN_LATENESS_S 10.0             /* and doubles at once for an arrival this late */
 #define PLAN_STIFFNESS_W_PER_KG_S 0.005  /* the least, so that a train with ample time is not late */
-#define CREEP_MPS 1.0 /* a target curve or a generous timetable must not strand the train */
+#define CREEP_MPS 1.0        /* a target curve or a generous timetable must not strand the train */
+#define SHORTEST_REACH_M 0.2 /* a change of speed is never asked for in less */
 #define CORRECTING_S                                                                                         \
     20.0 /* in which an error from a given speed is made up; slower than the drives' ramp                    \
           */
@@ -75,11 +76,14 @@
 static const double GAINS_PRIOR[] = {0.1 * 0.1, 0.2 * 0.2, 0.2 * 0.2};
 
 /* The MPC */
-#define EFFORT_BAND_MPS2 2e-4 /* around the planned effort; far less than the resistance */
-#define NO_PRICE_BAND 1e-3    /* keeps an interior in the rows that price effort */
-#define STOPPING_MPS 3.0      /* on the braking curve into a stop, the prices fade from twice this */
-#define CURVE_SUBSTEPS 8      /* in a stage, to follow a braking curve into a stop */
-#define LEAD_MPS 1.0 /* the reference leads the train by no more, or it would outweigh every other cost */
+#define EFFORT_BAND_MPS2 2e-4  /* around the planned effort; far less than the resistance */
+#define STOPPING_KV_SHARE 0.02 /* with a stop in the horizon, so that the planned effort prevails */
+#define RUN_IN_MPS 0.7         /* the most by which slack makes part of an undamped train faster */
+#define RUN_IN_KD_PER_KE 100   /* added to kd at the ceiling; it keeps that under 0.3 m/s */
+#define NO_PRICE_BAND 1e-3     /* keeps an interior in the rows that price effort */
+
+#define CURVE_SUBSTEPS 8 /* in a stage, to follow a braking curve into a stop */
+#define LEAD_MPS 1.0     /* the reference leads the train by no more, or it would outweigh every other cost */
 #define SPEED_RANGE_MPS 20.0 /* below the ceiling; a near bound takes fewer iterations than a far one */
 
 /* The GPC and the fuzzy PID */

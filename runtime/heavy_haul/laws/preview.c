@@ -71,12 +71,16 @@ void rmpc_preview_update(rmpc_preview *preview, const rmpc_situation *s)
     }
 
     preview->weights = rmpc_preview_weights(&s->settings);
-    const double stopping_mps =
-        passes_end(&s->limits.timetable)
-            ? HUGE_VAL
-            : speed_after(0, s->settings.braking_mps2,
-                          stop_ahead(&s->limits.timetable)->position_m - train->position_m);
-    preview->weights.economy *= clamp(stopping_mps / STOPPING_MPS - 1, 0, 1);
+
+    /* The model has no slack, whose running in makes part of a coasting train faster than the rest. So where
+     * the ceiling leaves no room for that, the couplers' stretching is damped, at some cost in energy. */
+    double room_mps = RUN_IN_MPS;
+    for (int k = 0; k <= STAGES; k++) room_mps = lesser(room_mps, preview->stages[k].ceiling_mps - speed[k]);
+    if (!MODEL_PAPER)
+        preview->weights.kd += RUN_IN_KD_PER_KE * s->settings.ke * lesser(1 - room_mps / RUN_IN_MPS, 1);
+    /* The model knows no rest, and would ease the brakes early so as not to run backwards after the stop. */
+    if (!MODEL_PAPER && preview->stages[STAGES].reference_mps < MOVING_MPS)
+        preview->weights.kv *= STOPPING_KV_SHARE;
     if (s->settings.dynamic_kv_width_mps > 0) { /* (9) */
         const double ratio = (speed[0] - rmpc_reference_speed(reference, train->position_m)) /
                              s->settings.dynamic_kv_width_mps;

@@ -24,7 +24,7 @@ struct rmpc_law {
     rmpc_masses path[STAGES];             /* after each stage, under the plan */
     response responses[STAGES][MASSES];   /* of that, to each input */
     double mean_response[STAGES][INPUTS]; /* of the train's speed */
-    double by_kv[INPUTS][INPUTS], by_rest[INPUTS][INPUTS],
+    double by_kv[INPUTS][INPUTS], by_kd[INPUTS][INPUTS], by_kf[INPUTS][INPUTS],
         by_effort[INPUTS][INPUTS]; /* parts of the Hessian */
     double matrix[INPUTS][ROWS];
 };
@@ -98,13 +98,14 @@ static void condense(rmpc_law *law, const rmpc_situation *s)
             }
         }
     }
-    const rmpc_weights only_kv = {.kv = 1};
+    const rmpc_weights only_kv = {.kv = 1}, only_kd = {.kd = 1}; /* these two change on the way */
     rmpc_weights rest = rmpc_preview_weights(&s->settings);
-    rest.kv = 0;
+    rest.kv = rest.kd = 0;
     for (int j = 0; j < INPUTS; j++) {
         respond(law, s, j);
         add_state_slope(law, &only_kv, law->by_kv[j]);
-        add_state_slope(law, &rest, law->by_rest[j]);
+        add_state_slope(law, &only_kd, law->by_kd[j]);
+        add_state_slope(law, &rest, law->by_kf[j]);
         add_effort_cost(law, &rest, j);
     }
 }
@@ -232,7 +233,8 @@ static void set_cost(rmpc_law *law)
         p->slope[a] = 0;
         for (int b = 0; b < INPUTS; b++) p->slope[a] += law->by_effort[a][b] * law->plan[b];
         for (int b = 0; b <= a; b++)
-            *entry++ = law->preview.weights.kv * law->by_kv[a][b] + law->by_rest[a][b] + law->by_effort[a][b];
+            *entry++ = law->preview.weights.kv * law->by_kv[a][b] +
+                       law->preview.weights.kd * law->by_kd[a][b] + law->by_kf[a][b] + law->by_effort[a][b];
     }
     add_state_slope(law, &law->preview.weights, p->slope);
 }
