@@ -44,10 +44,20 @@ static void lay_grid(rmpc_node *nodes, const rmpc_estimate *train, double stop_m
     nodes[PLAN_CELLS].position_m = stop_m;
 }
 
+/* In a sag the rear of the train runs in on the front, and so is faster than the train as a whole. */
+static double run_in_share(const rmpc_plan *plan, double position_m)
+{
+    const double half_m = MODEL_TRAIN_LENGTH_M / 2;
+    const double sag = heights_slope(&plan->heights, position_m, position_m + half_m) -
+                       heights_slope(&plan->heights, position_m - half_m, position_m);
+    return SAG_RUN_IN_FACTOR * clamp(sag, 0, STEEPEST_SAG);
+}
+
 static double ceiling_mps(const rmpc_plan *plan, const rmpc_curve *curve, double position_m)
 {
     const double given_mps = curve ? rmpc_curve_given(curve, position_m).speed_mps : HUGE_VAL;
-    return lesser(planned_mps(plan->limits, position_m), greater(given_mps, CREEP_MPS));
+    return lesser(planned_mps(plan->limits, position_m), greater(given_mps, CREEP_MPS)) *
+           (1 - run_in_share(plan, position_m));
 }
 
 /* The force that holds a speed, as the drives of the nominal train would give it. */
@@ -97,7 +107,7 @@ static void survey(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve
     rmpc_node *nodes = plan->nodes, *last = nodes + PLAN_CELLS;
     nodes->given = last->given = 1;
     nodes->speed_mps = greater(train->speed_mps, 0);
-    last->speed_mps = last->ceiling_mps = ceiling_mps(plan, curve, last->position_m);
+    last->speed_mps = last->ceiling_mps = planned_mps(plan->limits, last->position_m);
     double excess_mps = greater(nodes->speed_mps - ceiling_mps(plan, curve, nodes->position_m), 0);
     for (rmpc_node *node = nodes; node < last; node++, excess_mps *= EXCESS_FADE) {
         const double around_m = greater(cell_length_m(node) - COARSE_CELL_M, 0) / 2;

@@ -29,6 +29,8 @@
 #define TIMING_STEP_M 50.0              /* of that correction, */
 #define MOST_TIMING_STEPS 64            /* and the most steps in one cell */
 #define PIPE_NEEDED_MPS 0.5             /* this near its ceiling, a plan may count on a brake pipe */
+#define SAG_RUN_IN_FACTOR 2             /* a sag of 10 permil under the train makes its rear 1% faster */
+#define STEEPEST_SAG 0.01               /* half its change of slope, beyond which all slack is in at once */
 #define EXCESS_FADE 0.7                 /* from node to node, of a speed above the ceiling */
 #define FRESH_ITERATIONS 8              /* for the first plan of a leg; the later ones take one each */
 #define PLAN_TRUST_FACTOR 2.0           /* on a node's kinetic energy in one iteration */
@@ -79,7 +81,7 @@ static const double GAINS_PRIOR[] = {0.1 * 0.1, 0.2 * 0.2, 0.2 * 0.2};
 #define EFFORT_BAND_MPS2 2e-4  /* around the planned effort; far less than the resistance */
 #define STOPPING_KV_SHARE 0.02 /* with a stop in the horizon, so that the planned effort prevails */
 #define RUN_IN_MPS 0.7         /* the most by which slack makes part of an undamped train faster */
-#define RUN_IN_KD_PER_KE 100   /* added to kd at the ceiling; it keeps that under 0.3 m/s */
+#define RUN_IN_KD_PER_KE 70    /* added to kd at the ceiling; it keeps that under 0.3 m/s */
 #define NO_PRICE_BAND 1e-3     /* keeps an interior in the rows that price effort */
 
 #define CURVE_SUBSTEPS 8 /* in a stage, to follow a braking curve into a stop */
