@@ -11,6 +11,7 @@ import jinja2
 import numpy as np
 
 from ..ocp.problem import Problem
+from . import portable_export
 from .acados_export import CASADI_OPTIONS, PREFIX, export
 from .structs import Enum, Member, Struct
 
@@ -71,8 +72,8 @@ def _header(name: str, **parts: Any) -> Files:
     return {f"src/{name}.h": render("model.h", guard=name.upper(), **empty | parts)}
 
 
-def _solver(problem: Problem) -> Files:
-    """The acados solver, and layout.h: the problem's vectors as structs, and the options of its QP."""
+def _solver(problem: Problem, portable: bool) -> Files:
+    """The solver, and layout.h: the problem's vectors as structs, and the options of its QP."""
 
     vectors = {
         name: getattr(problem, name).counts for name in ("state", "input", "parameters", "constraints")
@@ -86,8 +87,11 @@ def _solver(problem: Problem) -> Files:
     options = {
         name: getattr(problem, name) for name in ("qp_barrier", "qp_iterations", "qp_warm", "qp_block")
     }
-    files = {f"solver/{name}": _inlined(content) for name, content in export(problem).items()}
-    return files | runtime("common/acados.c") | _header("layout", types=layout, constants=options)
+    options |= portable_export.layout(problem) if portable else {}
+    generated = portable_export.export(problem) if portable else export(problem)
+    files = {f"solver/{name}": _inlined(content) for name, content in generated.items()}
+    files |= runtime("common/portable.c" if portable else "common/acados.c")
+    return files | _header("layout", types=layout, constants=options)
 
 
 def library_sources(
@@ -97,6 +101,7 @@ def library_sources(
     functions: Sequence[Any] = (),
     problem: Problem | None = None,
     public: Sequence[Struct | Enum] = (),
+    portable: bool = False,
 ) -> Files:
     """These files of the runtime, with the model.h through which they see all that is generated.
 
@@ -109,7 +114,7 @@ def library_sources(
         for function in functions:
             generator.add(function)
         files[f"solver/{PREFIX}_functions.c"] = _inlined(generator.dump().encode())
-    return files | (_solver(problem) if problem else {})
+    return files | (_solver(problem, portable) if problem else {})
 
 
 def needs_acados(files: Files) -> bool:

@@ -18,7 +18,12 @@ RUNTIME = ROOT / "runtime"
 C = {path.relative_to(RUNTIME).as_posix(): path.read_text() for path in RUNTIME.rglob("*.[ch]")}
 GENERATED = {"model.h", "layout.h", "acados_solver_rmpc.h", "acados_c/ocp_nlp_interface.h", "scenario.h"}
 # These implement an interface that several share, or are called only from outside the runtime.
-INTERFACES = {"/acados.c": "solver.h", "/laws/": "law.h", "/actuators/": "actuators.h"}
+INTERFACES = {
+    "/acados.c": "solver.h",
+    "/portable.c": "solver.h",
+    "/laws/": "law.h",
+    "/actuators/": "actuators.h",
+}
 ENTRIES = ("/controller.c", "offline/driver.c", "offline/measure.c", "offline/separation_trials.c")
 # Sizes and indices, which nobody would tune.
 STRUCTURAL = {"SDIRK_GAMMA", "SETS", "TERMS", "SOLVER_FAR", "SEARCH_PRUNES", "NO_PLANNED_AIR"}

@@ -27,4 +27,11 @@
 #define INTERIOR_MPS2 1e-6 /* between the guess and a bound, for the same reason */
 #define WARM_ITERATIONS (MODEL_QP_ITERATIONS / 4) /* any more, and a cold start is quicker */
 
+/* The portable QP solver, in the units of the scaled problem */
+#define QP_START_GAP 1.0           /* no gap starts smaller, so that the first steps are long */
+#define QP_TO_BOUNDARY 0.995       /* the share of the way to the nearest bound that a step may go */
+#define QP_LEAST_BARRIER_SHARE 0.1 /* of the tolerance; a smaller barrier only spoils the conditioning */
+#define QP_LEAST_COMPLIANCE 1e-13  /* of a bound in the Newton system, lest rounding swamp the Hessian */
+#define QP_LEAST_PIVOT 1e-10       /* for an input that has neither curvature nor bounds */
+
 #endif
