@@ -17,6 +17,7 @@ CONTROLLERS = ["heavy_haul", "eco_drive", "coupling"]
 RUNTIME = ROOT / "runtime"
 C = {path.relative_to(RUNTIME).as_posix(): path.read_text() for path in RUNTIME.rglob("*.[ch]")}
 GENERATED = {"model.h", "layout.h", "acados_solver_rmpc.h", "acados_c/ocp_nlp_interface.h", "scenario.h"}
+GENERATED |= {"rmpc_linearised.h"}
 # These implement an interface that several share, or are called only from outside the runtime.
 INTERFACES = {
     "/acados.c": "solver.h",
@@ -85,7 +86,7 @@ def test_a_file_declares_its_functions_in_its_own_header():
 
 
 def test_one_name_means_one_constant():
-    names = Counter(name for text in C.values() for name in re.findall(r"^#define (\w+)", text, re.MULTILINE))
+    names = Counter(name for text in C.values() for name in set(re.findall(r"(?m)^#define (\w+)", text)))
     assert len(names) > 200 and not [name for name, count in names.items() if count > 1]
 
 

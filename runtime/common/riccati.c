@@ -7,7 +7,8 @@
 #include <string.h>
 
 /* The loops over a stage are so short that counting them would take most of the time. */
-#if defined(__GNUC__) && !defined(__OPTIMIZE_SIZE__) && MODEL_QP_INPUTS + MODEL_QP_STATES <= 8
+#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__OPTIMIZE_SIZE__) &&                                     \
+    MODEL_QP_INPUTS + MODEL_QP_STATES <= 8
 #define UNROLLED _Pragma("GCC unroll 8")
 #else
 #define UNROLLED
@@ -112,17 +113,20 @@ static inline void chain_rule(const stage *s, const double *by_entry, const doub
     UNROLLED for (int i = 0; i < QP_STATES; i++) add(by_z, by_next[i], s->data.dynamics[i], 0);
 }
 
-static pair centred(double value) { return (pair){.value = value, .multiplier = MODEL_QP_BARRIER / value}; }
+static pair centred(double value, double barrier)
+{
+    return (pair){.value = value, .multiplier = barrier / value};
+}
 
-/* With no input, and every product equal. The bounds need not hold. */
-static void start(rmpc_qp *qp)
+/* With no input, and every product equal to the barrier. The bounds need not hold. */
+static void start(rmpc_qp *qp, double barrier)
 {
     memset(qp->stages->data.z, 0, sizeof qp->stages->data.z);
     for (stage *s = qp->stages; s <= qp->last; s++) {
         double entries[ENTRIES];
         entries_at(s, s->data.z, entries);
         for (bound *b = s->first; b < s->end; b++)
-            b->gap = centred(greater(fabs(entries[b->entry] - b->limit), QP_START_GAP));
+            b->gap = centred(greater(fabs(entries[b->entry] - b->limit), QP_START_GAP), barrier);
         if (s == qp->last) break;
         double *next = s[1].data.z;
         memset(next, 0, QP_INPUTS * sizeof *next);
@@ -130,7 +134,7 @@ static void start(rmpc_qp *qp)
             next[QP_INPUTS + i] = dot(s->data.dynamics[i], s->data.z) + s->data.defect[i];
     }
     for (slack *e = qp->slacks; e < qp->slacks_end; e++)
-        e->excess = centred(MODEL_QP_BARRIER / greater(e->penalty.linear, MODEL_QP_BARRIER / QP_START_GAP));
+        e->excess = centred(barrier / greater(e->penalty.linear, barrier / QP_START_GAP), barrier);
 }
 
 static inline double product(const pair *p) { return p->value * p->multiplier; }
@@ -141,8 +145,15 @@ static inline double slack_residual(const slack *e)
            e->softened->gap.multiplier;
 }
 
+static double largest_multiplier(const rmpc_qp *qp)
+{
+    double largest = 0;
+    for (const bound *b = qp->bounds; b < qp->bounds_end; b++) largest = greater(largest, b->gap.multiplier);
+    return largest;
+}
+
 /* Finds the costates and the residuals. True if all are within the tolerance, which no NaN is. */
-static bool measure_residuals(rmpc_qp *qp)
+static bool measure_residuals(rmpc_qp *qp, double slope_tolerance)
 {
     bool solved = true;
     for (int k = (int)(qp->last - qp->stages); k >= 0; k--) {
@@ -158,12 +169,12 @@ static bool measure_residuals(rmpc_qp *qp)
         chain_rule(s, by_entry, s->data.costate, by_z);
         memcpy(s->residual, by_z, sizeof s->residual);
         if (k) memcpy(s[-1].data.costate, by_z + QP_INPUTS, sizeof s->data.costate);
-        solved = solved && all_within(s->residual, QP_INPUTS, -MODEL_QP_TOLERANCE, MODEL_QP_TOLERANCE);
+        solved = solved && all_within(s->residual, QP_INPUTS, -slope_tolerance, slope_tolerance);
     }
     for (slack *e = qp->slacks; e < qp->slacks_end; e++) {
         e->softened->residual += e->excess.value;
-        solved = solved && product(&e->excess) <= MODEL_QP_TOLERANCE &&
-                 fabs(slack_residual(e)) <= MODEL_QP_TOLERANCE;
+        solved =
+            solved && product(&e->excess) <= MODEL_QP_TOLERANCE && fabs(slack_residual(e)) <= slope_tolerance;
     }
     /* A distant bound holds whatever the rounding in its gap. */
     for (const bound *b = qp->bounds; solved && b < qp->bounds_end; b++)
@@ -172,22 +183,20 @@ static bool measure_residuals(rmpc_qp *qp)
     return solved;
 }
 
-/* A bound and its slack act on their entry like springs in series. This leaves each bound's compliance in
- * its `stiffness`, and returns the sum of the products. */
+/* A bound and its slack act on their entry like springs in series: their compliances add up, here in
+ * `stiffness` until it is inverted. Returns the sum of the products. */
 static double eliminate_bounds(rmpc_qp *qp)
 {
     double sum = 0;
     for (bound *b = qp->bounds; b < qp->bounds_end; b++) {
         b->per_multiplier = 1 / b->gap.multiplier;
         b->stiffness = b->gap.value * b->per_multiplier + QP_LEAST_COMPLIANCE;
-        b->gap.value_step = b->gap.multiplier_step = 0;
         sum += product(&b->gap);
     }
     for (slack *e = qp->slacks; e < qp->slacks_end; e++) {
         e->per_value = 1 / e->excess.value;
         e->compliance = 1 / (e->penalty.quadratic + e->excess.multiplier * e->per_value);
         e->softened->stiffness += e->compliance;
-        e->excess.value_step = e->excess.multiplier_step = 0;
         sum += product(&e->excess);
     }
     for (bound *b = qp->bounds; b < qp->bounds_end; b++) b->stiffness = 1 / b->stiffness;
@@ -236,21 +245,21 @@ static void factorise(rmpc_qp *qp)
     }
 }
 
-/* What the product must gain to reach the target, less the second-order part of the step last found. */
-static inline double shortfall(const pair *p, double target)
+/* What the product must gain to reach the target, less a share of the last step's second-order part. */
+static inline double shortfall(const pair *p, double target, double correction)
 {
-    return target - product(p) - p->value_step * p->multiplier_step;
+    return target - product(p) - correction * p->value_step * p->multiplier_step;
 }
 
 /* Starts each pair's step with the part that does not depend on the step in z. */
-static void aim(rmpc_qp *qp, double target)
+static void aim(rmpc_qp *qp, double target, double correction)
 {
     for (bound *b = qp->bounds; b < qp->bounds_end; b++) {
-        b->gap.value_step = shortfall(&b->gap, target) * b->per_multiplier;
+        b->gap.value_step = shortfall(&b->gap, target, correction) * b->per_multiplier;
         b->gap.multiplier_step = b->stiffness * (b->gap.value_step - b->residual);
     }
     for (slack *e = qp->slacks; e < qp->slacks_end; e++) {
-        e->excess.multiplier_step = shortfall(&e->excess, target) * e->per_value;
+        e->excess.multiplier_step = shortfall(&e->excess, target, correction) * e->per_value;
         e->excess.value_step = e->compliance * (e->excess.multiplier_step - slack_residual(e));
         e->softened->gap.multiplier_step -= e->softened->stiffness * e->excess.value_step;
     }
@@ -299,58 +308,76 @@ static void substitute_forwards(rmpc_qp *qp)
     }
 }
 
-/* How far a step may go, and the terms in that length and its square of the sum of the products. */
+/* The shares of a step that the values and the multipliers take. */
 typedef struct {
-    double length, linear, quadratic;
-} reach;
+    double primal, dual;
+} lengths;
 
-static inline void limit_by(const pair *p, reach *r)
+static inline void keep_positive(const pair *p, lengths *l)
 {
-    if (p->value + r->length * p->value_step < 0) r->length = -p->value / p->value_step;
-    if (p->multiplier + r->length * p->multiplier_step < 0) r->length = -p->multiplier / p->multiplier_step;
-    r->linear += p->value * p->multiplier_step + p->multiplier * p->value_step;
-    r->quadratic += p->value_step * p->multiplier_step;
+    if (p->value + l->primal * p->value_step < 0) l->primal = -p->value / p->value_step;
+    if (p->multiplier + l->dual * p->multiplier_step < 0) l->dual = -p->multiplier / p->multiplier_step;
 }
 
-static reach newton_step(rmpc_qp *qp, double target)
+static lengths newton_step(rmpc_qp *qp, double target, double correction)
 {
-    aim(qp, target);
+    aim(qp, target, correction);
     substitute_backwards(qp);
     substitute_forwards(qp);
-    reach r = {.length = 1 / QP_TO_BOUNDARY};
-    for (const bound *b = qp->bounds; b < qp->bounds_end; b++) limit_by(&b->gap, &r);
-    for (const slack *e = qp->slacks; e < qp->slacks_end; e++) limit_by(&e->excess, &r);
-    r.length *= QP_TO_BOUNDARY;
-    return r;
+    lengths l = {1 / QP_TO_BOUNDARY, 1 / QP_TO_BOUNDARY};
+    for (const bound *b = qp->bounds; b < qp->bounds_end; b++) keep_positive(&b->gap, &l);
+    for (const slack *e = qp->slacks; e < qp->slacks_end; e++) keep_positive(&e->excess, &l);
+    return (lengths){QP_TO_BOUNDARY * l.primal, QP_TO_BOUNDARY * l.dual};
 }
 
-static inline void move(pair *p, double length)
+static inline void move(pair *p, lengths l)
 {
-    p->value += length * p->value_step;
-    p->multiplier += length * p->multiplier_step;
+    p->value += l.primal * p->value_step;
+    p->multiplier += l.dual * p->multiplier_step;
 }
 
-static void take_step(rmpc_qp *qp, double length)
+static inline double product_after(pair p, lengths l)
 {
-    for (stage *s = qp->stages; s <= qp->last; s++) add(s->data.z, length, s->step, 0);
-    for (bound *b = qp->bounds; b < qp->bounds_end; b++) move(&b->gap, length);
-    for (slack *e = qp->slacks; e < qp->slacks_end; e++) move(&e->excess, length);
+    move(&p, l);
+    return product(&p);
+}
+
+/* The further the predictor gets, the lower the corrector aims and the more it trusts the predictor. */
+static lengths predict_and_correct(rmpc_qp *qp, double sum)
+{
+    const lengths l = newton_step(qp, 0, 0);
+    double predicted = 0;
+    for (const bound *b = qp->bounds; b < qp->bounds_end; b++) predicted += product_after(b->gap, l);
+    for (const slack *e = qp->slacks; e < qp->slacks_end; e++) predicted += product_after(e->excess, l);
+    const double pairs = (double)(qp->bounds_end - qp->bounds) + (double)(qp->slacks_end - qp->slacks);
+    const double left = predicted / sum, target = left * left * predicted / pairs;
+    return newton_step(qp, greater(target, QP_LEAST_BARRIER_SHARE * MODEL_QP_TOLERANCE),
+                       sqrt(lesser(l.primal, l.dual)));
+}
+
+static void take_step(rmpc_qp *qp, lengths l)
+{
+    for (stage *s = qp->stages; s <= qp->last; s++) add(s->data.z, l.primal, s->step, 0);
+    for (bound *b = qp->bounds; b < qp->bounds_end; b++) move(&b->gap, l);
+    for (slack *e = qp->slacks; e < qp->slacks_end; e++) move(&e->excess, l);
 }
 
 int rmpc_qp_solve(rmpc_qp *qp)
 {
-    const double pairs = (double)(qp->bounds_end - qp->bounds) + (double)(qp->slacks_end - qp->slacks);
-    start(qp);
+    bool restarted = false;
+    start(qp, MODEL_QP_BARRIER);
     for (int iteration = 0;; iteration++) {
-        if (measure_residuals(qp)) return iteration;
+        const double largest = largest_multiplier(qp);
+        if (measure_residuals(qp, MODEL_QP_TOLERANCE + QP_ROUNDING_SHARE * largest)) return iteration;
         const double sum = eliminate_bounds(qp);
         if (iteration == MODEL_QP_ITERATIONS || !isfinite(sum)) return -1;
         factorise(qp);
-        reach r = newton_step(qp, 0);
-        const double left = 1 + r.length * (r.linear + r.length * r.quadratic) / sum;
-        const double target =
-            greater(left * left * left * sum / pairs, QP_LEAST_BARRIER_SHARE * MODEL_QP_TOLERANCE);
-        r = newton_step(qp, target);
-        take_step(qp, r.length);
+        const lengths l = predict_and_correct(qp, sum);
+        /* Multipliers fall quickly, but grow past the barrier only by short steps. */
+        const bool jammed =
+            lesser(l.primal, l.dual) < QP_JAMMED_STEP && largest > QP_JAMMED_RATIO * MODEL_QP_BARRIER;
+        if (jammed && !restarted) start(qp, QP_RESTART_RATIO * largest);
+        else take_step(qp, l);
+        restarted = restarted || jammed;
     }
 }

@@ -31,7 +31,11 @@
 #define QP_START_GAP 1.0           /* no gap starts smaller, so that the first steps are long */
 #define QP_TO_BOUNDARY 0.995       /* the share of the way to the nearest bound that a step may go */
 #define QP_LEAST_BARRIER_SHARE 0.1 /* of the tolerance; a smaller barrier only spoils the conditioning */
-#define QP_LEAST_COMPLIANCE 1e-13  /* of a bound in the Newton system, lest rounding swamp the Hessian */
+#define QP_ROUNDING_SHARE 1e-13    /* of the largest multiplier; no slope can be balanced more finely */
+#define QP_LEAST_COMPLIANCE 1e-13  /* of a bound: equal ones need some, and more stalls close ones */
 #define QP_LEAST_PIVOT 1e-10       /* for an input that has neither curvature nor bounds */
+#define QP_JAMMED_STEP 0.1         /* a share of the Newton step so small that a new start may be quicker */
+#define QP_JAMMED_RATIO 100.0      /* of a multiplier to the first barrier, which was then too low */
+#define QP_RESTART_RATIO 10.0      /* of the new barrier to that multiplier, which is still growing */
 
 #endif

@@ -171,13 +171,27 @@ def test_it_finds_the_optimum_that_daqp_does(kind):
         stages, terminal = random_qp(seed, **KINDS[kind])
         iterations, found = qp_solver().iterate(stages, terminal)
         inputs, dearer, breach = against_daqp(stages, terminal, found)
-        assert 0 < iterations <= 30 and abs(dearer) < 1e-5 and breach < 1e-7, seed
+        assert 0 < iterations <= 40 and abs(dearer) < 1e-5 and breach < 1e-7, seed
         if "rank" not in KINDS[kind]:
             assert found["input"][:-1] == pytest.approx(inputs, abs=1e-4), seed
 
 
+def test_a_cost_far_above_the_first_barrier_is_still_solved():
+    for seed in range(10):
+        stages, terminal = random_qp(seed)
+        # The last stage's penalties have no weight, so they would not grow with the rest.
+        terminal[:, 1] = stages["state_min"][-1, 0], stages["state_max"][-1, 0] = -FAR, FAR
+        iterations, expected = qp_solver().iterate(stages, terminal)
+        stages["weight"] *= 1e4
+        stages["parameters"][-1, QP.parameters.rows("root")] *= 1e2
+        stages["parameters"][-1, QP.parameters.rows("slope")] *= 1e4
+        more, found = qp_solver().iterate(stages, terminal)
+        assert iterations > 0 and 0 < more <= 40, seed
+        assert found["input"] == pytest.approx(expected["input"], abs=1e-4), seed
+
+
 def test_an_input_with_no_effect_and_no_bounds_stays_put():
-    stages, terminal = random_qp(0)
+    stages, _ = random_qp(0)
     parameters = stages["parameters"]
     for name, rows in (("root", 5), ("slope", 1), ("dynamics", 3), ("rows", 3)):
         parameters[:, QP.parameters.rows(name)[:rows]] = 0
@@ -273,10 +287,27 @@ def test_the_least_energy_plan_is_that_of_acados(example, monkeypatch):
         assert ours == pytest.approx(theirs, abs=0.02)
 
 
+def test_the_least_energy_step_is_found_from_guesses_that_cannot_be_driven(monkeypatch):
+    scenario, rng = load_scenario("heavy-haul"), np.random.default_rng(0)
+    journey = scenario.journey
+    course = Course.of(scenario.train, scenario.line, journey, (journey.end_m - journey.start_m) / 70)
+    quickest = fastest_speeds(course)
+    monkeypatch.setattr(least_energy, "planner_sources", planner_sources)
+    solver = least_energy.LeastEnergySolver(scenario.train, len(course.length_m))
+    nodes = solver.nodes
+    nodes["position_m"], nodes["price"], nodes["given"][[0, -1]] = course.position_m, 1, 1
+    for _ in range(100):
+        nodes["slope"][:-1] = course.slope + rng.normal(0, 0.015)
+        nodes["ceiling_mps"] = quickest * rng.uniform(0.5, 1.1)
+        nodes["speed_mps"] = quickest * rng.uniform(0.5, 1) * rng.uniform(0.8, 1, len(nodes))
+        running_s, value = course.running_s(quickest).sum() * rng.uniform(1, 2.5), 10 ** rng.uniform(-1, 1)
+        assert solver.iterate(running_s, value, 10 * value, 1 + 10 ** rng.uniform(-4, 0.5)) is not None
+
+
 def test_it_is_strict_c99_that_needs_only_libm_and_can_be_renamed(tmp_path):
     files = planner_sources(load_scenario("eco-drive").train)
     write_files(tmp_path, files)
-    flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O2", "-Isrc", "-fPIC"]
+    flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O2", "-Isrc", "-Isolver", "-fPIC"]
     code = [name for name in files if name.endswith(".c")]
     shell("cc", *flags, *code, "-shared", "-Wl,--no-undefined", "-lm", "-o", "solver.so", cwd=tmp_path)
     symbols = [line.split() for line in shell("nm", "-D", "solver.so", cwd=tmp_path).stdout.splitlines()]
