@@ -11,6 +11,7 @@ import jinja2
 import numpy as np
 
 from ..ocp.problem import Problem
+from . import portable_export
 from .acados_export import CASADI_OPTIONS, PREFIX, export
 from .structs import Enum, Member, Struct
 
@@ -71,8 +72,8 @@ def _header(name: str, **parts: Any) -> Files:
     return {f"src/{name}.h": render("model.h", guard=name.upper(), **empty | parts)}
 
 
-def _solver(problem: Problem) -> Files:
-    """The acados solver, and layout.h: the problem's vectors as structs, and the options of its QP."""
+def _solver(problem: Problem, portable: bool) -> Files:
+    """The solver, and layout.h: the problem's vectors as structs, and the options of its QP."""
 
     vectors = {
         name: getattr(problem, name).counts for name in ("state", "input", "parameters", "constraints")
@@ -86,14 +87,17 @@ def _solver(problem: Problem) -> Files:
     options = {
         name: getattr(problem, name) for name in ("qp_barrier", "qp_iterations", "qp_warm", "qp_block")
     }
-    files = {f"solver/{name}": _inlined(content) for name, content in export(problem).items()}
-    return files | runtime("common/acados.c") | _header("layout", types=layout, constants=options)
+    options |= portable_export.layout(problem) if portable else {}
+    generated = portable_export.export(problem) if portable else export(problem)
+    files = {f"solver/{name}": _inlined(content) for name, content in generated.items()}
+    files |= runtime("common/portable.c" if portable else "common/acados.c")
+    return files | _header("layout", types=layout, constants=options)
 
 
 def _beside_another(files: Files) -> Files:
     """The least-energy solver under names of its own, for a library that has another solver too."""
     own = re.compile(rb"rmpc(?!_(?:pool|least_energy|node|goal))|RMPC(?!_COMMON_(?:POOL|LEAST))")
-    paths = re.compile(rb"(?<![\w.])(solver\.h|layout\.h|acados\.c|portable\.c)")
+    paths = re.compile(rb"(?<![\w.])(solver\.h|layout\.h|acados\.c)")
 
     def renamed(text: bytes) -> bytes:
         text = own.sub(lambda m: m[0] + (b"_planner" if m[0].islower() else b"_PLANNER"), text)
@@ -113,6 +117,7 @@ def library_sources(
     problem: Problem | None = None,
     public: Sequence[Struct | Enum] = (),
     planner: Problem | None = None,
+    portable: bool = False,
 ) -> Files:
     """These files of the runtime, with the model.h through which they see all that is generated.
 
@@ -127,8 +132,8 @@ def library_sources(
             generator.add(function)
         files[f"solver/{PREFIX}_functions.c"] = _inlined(generator.dump().encode())
     if planner:
-        files |= _beside_another(runtime("common/least_energy.c") | _solver(planner))
-    return files | (_solver(problem) if problem else {})
+        files |= _beside_another(runtime("common/least_energy.c") | _solver(planner, False))
+    return files | (_solver(problem, portable) if problem else {})
 
 
 def needs_acados(files: Files) -> bool:

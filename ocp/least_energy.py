@@ -99,6 +99,7 @@ def for_long_train(model: PointMass, stages: int | None) -> Problem:
         state=x,
         parameters=p,
         next_state=ca.vertcat(rigid.next_state, drive),
+        qp_tolerance=1e-6 if stages else rigid.qp_tolerance,  # its forces are a tenth of a passenger train's
         stage_cost=rigid.stage_cost + unevenness + air_price * rigid.constraints["air_brake"],
         cost_hessian=ca.diagcat(rigid.cost_hessian, 0) + ca.hessian(unevenness, ca.vertcat(u.all, x.all))[0],
         constraints=Vector(**rigid.constraints.entries, drive_change=change, aimed_traction=u["traction"]),

@@ -19,7 +19,8 @@ rmpc_actuators *rmpc_actuators_create(rmpc_pool *pool, rmpc_situation *s)
                               .ramp_n_per_s = MODEL_LOCOMOTIVES * s->settings.effort_rate_n_per_s,
                               .max_traction_n = most_n,
                               .max_dynamic_brake_n = most_n,
-                              .air = MODEL_HANDLED_AIR_SHARE,
+                              .air = MODEL_CONVENTIONAL ? MODEL_HANDLED_AIR_SHARE
+                                                        : MODEL_PLANNED_BRAKE_SHARE / HANDLING_AIR_SHARE,
                               .acceleration_mps2 = lesser(MODEL_MAX_ACCELERATION_MPS2, 10),
                               .braking_mps2 = lesser(s->settings.braking_mps2, MODEL_MAX_DECELERATION_MPS2),
                               .margin_mps = greater(s->settings.speed_margin_mps, LEAST_MARGIN_MPS),
