@@ -192,6 +192,10 @@ def _generate(scratch: Path, result: Path) -> None:
         _write_dense_dynamics(ocp.model, dynamics, description["transition"], result / f"{PREFIX}_model")
 
     solver = (result / f"acados_solver_{PREFIX}.c").read_text()
+    if skipped := sum(price is not None for price in description["state_penalties"]):
+        # Stage 0 has no soft bounds on its states, yet its soft rows would take their prices.
+        solver = re.sub(r'(nlp_in, i, "[zZ][lu]", [zZ][lu])\)', rf"\1 + (i ? 0 : {skipped}))", solver)
+        (result / f"acados_solver_{PREFIX}.c").write_text(solver)
     for file in result.glob("*/*.c"):
         if not re.search(rf"\b{file.stem}\b", solver):
             file.unlink()

@@ -183,8 +183,16 @@ def _model(chain: Chain, settings: HeavyHaulSettings, law: str, cost: CostTerm |
         "effort_unit_n": units.effort_n,
         "force_unit_n": units.force_n,
     }
-    if settings.method != "mpc":
-        return {"types": types, "constants": constants, "functions": force_functions(chain), "problem": plan}
+    if (
+        settings.method != "mpc"
+    ):  # these laws need only libm and fit a microcontroller, so their plan does too
+        return {
+            "portable": True,
+            "types": types,
+            "constants": constants,
+            "functions": force_functions(chain),
+            "problem": plan,
+        }
     if law == "reduced":
         shapes_n, zones = reduced.shapes_n(chain), reduced.zone_starts(chain)
         constants |= {"shapes": shapes_n.shape[1], "shapes_n": shapes_n.ravel().tolist()}

@@ -45,19 +45,19 @@ static void lay_grid(rmpc_node *nodes, const rmpc_estimate *train, double stop_m
 }
 
 /* In a sag the rear of the train runs in on the front, and so is faster than the train as a whole. */
-static double run_in_share(const rmpc_plan *plan, double position_m)
+static double run_in_mps(const rmpc_plan *plan, double position_m, double speed_mps)
 {
     const double half_m = MODEL_TRAIN_LENGTH_M / 2;
     const double sag = heights_slope(&plan->heights, position_m, position_m + half_m) -
                        heights_slope(&plan->heights, position_m - half_m, position_m);
-    return SAG_RUN_IN_FACTOR * clamp(sag, 0, STEEPEST_SAG);
+    return greater(SAG_RUN_IN_FACTOR * lesser(sag, STEEPEST_SAG) * speed_mps - ALLOWED_RUN_IN_MPS, 0);
 }
 
 static double ceiling_mps(const rmpc_plan *plan, const rmpc_curve *curve, double position_m)
 {
     const double given_mps = curve ? rmpc_curve_given(curve, position_m).speed_mps : HUGE_VAL;
-    return lesser(planned_mps(plan->limits, position_m), greater(given_mps, CREEP_MPS)) *
-           (1 - run_in_share(plan, position_m));
+    const double speed_mps = planned_mps(plan->limits, position_m);
+    return lesser(speed_mps - run_in_mps(plan, position_m, speed_mps), greater(given_mps, CREEP_MPS));
 }
 
 /* The force that holds a speed, as the drives of the nominal train would give it. */
@@ -186,7 +186,8 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_cur
 
     /* What cannot be made up is not asked for. */
     const double shortest_s = running_time_s(plan, ceiling, 1),
-                 left_s = greater(due_s - train->time_s, shortest_s);
+                 reserve_s = lesser(RESERVE_SHARE * shortest_s, MOST_RESERVE_S);
+    const double left_s = greater(due_s - train->time_s - reserve_s, shortest_s);
     for (rmpc_node *node = plan->nodes + 1; node < plan->nodes + PLAN_CELLS; node++)
         node->speed_mps = fresh ? node->speed_mps * shortest_s / left_s
                                 : lesser(speed_at(plan->before, node->position_m), node->ceiling_mps);

@@ -29,7 +29,10 @@
 #define TIMING_STEP_M 50.0              /* of that correction, */
 #define MOST_TIMING_STEPS 64            /* and the most steps in one cell */
 #define PIPE_NEEDED_MPS 0.5             /* this near its ceiling, a plan may count on a brake pipe */
-#define SAG_RUN_IN_FACTOR 2             /* a sag of 10 permil under the train makes its rear 1% faster */
+#define SAG_RUN_IN_FACTOR 4             /* a sag of 10 permil under 200 wagons makes the last 2% faster, */
+#define ALLOWED_RUN_IN_MPS 0.15         /* of which the speed margin covers this */
+#define RESERVE_SHARE 0.01              /* of the time left, kept in hand for what the plan cannot foresee, */
+#define MOST_RESERVE_S 10.0             /* but no more than this */
 #define STEEPEST_SAG 0.01               /* half its change of slope, beyond which all slack is in at once */
 #define EXCESS_FADE 0.7                 /* from node to node, of a speed above the ceiling */
 #define FRESH_ITERATIONS 8              /* for the first plan of a leg; the later ones take one each */

@@ -259,7 +259,7 @@ def test_a_matrix_given_at_run_time_takes_the_step_of_acados():
         assert_same_step(solvers, stages, np.zeros((2, 1)))
 
 
-def planner_sources(train):
+def planner_sources(train, long_train=False):
     problem = least_energy_ocp.problem(PointMass(train), None)
     types, constants = [least_energy.NODE, least_energy.GOAL], least_energy.constants(train)
     return sources.library_sources(
