@@ -1,0 +1,354 @@
+"""Ordinary journeys drawn from seeds, and how many of them a controller drives well.
+
+    python -m benchmarks.campaigns.journeys KIND [--runs=N] [--first=SEED] [--write=FOLDER]
+
+KIND is eco-drive, virtual-coupling or heavy-haul. With `--write`, each journey stays in FOLDER/SEED, where
+`railmpc run` takes it. Every value of the trains and lines is assumed.
+"""
+
+import argparse
+import json
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from benchmarks.common import table  # isort: skip
+
+import numpy as np
+
+from railmpc.formats import Scenario, load_scenario
+from railmpc.formats.builtin import EXAMPLES
+from railmpc.models.errors import InputError, ToolchainError
+from railmpc.models.train import KMH, KWH
+from railmpc.planning.point_mass.fastest import fastest
+from railmpc.planning.point_mass.optimal import optimal
+from railmpc.planning.point_mass.timing import within_margin
+from railmpc.runners import run
+
+
+def _toml(values: dict[str, Any]) -> str:
+    return "".join(f"{key} = {json.dumps(value)}\n" for key, value in values.items())
+
+
+def _vehicle(name: str, mass_t: float, length_m: float, davis: Sequence[float], **keys: Any) -> str:
+    resistance = zip(("resistance_n", "resistance_n_per_mps", "resistance_n_per_mps2"), davis, strict=True)
+    body = {"mass_t": mass_t, "length_m": length_m, "rotating_mass_factor": 1.06, **dict(resistance)}
+    return f"[vehicles.{name}]\n{_toml(body | keys)}"
+
+
+def _drive(traction_kn: float, power_kw: float, dynamic_brake_kn: Any = None) -> dict[str, Any]:
+    keys = {"traction_kn": traction_kn, "traction_power_kw": power_kw, "traction_efficiency": 0.87}
+    if dynamic_brake_kn:
+        keys |= {"dynamic_brake_kn": dynamic_brake_kn, "dynamic_brake_power_kw": power_kw}
+        keys |= {"regeneration_efficiency": 0.8}
+    return keys
+
+
+def _train(name: str, top_kmh: float, counts: dict[str, int], *tables: str, **keys: float) -> str:
+    formation = ", ".join(f'{{ vehicle = "{kind}", count = {count} }}' for kind, count in counts.items())
+    head = _toml({"name": name, "max_speed_kmh": top_kmh} | keys)
+    return f"{head}formation = [{formation}]\n{''.join(tables)}"
+
+
+def _example(name: str) -> str:
+    return (EXAMPLES / name / "train.toml").read_text()
+
+
+@dataclass(frozen=True)
+class TrainType:
+    trains: tuple[str, ...]  # as TOML; they are few, since each is compiled
+    legs_m: tuple[float, float]
+    sections_m: tuple[float, float]
+    steepest_permil: float
+    limits_kmh: tuple[int, ...]
+    low_limits_kmh: tuple[int, ...]
+
+
+_UNIT = {"unit": 1}
+_SLOW_BRAKE = {"air_brake_lag_s": 2.5}
+_FADING = [[0, 0], [5, 150]]
+_HAULED = (
+    _vehicle("locomotive", 195, 22, (1300, 20, 4), **_drive(600, 3200, [[0, 0], [5, 400]]), air_brake_kn=100),
+    _vehicle("wagon", 90, 14, (800, 14, 1.4), air_brake_kn=42, **_SLOW_BRAKE),
+)
+_PIPE = "[brake_pipe]\n" + _toml({"build_up_s": 14, "release_s": 20, "recharge_s": 90})
+TYPES = {
+    "tram": TrainType(
+        (
+            _train(
+                "Tram without an electric brake",
+                60,
+                _UNIT,
+                _vehicle("unit", 70, 33, (1000, 22, 4), **_drive(95, 720), air_brake_kn=115),
+                max_deceleration_mps2=0.8,
+            ),
+            _train(
+                "Light-rail vehicle",
+                70,
+                _UNIT,
+                _vehicle("unit", 55, 30, (900, 20, 3.5), **_drive(75, 600, 65), air_brake_kn=80),
+                max_acceleration_mps2=1.2,
+                max_deceleration_mps2=1.2,
+            ),
+        ),
+        (300, 1500),
+        (60, 400),
+        60,
+        (30, 40, 50, 60, 70),
+        (15, 20, 25),
+    ),
+    "metro": TrainType(
+        (
+            _example("virtual-coupling"),
+            _train(
+                "Six-car metro train",
+                80,
+                _UNIT,
+                _vehicle("unit", 280, 118, (3900, 60, 8), **_drive(310, 3100, 260), air_brake_kn=300),
+                max_acceleration_mps2=1.0,
+                max_deceleration_mps2=1.0,
+            ),
+        ),
+        (500, 3000),
+        (120, 700),
+        35,
+        (50, 60, 70, 80),
+        (25, 35, 40),
+    ),
+    "regional": TrainType(
+        (
+            _example("eco-drive"),
+            _train(
+                "Diesel railcar",
+                120,
+                _UNIT,
+                _vehicle("unit", 85, 42, (1400, 25, 4.5), **_drive(80, 560), air_brake_kn=85),
+                max_deceleration_mps2=0.7,
+            ),
+        ),
+        (1500, 15_000),
+        (300, 2500),
+        25,
+        (80, 100, 120, 140, 160),
+        (30, 40, 60),
+    ),
+    "express": TrainType(
+        (
+            _train(
+                "High-speed train",
+                300,
+                _UNIT,
+                _vehicle("unit", 450, 200, (3300, 110, 6.5), **_drive(290, 8400), air_brake_kn=380),
+                max_deceleration_mps2=0.5,
+            ),
+            _train(
+                "Intercity train",
+                200,
+                _UNIT,
+                _vehicle("unit", 480, 230, (5200, 90, 9), **_drive(280, 5800, _FADING), air_brake_kn=400),
+                max_deceleration_mps2=0.7,
+            ),
+        ),
+        (8000, 50_000),
+        (1000, 7000),
+        20,
+        (160, 200, 250, 300),
+        (60, 80, 100),
+    ),
+    "freight": TrainType(
+        (
+            _train(
+                "Container train",
+                100,
+                {"locomotive": 1, "wagon": 14},
+                _vehicle("locomotive", 86, 19, (1300, 20, 4), **_drive(300, 5600, _FADING), air_brake_kn=60),
+                _vehicle("wagon", 75, 26, (900, 10, 1.6), air_brake_kn=42, **_SLOW_BRAKE),
+            ),
+        ),
+        (4000, 30_000),
+        (500, 3500),
+        14,
+        (60, 80, 100),
+        (30, 40),
+    ),
+    "ECP brakes": TrainType(
+        (_example("heavy-haul"), _train("Grain train", 80, {"locomotive": 2, "wagon": 60}, *_HAULED)),
+        (5000, 30_000),
+        (800, 4000),
+        10,
+        (50, 60, 70, 80),
+        (25, 40),
+    ),
+    "brake pipe": TrainType(
+        (
+            _example("target-curve"),
+            _train("Stone train", 80, {"locomotive": 2, "wagon": 50}, *_HAULED, _PIPE),
+        ),
+        (5000, 30_000),
+        (800, 4000),
+        10,
+        (50, 60, 70, 80),
+        (40, 45),
+    ),
+}
+KINDS = {
+    "eco-drive": ("tram", "metro", "regional", "express", "freight"),
+    "virtual-coupling": ("tram", "metro", "regional"),
+    "heavy-haul": ("ECP brakes", "brake pipe"),
+}
+SLACK_PERCENT = (2, 200)
+_ROOM_M = {"virtual-coupling": 500, "heavy-haul": 2000}  # behind the start, for the train to stand on
+
+
+def type_of(kind: str, seed: int) -> str:
+    return KINDS[kind][seed % len(KINDS[kind])]
+
+
+def _drawn(kind: str, usual: TrainType, random: np.random.Generator) -> tuple[str, dict[str, Any]]:
+    """A line as CSV, and a task on it."""
+
+    def spread(low: float, high: float) -> float:
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    start_m = _ROOM_M.get(kind, 400)
+    stops_m = (
+        start_m + np.cumsum([round(spread(*usual.legs_m)) for _ in range(random.integers(1, 3))])
+    ).tolist()
+    edges_m = [0]
+    while (edge_m := edges_m[-1] + round(spread(*usual.sections_m))) < stops_m[-1]:
+        edges_m.append(edge_m)
+    steepest = usual.steepest_permil * random.choice([0.3, 0.6, 1.0])
+    grades = [round(random.uniform(-steepest, steepest), 1) * (random.random() < 0.75) for _ in edges_m]
+    limits = [random.choice(usual.limits_kmh)]
+    for _ in edges_m[1:]:
+        limits.append(random.choice(usual.limits_kmh) if random.random() < 0.35 else limits[-1])
+
+    restrictions = []
+    for from_m, stop_m in zip([start_m, *stops_m], stops_m, strict=False):
+        length_m = round(usual.sections_m[0] * spread(0.2, 2))
+        if random.random() < 0.3:  # a short low limit on the way
+            at_m = round(random.uniform(from_m, stop_m))
+            restrictions.append((at_m, at_m + length_m, random.choice(usual.low_limits_kmh)))
+        if random.random() < 0.25:  # and one just before the stop
+            to_m = stop_m - round(usual.sections_m[0] * random.uniform(0, 0.5))
+            restrictions.append((to_m - length_m, to_m, random.choice(usual.low_limits_kmh)))
+
+    def section(at_m: float) -> tuple[float, float]:
+        row = int(np.searchsorted(edges_m, at_m, side="right")) - 1
+        return grades[row], min([limits[row], *(kmh for a, b, kmh in restrictions if a <= at_m < b)])
+
+    marks = {*edges_m, *(at_m for one in restrictions for at_m in one[:2] if 0 < at_m < stops_m[-1])}
+    rows = ["{},{:g},{:g}".format(at_m, *section(at_m)) for at_m in [*sorted(marks), stops_m[-1]]]
+    task = {"start_m": start_m, "stops_m": stops_m[:-1], "slack_percent": round(spread(*SLACK_PERCENT), 1)}
+    for key, at_m in (("start_speed_kmh", start_m), ("end_speed_kmh", stops_m[-1])):
+        if random.random() < 0.15:
+            task[key] = round(random.uniform(0.3, 1) * section(at_m)[1])
+    return "\n".join(["position_m,gradient_permil,speed_limit_kmh", *rows, ""]), task
+
+
+def journey(kind: str, seed: int, folder: Path) -> Scenario:
+    """Writes its three files. A draw that the train cannot physically run is drawn again."""
+    usual, random = TYPES[type_of(kind, seed)], np.random.default_rng(seed)
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "train.toml").write_text(usual.trains[random.integers(len(usual.trains))])
+    while True:
+        line, task = _drawn(kind, usual, random)
+        (folder / "line.csv").write_text(line)
+        files = _toml({"name": "journey", "train": "train.toml", "line": "line.csv"})
+        (folder / "scenario.toml").write_text(f'{files}[task]\n{_toml(task)}[controller]\nkind = "{kind}"\n')
+        scenario = load_scenario(folder)
+        try:
+            fastest(scenario.train, scenario.line, scenario.journey)
+        except InputError:
+            continue
+        return scenario
+
+
+@dataclass(frozen=True)
+class Outcome:
+    faults: list[str]  # none if the journey succeeded
+    unsafe: bool = False  # it had an overspeed, or overran a stop
+    refused: bool = False
+    excess: float | None = None
+
+
+def excess(scenario: Scenario, summary: dict[str, Any]) -> float:
+    """Net energy above the continuous optimum's, as a share of that optimum's traction energy.
+
+    The optimum keeps the same speed margin and arrives when the run did. It has no lags and no modes.
+    """
+    arrivals_s = tuple(stop["arrival_s"] for stop in summary["stops"])
+    # A train leaves after its dwell, counted from the later of the due and the actual arrival.
+    waits_s = [max(-stop["late_s"], 0) for stop in summary["stops"]]
+    dwell_s = tuple(dwell + wait for dwell, wait in zip(scenario.journey.dwell_s, waits_s, strict=False))
+    timed = replace(scenario.journey, time_s=arrivals_s[-1], arrivals_s=arrivals_s, dwell_s=dwell_s)
+    margin_mps = KMH * scenario.controller.speed_margin_kmh
+    try:
+        best = optimal(*within_margin(scenario.train, scenario.line, timed, margin_mps))
+    except InputError:  # the run used some of its margin
+        best = optimal(scenario.train, scenario.line, timed)
+    traction_j = float(best.forces_n[0] @ best.course.length_m)
+    return (KWH * summary["net_energy_kwh"] - float(best.supply_j.sum())) / max(traction_j, 1.0)
+
+
+def outcome(scenario: Scenario) -> Outcome:
+    """A journey succeeds if it holds every limit, is neither late nor early, and takes no fallback step."""
+    try:
+        summary = run(scenario).summary
+    except (InputError, ToolchainError) as error:
+        return Outcome([f"refused: {error}"], refused=True)
+    kind, faults = scenario.controller.kind, list(summary["violations"])
+    stops = summary.get("units", [summary])[0]["stops"]
+    tolerance_s = max(30, 0.01 * summary["time_s"]) if kind == "heavy-haul" else 2
+    for stop in stops:
+        if stop.get("late_s", 0) < -tolerance_s:
+            faults.append(f"arrived {-stop['late_s']:.1f} s early at {stop['position_m']:.0f} m")
+    if summary["fallback_steps"]:
+        faults.append(f"took {summary['fallback_steps']} fallback steps")
+    unsafe = any(word in fault for fault in faults for word in ("overspeed", " past the ", "passed the end"))
+    if kind != "eco-drive" or len(stops) < len(scenario.journey.stops_m):
+        return Outcome(faults, unsafe)
+    try:
+        return Outcome(faults, unsafe, excess=excess(scenario, summary))
+    except (InputError, ToolchainError):  # there is no optimum to compare with
+        return Outcome(faults, unsafe)
+
+
+def _row(name: str, outcomes: Sequence[Outcome]) -> list[object]:
+    good = sum(not one.faults for one in outcomes)
+    row = [name, len(outcomes), f"{good} ({100 * good / len(outcomes):.1f}%)"]
+    row += [sum(one.unsafe for one in outcomes), sum(one.refused for one in outcomes)]
+    if excesses := [one.excess for one in outcomes if one.excess is not None]:
+        row += [f"{100 * value:.1f}%" for value in np.percentile(excesses, [50, 95])]
+    return row
+
+
+def print_rates(kind: str, outcomes: dict[int, Outcome]) -> None:
+    groups = {
+        name: [one for seed, one in outcomes.items() if type_of(kind, seed) == name] for name in KINDS[kind]
+    } | {"all": list(outcomes.values())}
+    headings = ["Train", "Journeys", "Succeeded", "Overspeed or overrun", "Refused"]
+    headings += ["Excess energy, median", "95th percentile"] if kind == "eco-drive" else []
+    table(headings, (_row(name, group) for name, group in groups.items() if group))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("kind", choices=KINDS)
+    parser.add_argument("--runs", type=int, default=100)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--write", type=Path)
+    options, outcomes = parser.parse_args(), {}
+    with tempfile.TemporaryDirectory() as scratch:
+        for seed in range(options.first, options.first + options.runs):
+            folder = (options.write or Path(scratch)) / str(seed)
+            outcomes[seed] = one = outcome(journey(options.kind, seed, folder))
+            if one.faults:
+                print(f"seed {seed}, {type_of(options.kind, seed)}: {'; '.join(one.faults)}", flush=True)
+    print_rates(options.kind, outcomes)
+
+
+if __name__ == "__main__":
+    main()
