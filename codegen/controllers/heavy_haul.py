@@ -118,6 +118,7 @@ def _train_constants(chain: Chain) -> dict[str, Any]:
     whole |= {k: body[k] for k in ("conventional", "top_speed_mps", "curve_resistance_m", "drive_lag_s")}
     return whole | {
         "body": body,
+        "slack_m": sum(vehicle.gear.slack_m for vehicle in train.vehicles[:-1]),
         "train_mass_kg": train.mass_kg,
         "locomotives": len(chain.locomotives),
         "consists": len(consists),
@@ -173,6 +174,7 @@ def _model(chain: Chain, settings: HeavyHaulSettings, law: str, cost: CostTerm |
         "plan_cells": _PLAN_CELLS,
         "paper_rebuild": settings.rebuild == "paper",
         "paper": settings.preset == "paper",
+        "damps_slack": settings.method == "mpc" and chain.train.pipe is None,
         "observed": settings.sensors == "locomotives",
         "stage_s": settings.step_s,
         "handled_air_share": HANDLED_AIR_SHARE,
@@ -183,9 +185,7 @@ def _model(chain: Chain, settings: HeavyHaulSettings, law: str, cost: CostTerm |
         "effort_unit_n": units.effort_n,
         "force_unit_n": units.force_n,
     }
-    if (
-        settings.method != "mpc"
-    ):  # these laws need only libm and fit a microcontroller, so their plan does too
+    if settings.method != "mpc":  # these laws need only libm, so their plan cannot use acados
         return {
             "portable": True,
             "types": types,

@@ -19,7 +19,7 @@ COUPLER_AIM = Penalty(0, 5e4)
 OFF_PLAN = Penalty(120, 0)  # of a total effort that is not the planned one
 OPPOSING = Penalty(40, 0)  # of locomotives that pull while the plan brakes, or brake while it pulls
 AIR_BRAKE_PRICE = 40  # of the wagons' brakes, times 1 - 1/kb
-WEIGHTS = ("kf", "kv", "ke", "kb", "kd", "force_scale", "economy")  # force_scale gives halves of the limit
+WEIGHTS = ("kf", "kv", "ke", "kb", "kd", "force_scale")  # the last turns a force into halves of its limit
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,8 @@ def state_cost(chain: Chain, speed: Any, force: Any, reference: Any, w: Vector) 
 
 
 def air_brake_cost(chain: Chain, effort: Any, w: Vector) -> Any:
-    """`economy` is ke, fading to 0 before a stop, where the speed matters more."""
     wagons = [i for i in range(len(chain)) if i not in chain.locomotives]
-    price = AIR_BRAKE_PRICE * w["economy"] * ca.fmax(1 - 1 / w["kb"], 0)
+    price = AIR_BRAKE_PRICE * w["ke"] * ca.fmax(1 - 1 / w["kb"], 0)
     return -price * ca.sum1(effort[wagons]) / len(chain.train.vehicles)
 
 

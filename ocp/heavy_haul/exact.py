@@ -44,7 +44,7 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
     efforts = (
         effort_cost(chain, command - against, p, 2 * p["load"]) if paper else effort_cost(chain, command, p)
     )
-    priced = p["economy"] * p["steps"] * u["command"] / len(chain.train.vehicles)
+    priced = p["ke"] * p["steps"] * u["command"] / len(chain.train.vehicles)
     economy = {} if paper else {"total": ca.sum1(priced), "opposing": ca.vertsplit(priced[locomotives])}
     efforts += 0 if paper else p["steps"] * air_brake_cost(chain, u["command"], p)
     unused_input = (1 - free) * ca.sumsqr(u["command"])

@@ -44,13 +44,19 @@ static void lay_grid(rmpc_node *nodes, const rmpc_estimate *train, double stop_m
     nodes[PLAN_CELLS].position_m = stop_m;
 }
 
-/* In a sag the rear of the train runs in on the front, and so is faster than the train as a whole. */
+/* By how much more than the speed margin allows for, slack may make part of the train faster than the whole.
+ * The rear runs in on the front in every sag, and anywhere unless the law damps it with the wagons' brakes.
+ */
 static double run_in_mps(const rmpc_plan *plan, double position_m, double speed_mps)
 {
     const double half_m = MODEL_TRAIN_LENGTH_M / 2;
     const double sag = heights_slope(&plan->heights, position_m, position_m + half_m) -
                        heights_slope(&plan->heights, position_m - half_m, position_m);
-    return greater(SAG_RUN_IN_FACTOR * lesser(sag, STEEPEST_SAG) * speed_mps - ALLOWED_RUN_IN_MPS, 0);
+    const double scale = sqrt(MODEL_SLACK_M / USUAL_SLACK_M),
+                 margin_mps = plan->limits->settings->speed_margin_mps;
+    const double in_sag_mps = DAMPED_RUN_IN_MPS + SAG_RUN_IN_FACTOR * lesser(sag, STEEPEST_SAG) * speed_mps;
+    const double undamped_mps = MODEL_DAMPS_SLACK ? 0 : DAMPED_RUN_IN_MPS + UNDAMPED_RUN_IN_SHARE * speed_mps;
+    return clamp(scale * greater(in_sag_mps, undamped_mps) - margin_mps, 0, speed_mps / 4);
 }
 
 static double ceiling_mps(const rmpc_plan *plan, const rmpc_curve *curve, double position_m)

@@ -23,14 +23,16 @@
     10.0                 /* the shortest at the train, which covers it in a quarter of a minute from rest    \
                           */
 #define LAST_CELL_M 20.0 /* at the stop; the braking curve shapes the rest */
-#define STOP_GROWTH_FACTOR 4            /* cells grow this much faster from the stop than from the train */
-#define GROWTH_HALVINGS 16              /* finds the cells' growth so that the last one is hardly stretched */
-#define COARSE_CELL_M 400.0             /* a longer cell can hide a limit, so its time is corrected instead */
-#define TIMING_STEP_M 50.0              /* of that correction, */
-#define MOST_TIMING_STEPS 64            /* and the most steps in one cell */
-#define PIPE_NEEDED_MPS 0.5             /* this near its ceiling, a plan may count on a brake pipe */
-#define SAG_RUN_IN_FACTOR 4             /* a sag of 10 permil under 200 wagons makes the last 2% faster, */
-#define ALLOWED_RUN_IN_MPS 0.15         /* of which the speed margin covers this */
+#define STOP_GROWTH_FACTOR 4 /* cells grow this much faster from the stop than from the train */
+#define GROWTH_HALVINGS 16   /* finds the cells' growth so that the last one is hardly stretched */
+#define COARSE_CELL_M 400.0  /* a longer cell can hide a limit, so its time is corrected instead */
+#define TIMING_STEP_M 50.0   /* of that correction, */
+#define MOST_TIMING_STEPS 64 /* and the most steps in one cell */
+#define PIPE_NEEDED_MPS 0.5  /* this near its ceiling, a plan may count on a brake pipe */
+#define USUAL_SLACK_M 2.4    /* of 200 wagons, for which the next three hold; a run-in grows with its root */
+#define DAMPED_RUN_IN_MPS 0.27          /* the most that the MPC leaves on an even grade */
+#define UNDAMPED_RUN_IN_SHARE 0.026     /* of the speed, which a law that cannot damp it adds to that, */
+#define SAG_RUN_IN_FACTOR 4             /* as does a sag under the train: 2% for 10 permil */
 #define RESERVE_SHARE 0.01              /* of the time left, kept in hand for what the plan cannot foresee, */
 #define MOST_RESERVE_S 10.0             /* but no more than this */
 #define STEEPEST_SAG 0.01               /* half its change of slope, beyond which all slack is in at once */

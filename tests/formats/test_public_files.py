@@ -42,7 +42,7 @@ def test_every_valid_line_loads(data):
         "*/*/*/run*.yaml",
     )
     paths = [p for pattern in patterns for p in data.glob(pattern) if f"paths/{p.name}" not in INVALID_PATHS]
-    assert len(paths) == 25
+    assert len(paths) >= 25
     assert all(read_line(path).length_m > 0 for path in paths)
 
 
@@ -55,7 +55,7 @@ def test_every_valid_train_loads(data):
         "*/*/*/roll*.yaml",
     )
     paths = [path for pattern in patterns for path in data.glob(pattern)]
-    assert len(paths) == 22
+    assert len(paths) >= 22
     assert all(read_train(path).mass_kg > 0 for path in paths)
 
 

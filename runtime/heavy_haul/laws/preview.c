@@ -4,8 +4,7 @@
 
 rmpc_weights rmpc_preview_weights(const rmpc_settings *s)
 {
-    return (rmpc_weights){s->kf, s->kv, s->ke, s->kb, s->kd, MODEL_FORCE_UNIT_N / (s->coupler_limit_n / 2),
-                          s->ke};
+    return (rmpc_weights){s->kf, s->kv, s->ke, s->kb, s->kd, MODEL_FORCE_UNIT_N / (s->coupler_limit_n / 2)};
 }
 
 /* Move the last prediction on by a step, and make it start from the measured speed. */
@@ -110,7 +109,7 @@ void rmpc_preview_efforts(const rmpc_preview *preview, const rmpc_situation *s, 
 
 rmpc_economy rmpc_preview_economy(const rmpc_preview *preview, int move)
 {
-    const double per_n = preview->weights.economy * held_steps(move) / MODEL_TRAIN_MASS_KG;
+    const double per_n = preview->weights.ke * held_steps(move) / MODEL_TRAIN_MASS_KG;
     const double effort_n = preview->stages[move].effort_n, total = per_n * effort_n;
     const double band = greater(per_n * EFFORT_BAND_MPS2 * MODEL_TRAIN_MASS_KG, NO_PRICE_BAND);
     const double far = 1 + per_n * MODEL_PEAK_TRACTION * MODEL_TRAIN_INERTIA_KG * 2;
