@@ -87,7 +87,10 @@ def for_long_train(model: PointMass, stages: int | None) -> Problem:
     The C side bounds the traction, the dynamic brake and the air brake of each cell.
     """
     rigid = problem(model, stages)
-    more = Vector.symbols("care", "change_s")  # 0 to count energy alone; the time for the drive to change
+    more = Vector.symbols(
+        "care",  # 1, or 0 to count energy alone
+        *("change_s", "most_change"),  # the time that the drive has to change, and by how much it then may
+    )
     p = Vector(**rigid.parameters.entries, **more.entries)
     x = Vector(**rigid.state.entries, drive=ca.SX.sym("drive"))  # that of the cell before
     u, drive = rigid.input, rigid.input["traction"] - rigid.input["electric_brake"]
@@ -102,6 +105,8 @@ def for_long_train(model: PointMass, stages: int | None) -> Problem:
         qp_tolerance=1e-6 if stages else rigid.qp_tolerance,  # its forces are a tenth of a passenger train's
         stage_cost=rigid.stage_cost + unevenness + air_price * rigid.constraints["air_brake"],
         cost_hessian=ca.diagcat(rigid.cost_hessian, 0) + ca.hessian(unevenness, ca.vertcat(u.all, x.all))[0],
-        constraints=Vector(**rigid.constraints.entries, drive_change=change, aimed_traction=u["traction"]),
-        soft=rigid.soft | {"drive_change": Penalty(1e2, 1e2), "aimed_traction": _BEYOND_AIM},
+        constraints=Vector(
+            **rigid.constraints.entries, drive_change=change / p["most_change"], aimed_traction=u["traction"]
+        ),
+        soft=rigid.soft | {"drive_change": Penalty(10, 10), "aimed_traction": _BEYOND_AIM},
     )

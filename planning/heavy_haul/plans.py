@@ -20,6 +20,17 @@ from .timetable import timetable
 _BUILD_UP_S = 20.0  # at each start; a rigid train with no limit on its effort rate gains this on a real one
 
 
+def _lengthened(line: Line, train: Train, settings: HeavyHaulSettings) -> Line:
+    """The controller meets a limit a stage and its brakes' lag early, and leaves it a stage late."""
+    lead_s = settings.step_s + max(vehicle.air_brake_lag_s for vehicle in train.vehicles)
+    changes = np.flatnonzero(np.diff(line.limit_mps, prepend=0, append=0))
+    edges_m, limits_mps = line.edges_m[changes], line.limit_mps[changes[:-1]]
+    for from_m, to_m, limit_mps in zip(edges_m, edges_m[1:], limits_mps, strict=False):
+        if limit_mps < train.max_speed_mps:
+            line = line.restricted(from_m - lead_s * limit_mps, to_m + settings.step_s * limit_mps, limit_mps)
+    return line
+
+
 def drivable(
     train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings
 ) -> tuple[tuple[Train, Line, Journey, Restraint], tuple[str, ...]]:
@@ -28,7 +39,8 @@ def drivable(
     assert times.due_s is not None
     arrivals_s = journey.arrivals_s and tuple(times.due_s)
     journey = replace(journey, time_s=float(times.due_s[-1]), arrivals_s=arrivals_s)
-    return restrained(train, journey.restricting(line), journey, settings), times.notes
+    train, line, journey, restraint = restrained(train, journey.restricting(line), journey, settings)
+    return (train, _lengthened(line, train, settings), journey, restraint), times.notes
 
 
 def least_possible(

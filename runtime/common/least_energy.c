@@ -83,8 +83,10 @@ static void restrain(rmpc_stage *stages, const rmpc_node *nodes, int cells, cons
         stage->input_max.electric_brake =
             clamp(nodes[k].max_electric_brake_mps2, NO_BRAKE_MPS2, stage->input_max.electric_brake);
         high->air_brake = fmax(nodes[k].max_air_brake_mps2, NO_BRAKE_MPS2);
-        high->drive_change = fmin(goal->drive_rate_mps3 * stage->parameters.change_s, high->traction_left);
-        low->drive_change = -high->drive_change;
+        stage->parameters.most_change =
+            fmin(goal->drive_rate_mps3 * stage->parameters.change_s, high->traction_left);
+        low->drive_change = -1;
+        high->drive_change = 1;
         low->aimed_traction = -1;
         high->aimed_traction = fmin(goal->aimed_traction_mps2, high->traction_left);
         before_s = time_s;

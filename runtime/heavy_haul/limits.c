@@ -28,6 +28,30 @@ static void fill(rmpc_limits *limits, rmpc_envelope *envelope, double margin_mps
         rmpc_envelope_fill(envelope, &limits->line, &limits->timetable, leg, &rules);
 }
 
+/* By how much more than the speed margin allows for, slack may make part of the train faster than the whole.
+ * The rear runs in on the front in every sag, and anywhere unless the law damps it with the wagons' brakes.
+ */
+static double run_in_mps(const rmpc_limits *limits, double position_m, double speed_mps)
+{
+    const double half_m = MODEL_TRAIN_LENGTH_M / 2;
+    const double sag = heights_slope(&limits->heights, position_m, position_m + half_m) -
+                       heights_slope(&limits->heights, position_m - half_m, position_m);
+    const double scale = sqrt(MODEL_SLACK_M / USUAL_SLACK_M), margin_mps = limits->settings->speed_margin_mps;
+    const double in_sag_mps = SAG_RUN_IN_FACTOR * lesser(sag, STEEPEST_SAG) * speed_mps;
+    const double undamped_mps =
+        MODEL_DAMPS_SLACK ? 0 : UNDAMPED_RUN_IN_MPS + UNDAMPED_RUN_IN_SHARE * speed_mps;
+    return clamp(scale * greater(in_sag_mps, undamped_mps) - margin_mps, 0, speed_mps / 4);
+}
+
+static void leave_room_for_slack(const rmpc_limits *limits, rmpc_envelope_leg *leg)
+{
+    for (int node = 0; node < leg->cells; node++) {
+        const double speed_mps = sqrt(leg->square[node]);
+        const double room_mps = run_in_mps(limits, leg->start_m + node * leg->spacing_m, speed_mps);
+        if (room_mps > 0) leg->square[node] = (speed_mps - room_mps) * (speed_mps - room_mps);
+    }
+}
+
 /* Speeds are bounded only at the stages, so a limit must be met a stage before it begins. */
 static void fill_both(rmpc_limits *limits)
 {
@@ -36,6 +60,22 @@ static void fill_both(rmpc_limits *limits)
     const braking ceiling = {limits, CEILING_RATE_FACTOR * s->braking_mps2, CEILING_BRAKE_SHARE};
     fill(limits, &limits->planned, s->speed_margin_mps, MODEL_STAGE_S + MODEL_BRAKE_LAG_S, planned);
     fill(limits, &limits->ceiling, s->speed_margin_mps / 2, MODEL_STAGE_S, ceiling);
+    for (int leg = 0; leg < limits->timetable.count; leg++)
+        leave_room_for_slack(limits, &limits->planned.legs[leg]);
+}
+
+static int init_heights(rmpc_limits *limits, rmpc_pool *pool)
+{
+    double centre_m[RMPC_MASSES], share[RMPC_MASSES];
+    for (int i = 0; i < RMPC_MASSES; i++) {
+        const double head_m = i ? model_tail_m[i - 1] : 0;
+        centre_m[i] = (head_m + model_tail_m[i]) / 2;
+        share[i] = model_weight_n_per_m[i] * (model_tail_m[i] - head_m) / MODEL_TRAIN_WEIGHT_N;
+    }
+    const rmpc_mass_distribution mass = {RMPC_MASSES, centre_m, share,
+                                         greater(MODEL_TRAIN_LENGTH_M / RMPC_MASSES, 1)};
+    const double end_m = limits->timetable.stops[limits->timetable.count - 1].position_m;
+    return rmpc_heights_init(&limits->heights, pool, &limits->line, mass, end_m, HEIGHTS_SPACING_M);
 }
 
 int rmpc_limits_init(rmpc_limits *limits, rmpc_pool *pool, const rmpc_route *route,
@@ -44,7 +84,7 @@ int rmpc_limits_init(rmpc_limits *limits, rmpc_pool *pool, const rmpc_route *rou
     limits->settings = settings;
     limits->aimed_traction_n = settings->coupler_aim_n / MODEL_WORST_COUPLER_SHARE;
     if (!rmpc_line_init(&limits->line, pool, route, MODEL_CURVE_RESISTANCE_M) ||
-        !rmpc_timetable_init(&limits->timetable, pool, route) ||
+        !rmpc_timetable_init(&limits->timetable, pool, route) || !init_heights(limits, pool) ||
         !rmpc_envelope_init(&limits->planned, pool, &limits->timetable, LIMITS_SPACING_M) ||
         !rmpc_envelope_init(&limits->ceiling, pool, &limits->timetable, LIMITS_SPACING_M))
         return 0;

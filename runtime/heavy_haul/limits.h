@@ -3,14 +3,16 @@
 #define RMPC_HEAVY_HAUL_LIMITS_H
 
 #include "common/envelope.h"
+#include "common/heights.h"
 #include "common/point_mass.h"
 #include "heavy_haul/tuning.h"
 
 typedef struct {
     const rmpc_settings *settings;
     rmpc_line line;
+    rmpc_heights heights;
     rmpc_timetable timetable;
-    rmpc_envelope planned;        /* at the full margin and the planned braking rate */
+    rmpc_envelope planned;        /* at the full margin, with room for slack, and the planned braking rate */
     rmpc_envelope ceiling;        /* at half the margin and a higher rate */
     const rmpc_envelope *handled; /* the handling's ceiling, if there is one */
     double aimed_traction_n;      /* the traction at which the worst coupler carries the force aimed at */

@@ -6,17 +6,8 @@
 
 int rmpc_plan_init(rmpc_plan *plan, rmpc_pool *pool, const rmpc_limits *limits)
 {
-    double centre_m[MASSES], share[MASSES];
-    for (int i = 0; i < MASSES; i++) {
-        const double head_m = i ? model_tail_m[i - 1] : 0;
-        centre_m[i] = (head_m + model_tail_m[i]) / 2;
-        share[i] = model_weight_n_per_m[i] * (model_tail_m[i] - head_m) / MODEL_TRAIN_WEIGHT_N;
-    }
-    const rmpc_mass_distribution mass = {MASSES, centre_m, share, greater(MODEL_TRAIN_LENGTH_M / MASSES, 1)};
-    const double end_m = limits->timetable.stops[limits->timetable.count - 1].position_m;
     plan->limits = limits;
-    return rmpc_heights_init(&plan->heights, pool, &limits->line, mass, end_m, PLAN_SPACING_M) &&
-           (plan->solver = rmpc_least_energy_create(pool, PLAN_CELLS));
+    return (plan->solver = rmpc_least_energy_create(pool, PLAN_CELLS)) != NULL;
 }
 
 /* Cells grow from the train and from the stop. Returns where the last one ends. */
@@ -44,26 +35,10 @@ static void lay_grid(rmpc_node *nodes, const rmpc_estimate *train, double stop_m
     nodes[PLAN_CELLS].position_m = stop_m;
 }
 
-/* By how much more than the speed margin allows for, slack may make part of the train faster than the whole.
- * The rear runs in on the front in every sag, and anywhere unless the law damps it with the wagons' brakes.
- */
-static double run_in_mps(const rmpc_plan *plan, double position_m, double speed_mps)
-{
-    const double half_m = MODEL_TRAIN_LENGTH_M / 2;
-    const double sag = heights_slope(&plan->heights, position_m, position_m + half_m) -
-                       heights_slope(&plan->heights, position_m - half_m, position_m);
-    const double scale = sqrt(MODEL_SLACK_M / USUAL_SLACK_M),
-                 margin_mps = plan->limits->settings->speed_margin_mps;
-    const double in_sag_mps = DAMPED_RUN_IN_MPS + SAG_RUN_IN_FACTOR * lesser(sag, STEEPEST_SAG) * speed_mps;
-    const double undamped_mps = MODEL_DAMPS_SLACK ? 0 : DAMPED_RUN_IN_MPS + UNDAMPED_RUN_IN_SHARE * speed_mps;
-    return clamp(scale * greater(in_sag_mps, undamped_mps) - margin_mps, 0, speed_mps / 4);
-}
-
 static double ceiling_mps(const rmpc_plan *plan, const rmpc_curve *curve, double position_m)
 {
     const double given_mps = curve ? rmpc_curve_given(curve, position_m).speed_mps : HUGE_VAL;
-    const double speed_mps = planned_mps(plan->limits, position_m);
-    return lesser(speed_mps - run_in_mps(plan, position_m, speed_mps), greater(given_mps, CREEP_MPS));
+    return lesser(planned_mps(plan->limits, position_m), greater(given_mps, CREEP_MPS));
 }
 
 /* The force that holds a speed, as the drives of the nominal train would give it. */
@@ -77,7 +52,7 @@ static double load_n(const rmpc_plan *plan, double speed_mps, double slope)
 static double pulled_mps(const rmpc_plan *plan, double speed_mps, double from_m, double length_m)
 {
     const double holding_n =
-        load_n(plan, speed_mps, heights_slope(&plan->heights, from_m, from_m + length_m));
+        load_n(plan, speed_mps, heights_slope(&plan->limits->heights, from_m, from_m + length_m));
     const double traction_n =
         lesser(model_whole_train(speed_mps).traction_n, rmpc_limits_traction_n(plan->limits, holding_n));
     const double rate_mps2 = plan->gains.force * (traction_n - holding_n) / MODEL_TRAIN_INERTIA_KG;
@@ -117,7 +92,7 @@ static void survey(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve
     double excess_mps = greater(nodes->speed_mps - ceiling_mps(plan, curve, nodes->position_m), 0);
     for (rmpc_node *node = nodes; node < last; node++, excess_mps *= EXCESS_FADE) {
         const double around_m = greater(cell_length_m(node) - COARSE_CELL_M, 0) / 2;
-        node->slope = heights_slope(&plan->heights, node->position_m, node[1].position_m);
+        node->slope = heights_slope(&plan->limits->heights, node->position_m, node[1].position_m);
         node->price = 1;
         node->ceiling_mps = 0;
         for (int side = -1; side <= 1; side++)

@@ -3,7 +3,6 @@
 #ifndef RMPC_HEAVY_HAUL_PLAN_H
 #define RMPC_HEAVY_HAUL_PLAN_H
 
-#include "common/heights.h"
 #include "common/least_energy.h"
 #include "heavy_haul/curve.h"
 #include "heavy_haul/limits.h"
@@ -14,7 +13,7 @@
 typedef struct {
     const rmpc_limits *limits;
     rmpc_least_energy *solver;
-    rmpc_heights heights;
+
     rmpc_node nodes[PLAN_CELLS + 1], before[PLAN_CELLS + 1];
     rmpc_gains gains;
     int leg;                             /* that the nodes are for; -1 for none */

@@ -13,29 +13,32 @@
 
 /* Braking curves */
 #define LIMITS_SPACING_M 5.0    /* about the stopping tolerance */
+#define HEIGHTS_SPACING_M 25.0  /* far less than a train's length */
 #define CEILING_BRAKE_SHARE 0.8 /* of the brakes' capacity, leaving some to correct with */
 #define CEILING_RATE_FACTOR 1.4 /* on the planned rate, so that the ceiling lies clear of the reference */
 
+/* Room for slack under the braking curves, from closed-loop runs on hilly lines */
+#define USUAL_SLACK_M 2.4   /* of 200 wagons, for which the next three hold; a run-in grows with its root */
+#define SAG_RUN_IN_FACTOR 8 /* a sag of 10 permil under the train makes its rear up to 4% faster */
+#define UNDAMPED_RUN_IN_MPS 0.27    /* the most on any line under a law that cannot damp it, */
+#define UNDAMPED_RUN_IN_SHARE 0.026 /* plus this share of the speed */
+#define STEEPEST_SAG 0.01           /* half its change of slope, beyond which all slack is in at once */
+
 /* The least-energy plan */
 #define PLAN_INTERVAL_S 5.0 /* between two renewals, and about the time in its first cell */
-#define PLAN_SPACING_M 25.0 /* of its table of heights; far less than a train's length */
+
 #define FIRST_CELL_M                                                                                         \
     10.0                 /* the shortest at the train, which covers it in a quarter of a minute from rest    \
                           */
 #define LAST_CELL_M 20.0 /* at the stop; the braking curve shapes the rest */
-#define STOP_GROWTH_FACTOR 4 /* cells grow this much faster from the stop than from the train */
-#define GROWTH_HALVINGS 16   /* finds the cells' growth so that the last one is hardly stretched */
-#define COARSE_CELL_M 400.0  /* a longer cell can hide a limit, so its time is corrected instead */
-#define TIMING_STEP_M 50.0   /* of that correction, */
-#define MOST_TIMING_STEPS 64 /* and the most steps in one cell */
-#define PIPE_NEEDED_MPS 0.5  /* this near its ceiling, a plan may count on a brake pipe */
-#define USUAL_SLACK_M 2.4    /* of 200 wagons, for which the next three hold; a run-in grows with its root */
-#define DAMPED_RUN_IN_MPS 0.27          /* the most that the MPC leaves on an even grade */
-#define UNDAMPED_RUN_IN_SHARE 0.026     /* of the speed, which a law that cannot damp it adds to that, */
-#define SAG_RUN_IN_FACTOR 4             /* as does a sag under the train: 2% for 10 permil */
+#define STOP_GROWTH_FACTOR 4            /* cells grow this much faster from the stop than from the train */
+#define GROWTH_HALVINGS 16              /* finds the cells' growth so that the last one is hardly stretched */
+#define COARSE_CELL_M 400.0             /* a longer cell can hide a limit, so its time is corrected instead */
+#define TIMING_STEP_M 50.0              /* of that correction, */
+#define MOST_TIMING_STEPS 64            /* and the most steps in one cell */
+#define PIPE_NEEDED_MPS 0.5             /* this near its ceiling, a plan may count on a brake pipe */
 #define RESERVE_SHARE 0.01              /* of the time left, kept in hand for what the plan cannot foresee, */
 #define MOST_RESERVE_S 10.0             /* but no more than this */
-#define STEEPEST_SAG 0.01               /* half its change of slope, beyond which all slack is in at once */
 #define EXCESS_FADE 0.7                 /* from node to node, of a speed above the ceiling */
 #define FRESH_ITERATIONS 8              /* for the first plan of a leg; the later ones take one each */
 #define PLAN_TRUST_FACTOR 2.0           /* on a node's kinetic energy in one iteration */
