@@ -21,6 +21,7 @@ from ...ocp.heavy_haul.settings import (
     PLANNED_BRAKE_SHARE,
     HeavyHaulSettings,
 )
+from ...ocp.heavy_haul.slack import room_function
 from ...ocp.least_energy import for_long_train
 from ...ocp.problem import CostTerm
 from .. import least_energy
@@ -118,7 +119,6 @@ def _train_constants(chain: Chain) -> dict[str, Any]:
     whole |= {k: body[k] for k in ("conventional", "top_speed_mps", "curve_resistance_m", "drive_lag_s")}
     return whole | {
         "body": body,
-        "slack_m": sum(vehicle.gear.slack_m for vehicle in train.vehicles[:-1]),
         "train_mass_kg": train.mass_kg,
         "locomotives": len(chain.locomotives),
         "consists": len(consists),
@@ -174,7 +174,6 @@ def _model(chain: Chain, settings: HeavyHaulSettings, law: str, cost: CostTerm |
         "plan_cells": _PLAN_CELLS,
         "paper_rebuild": settings.rebuild == "paper",
         "paper": settings.preset == "paper",
-        "damps_slack": settings.method == "mpc" and chain.train.pipe is None,
         "observed": settings.sensors == "locomotives",
         "stage_s": settings.step_s,
         "handled_air_share": HANDLED_AIR_SHARE,
@@ -185,21 +184,17 @@ def _model(chain: Chain, settings: HeavyHaulSettings, law: str, cost: CostTerm |
         "effort_unit_n": units.effort_n,
         "force_unit_n": units.force_n,
     }
+    functions = [*force_functions(chain), room_function(chain.train, settings.damps_slack(chain.train))]
+    model = {"types": types, "constants": constants, "functions": functions}
     if settings.method != "mpc":  # these laws need only libm, so their plan cannot use acados
-        return {
-            "portable": True,
-            "types": types,
-            "constants": constants,
-            "functions": force_functions(chain),
-            "problem": plan,
-        }
+        return model | {"problem": plan, "portable": True}
     if law == "reduced":
         shapes_n, zones = reduced.shapes_n(chain), reduced.zone_starts(chain)
         constants |= {"shapes": shapes_n.shape[1], "shapes_n": shapes_n.ravel().tolist()}
         constants |= {"zones": len(zones) - 1, "zone_start": zones}
     problem = (reduced if law == "reduced" else exact).problem(chain, settings).with_cost(cost)
     weights = Struct("weights", "See ocp/heavy_haul/cost.py in railmpc.", *numbers(*WEIGHTS))
-    return {"types": [*types, weights], "constants": constants, "problem": problem, "planner": plan}
+    return model | {"types": [*types, weights], "problem": problem, "planner": plan}
 
 
 def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm | None = None) -> Design:

@@ -6,7 +6,6 @@ import numpy as np
 from ...models.chain import Chain
 from ..problem import Penalty, Problem, Vector
 from .cost import COUPLER_AIM, OFF_PLAN, OPPOSING, WEIGHTS, Units, air_brake_cost, effort_cost, state_cost
-from .forces import force_functions
 from .settings import HeavyHaulSettings
 
 
@@ -76,7 +75,6 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
         qp_iterations=100,
         qp_barrier=100.0,
         qp_tolerance=1e-7 if paper else 1e-5,
-        functions=force_functions(chain),
         signals={
             "speed_mps": x["speed"],
             "reference_mps": p["reference"],

@@ -15,7 +15,6 @@ from ...models.chain import Chain
 from ...models.line import Array
 from ..problem import Penalty, Problem, Vector, c_function
 from .cost import COUPLER_AIM, OFF_PLAN, OPPOSING, WEIGHTS, Units, air_brake_cost, effort_cost, state_cost
-from .forces import force_functions
 from .settings import HeavyHaulSettings
 
 BRAKE_SHAPES = 4
@@ -89,5 +88,5 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
         qp_barrier=10.0,
         qp_warm=True,
         qp_tolerance=1e-4,
-        functions=[*force_functions(chain), *_gradients(chain)],
+        functions=_gradients(chain),
     )

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...models.journey import Journey
-from ...models.line import Line
-from ...models.train import Train
+from ...models.line import Array, Line
+from ...models.point import felt_slopes
+from ...models.train import KMH, Train
 from ...ocp.heavy_haul.settings import HeavyHaulSettings
+from ...ocp.heavy_haul.slack import room_function
 from ..point_mass.fastest import Restraint, fastest
 from ..point_mass.optimal import optimal
-from ..point_mass.plan import Plan
+from ..point_mass.plan import Course, Plan
 from ..point_mass.timing import arrivals_from, leg_times_s
 from .limits import restrained
 from .timetable import timetable
@@ -31,6 +34,23 @@ def _lengthened(line: Line, train: Train, settings: HeavyHaulSettings) -> Line:
     return line
 
 
+def _room_for_slack_mps(settings: HeavyHaulSettings, course: Course) -> Array:
+    train, half_m = course.train, max(course.train.length_m / 2, 1)
+    places = np.linspace(
+        course.position_m[0] - half_m, course.position_m[-1] + half_m, len(course.position_m)
+    )
+    heights = np.cumsum([0, *felt_slopes(train, course.line, places) * np.diff(places)])
+    behind, here, ahead = (np.interp(course.position_m + d, places, heights) for d in (-half_m, 0, half_m))
+    room = room_function(train, settings.damps_slack(train))
+    return np.ravel(
+        room(
+            (ahead - 2 * here + behind)[None] / half_m,
+            course.limit_mps[None],
+            KMH * settings.speed_margin_kmh,
+        )
+    )
+
+
 def drivable(
     train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings
 ) -> tuple[tuple[Train, Line, Journey, Restraint], tuple[str, ...]]:
@@ -40,6 +60,7 @@ def drivable(
     arrivals_s = journey.arrivals_s and tuple(times.due_s)
     journey = replace(journey, time_s=float(times.due_s[-1]), arrivals_s=arrivals_s)
     train, line, journey, restraint = restrained(train, journey.restricting(line), journey, settings)
+    restraint = replace(restraint, room_mps=partial(_room_for_slack_mps, settings))
     return (train, _lengthened(line, train, settings), journey, restraint), times.notes
 
 

@@ -66,6 +66,7 @@ class Restraint:
     max_traction_n: float = math.inf  # the most traction,
     least_acceleration_mps2: float = 0.0  # unless more is needed to gain speed at this rate
     drive_rate_n_per_s: float = math.inf  # only a least-energy plan heeds it, and then spares air brakes too
+    room_mps: Callable[[Course], Array] | None = None  # to leave under the limit at each node
 
 
 UNRESTRAINED = Restraint()
@@ -89,7 +90,8 @@ def fastest_speeds(course: Course, restraint: Restraint = UNRESTRAINED) -> Array
                 f"{limit / KMH:g} km/h allowed there"
             )
 
-    allowed = course.limit_mps.copy()
+    allowed = course.limit_mps - (restraint.room_mps(course) if restraint.room_mps else 0)
+    allowed[0] = course.limit_mps[0]
     allowed[course.stop_nodes] = 0
     allowed[-1] = journey.end_speed_mps
     kinetic = (allowed**2 / 2).tolist()

@@ -28,26 +28,15 @@ static void fill(rmpc_limits *limits, rmpc_envelope *envelope, double margin_mps
         rmpc_envelope_fill(envelope, &limits->line, &limits->timetable, leg, &rules);
 }
 
-/* By how much more than the speed margin allows for, slack may make part of the train faster than the whole.
- * The rear runs in on the front in every sag, and anywhere unless the law damps it with the wagons' brakes.
- */
-static double run_in_mps(const rmpc_limits *limits, double position_m, double speed_mps)
-{
-    const double half_m = MODEL_TRAIN_LENGTH_M / 2;
-    const double sag = heights_slope(&limits->heights, position_m, position_m + half_m) -
-                       heights_slope(&limits->heights, position_m - half_m, position_m);
-    const double scale = sqrt(MODEL_SLACK_M / USUAL_SLACK_M), margin_mps = limits->settings->speed_margin_mps;
-    const double in_sag_mps = SAG_RUN_IN_FACTOR * lesser(sag, STEEPEST_SAG) * speed_mps;
-    const double undamped_mps =
-        MODEL_DAMPS_SLACK ? 0 : UNDAMPED_RUN_IN_MPS + UNDAMPED_RUN_IN_SHARE * speed_mps;
-    return clamp(scale * greater(in_sag_mps, undamped_mps) - margin_mps, 0, speed_mps / 4);
-}
-
+/* See ocp/heavy_haul/slack.py in railmpc. */
 static void leave_room_for_slack(const rmpc_limits *limits, rmpc_envelope_leg *leg)
 {
     for (int node = 0; node < leg->cells; node++) {
         const double speed_mps = sqrt(leg->square[node]);
-        const double room_mps = run_in_mps(limits, leg->start_m + node * leg->spacing_m, speed_mps);
+        const double at_m = leg->start_m + node * leg->spacing_m, half_m = MODEL_TRAIN_LENGTH_M / 2;
+        const double sag = heights_slope(&limits->heights, at_m, at_m + half_m) -
+                           heights_slope(&limits->heights, at_m - half_m, at_m);
+        const double room_mps = model_slack(sag, speed_mps, limits->settings->speed_margin_mps).room_mps;
         if (room_mps > 0) leg->square[node] = (speed_mps - room_mps) * (speed_mps - room_mps);
     }
 }

@@ -17,13 +17,6 @@
 #define CEILING_BRAKE_SHARE 0.8 /* of the brakes' capacity, leaving some to correct with */
 #define CEILING_RATE_FACTOR 1.4 /* on the planned rate, so that the ceiling lies clear of the reference */
 
-/* Room for slack under the braking curves, from closed-loop runs on hilly lines */
-#define USUAL_SLACK_M 2.4   /* of 200 wagons, for which the next three hold; a run-in grows with its root */
-#define SAG_RUN_IN_FACTOR 8 /* a sag of 10 permil under the train makes its rear up to 4% faster */
-#define UNDAMPED_RUN_IN_MPS 0.27    /* the most on any line under a law that cannot damp it, */
-#define UNDAMPED_RUN_IN_SHARE 0.026 /* plus this share of the speed */
-#define STEEPEST_SAG 0.01           /* half its change of slope, beyond which all slack is in at once */
-
 /* The least-energy plan */
 #define PLAN_INTERVAL_S 5.0 /* between two renewals, and about the time in its first cell */
 
