@@ -117,7 +117,10 @@ static double limit_forces(rmpc_plan *plan)
         const double speed_mps = speed_between(node->speed_mps, node[1].speed_mps, 0.5);
         node->max_traction_mps2 = rmpc_limits_traction_n(plan->limits, load_n(plan, speed_mps, node->slope)) /
                                   MODEL_TRAIN_INERTIA_KG;
-        node->max_electric_brake_mps2 = plan->limits->aimed_traction_n / MODEL_TRAIN_INERTIA_KG;
+        const double reserve = MODEL_CONVENTIONAL * DYNAMIC_RESERVE_SHARE * lesser(time_s / PLAN_MEMORY_S, 1);
+        const double dynamic_n = reserve > 0 ? model_whole_train(speed_mps).dynamic_brake_n : HUGE_VAL;
+        node->max_electric_brake_mps2 =
+            (1 - reserve) * lesser(dynamic_n, plan->limits->aimed_traction_n) / MODEL_TRAIN_INERTIA_KG;
         const int needed = node[1].speed_mps > node[1].ceiling_mps - PIPE_NEEDED_MPS;
         node->max_air_brake_mps2 = !MODEL_CONVENTIONAL || needed ? MODEL_AIR_BRAKE : 0;
         time_s += cell_time_s(node->speed_mps, node[1].speed_mps, cell_length_m(node));

@@ -66,7 +66,11 @@ double rmpc_reference_effort_n(const rmpc_reference *r, double from_m, double to
     const double rate_mps2 =
         cell_acceleration(from_mps, to_mps, greater(lesser(to_m - from_m, left_m), SHORTEST_REACH_M)) +
         cell_acceleration(speed_mps, from_mps, greater(correcting_m, SHORTEST_REACH_M));
-    const double tracking_n = load_n + MODEL_TRAIN_INERTIA_KG * rate_mps2;
+    /* A train at rest gets nowhere in a stage, so it takes its start from further along the curve. */
+    const double started_mps = from_mps <= CREEP_MPS ? rmpc_reference_speed(r, from_m + STARTING_M) : 0;
+    const double starting_mps2 =
+        started_mps > from_mps ? cell_acceleration(speed_mps, started_mps, STARTING_M) : -HUGE_VAL;
+    const double tracking_n = load_n + MODEL_TRAIN_INERTIA_KG * greater(rate_mps2, starting_mps2);
     if (!r->planning) return tracking_n;
     const double planned_n = rmpc_plan_effort_n(&r->plan, from_m, to_m);
     return to_mps < planned_mps(r->limits, to_m) ? planned_n : lesser(planned_n, tracking_n);
