@@ -20,7 +20,7 @@ from ..point_mass.timing import arrivals_from, leg_times_s
 from .limits import restrained
 from .timetable import timetable
 
-_BUILD_UP_S = 20.0  # at each start; a rigid train with no limit on its effort rate gains this on a real one
+_BUILD_UP_S = 20.0  # in each leg; a real train takes this to build up traction, and to come to rest
 
 
 def _lengthened(line: Line, train: Train, settings: HeavyHaulSettings) -> Line:
@@ -76,9 +76,9 @@ def least_possible(
     train, line, journey, restraint = restrained(train, line, journey, settings)
     restraint = replace(restraint, drive_rate_n_per_s=math.inf)
     shortest_s = leg_times_s(journey, fastest(train, line, journey, restraint).arrivals_s)
-    starts = np.array([journey.start_speed_mps == 0, *[True] * len(journey.dwell_s)])
+
     due_s = arrivals_from(
-        journey, np.maximum(leg_times_s(journey, tuple(arrivals_s)) - _BUILD_UP_S * starts, shortest_s)
+        journey, np.maximum(leg_times_s(journey, tuple(arrivals_s)) - _BUILD_UP_S, shortest_s)
     )
     journey = replace(journey, time_s=due_s[-1], arrivals_s=tuple(due_s))
     return optimal(train, line, journey, restraint, restrained(nominal, line, journey, settings)[0])

@@ -23,7 +23,7 @@ static double spread(rmpc_node *nodes, double stop_m, double first_m, double gro
     return nodes[PLAN_CELLS].position_m;
 }
 
-/* Unlike eco-drive's grid it needs no node at each change of limit or grade, which a long train blurs. */
+/* Unlike eco-drive's grid it needs no node at each change of grade, which a long train blurs. */
 static void lay_grid(rmpc_node *nodes, const rmpc_estimate *train, double stop_m)
 {
     nodes->position_m = lesser(train->position_m, stop_m - 1);
@@ -82,6 +82,19 @@ static double running_time_s(rmpc_plan *plan, const rmpc_curve *curve, int flat_
     return time_s;
 }
 
+/* The ceiling holds only at nodes, so one goes wherever a braking curve ends. */
+static void move_to_limits(rmpc_plan *plan, const rmpc_curve *curve)
+{
+    for (rmpc_node *node = plan->nodes + 2; node < plan->nodes + PLAN_CELLS; node++) {
+        const double low_mps = ceiling_mps(plan, curve, node->position_m) + NOTABLE_DROP_MPS;
+        rmpc_bisection end = {node[-1].position_m + cell_length_m(node - 1) / 8, node->position_m,
+                              DROP_HALVINGS};
+        if (ceiling_mps(plan, curve, node[-1].position_m) < low_mps) continue;
+        while (end.halvings) bisect(&end, ceiling_mps(plan, curve, midpoint(&end)) > low_mps);
+        node->position_m = end.high;
+    }
+}
+
 /* The slope and the ceiling of each node. A train that is above its ceiling comes down to it gently. */
 static void survey(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve *curve)
 {
@@ -91,7 +104,7 @@ static void survey(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve
     last->speed_mps = last->ceiling_mps = planned_mps(plan->limits, last->position_m);
     double excess_mps = greater(nodes->speed_mps - ceiling_mps(plan, curve, nodes->position_m), 0);
     for (rmpc_node *node = nodes; node < last; node++, excess_mps *= EXCESS_FADE) {
-        const double around_m = greater(cell_length_m(node) - COARSE_CELL_M, 0) / 2;
+        const double around_m = greater(cell_length_m(node) - COARSE_CELL_M - MODEL_TRAIN_LENGTH_M, 0) / 2;
         node->slope = heights_slope(&plan->limits->heights, node->position_m, node[1].position_m);
         node->price = 1;
         node->ceiling_mps = 0;
@@ -166,6 +179,7 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_cur
     plan->made_s = train->time_s;
     plan->gains = train->gains;
     lay_grid(plan->nodes, train, stop_ahead(timetable)->position_m);
+    move_to_limits(plan, ceiling);
     survey(plan, train, ceiling);
 
     /* What cannot be made up is not asked for. */
