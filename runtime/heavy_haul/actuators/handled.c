@@ -89,6 +89,16 @@ static double planned_air(const rmpc_actuators *a, const rmpc_situation *s, doub
     return spent && over_mps > ASTRAY_MPS ? body.smallest_reduction : NO_PLANNED_AIR;
 }
 
+/* An application lasts until the train is down to the limit ahead, so the dynamic brake may as well help. */
+static int must_slow_to_release(const rmpc_actuators *a, double position_m, double speed_mps)
+{
+    const double ahead_m = speed_mps * body.recharge_s;
+    if (!MODEL_CONVENTIONAL || a->handling.now.air == 0 || left_to_stop_m(&a->handling, position_m) < ahead_m)
+        return 0;
+    const double limit_mps = handling_ceiling_mps(&a->handling, position_m + ahead_m / 2);
+    return speed_mps > greater(limit_mps, body.lowest_release_mps + RELEASE_ROOM_MPS) + CLEAR_MPS / 2;
+}
+
 void rmpc_actuators_drive(rmpc_actuators *a, const rmpc_situation *s, double *effort_n, rmpc_output *out)
 {
     double wanted_n = 0;
@@ -96,6 +106,7 @@ void rmpc_actuators_drive(rmpc_actuators *a, const rmpc_situation *s, double *ef
     /* Only the handling may pull against a brake that cannot be eased off. */
     if (MODEL_CONVENTIONAL && a->handling.now.air > 0) wanted_n = lesser(wanted_n, 0);
     const double position_m = s->train.position_m, speed_mps = greater(s->train.speed_mps, 0);
+    if (s->reference.planning && must_slow_to_release(a, position_m, speed_mps)) wanted_n = -HUGE_VAL;
     rmpc_handling_drive(&a->handling, tick(a), position_m, speed_mps, wanted_n, planned_air(a, s, wanted_n));
     issue(a, s, effort_n, out);
 }
