@@ -122,6 +122,12 @@ class Scenario:
         scenario = load_scenario(source, own | dict(overrides)) if overrides else self
         return scenario.with_cost(self.cost) if self.cost else scenario
 
+    def unused(self, why: str, *keys: str) -> list[str]:
+        """A note on those of these keys of [task] that are given. One scenario serves several commands."""
+        task = self._keys["task"]
+        given = [f"task.{key}" for key in keys if task.get(key) not in (None, Task.model_fields[key].default)]
+        return [f"{', '.join(given)}: not used, since {why}"] if given else []
+
     def fingerprint(self) -> str:
         """All that a result depends on, as text."""
         with np.printoptions(threshold=sys.maxsize, floatmode="unique"):

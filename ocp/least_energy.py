@@ -96,6 +96,7 @@ def for_long_train(model: PointMass, stages: int | None) -> Problem:
     u, drive = rigid.input, rigid.input["traction"] - rigid.input["electric_brake"]
     change = drive - x["drive"]
     unevenness = p["care"] * _UNEVENNESS_S3 * change**2 / (p["change_s"] * p["length_m"])
+    slowness = p["care"] * 10 * _SLOWNESS * x["kinetic"]  # so that it outweighs the price of evenness
     air_price = p["care"] * (_AIR_PRICE if model.train.pipe is None else _PIPE_PRICE)
     return replace(
         rigid,
@@ -103,7 +104,7 @@ def for_long_train(model: PointMass, stages: int | None) -> Problem:
         parameters=p,
         next_state=ca.vertcat(rigid.next_state, drive),
         qp_tolerance=1e-6 if stages else rigid.qp_tolerance,  # its forces are a tenth of a passenger train's
-        stage_cost=rigid.stage_cost + unevenness + air_price * rigid.constraints["air_brake"],
+        stage_cost=rigid.stage_cost + slowness + unevenness + air_price * rigid.constraints["air_brake"],
         cost_hessian=ca.diagcat(rigid.cost_hessian, 0) + ca.hessian(unevenness, ca.vertcat(u.all, x.all))[0],
         constraints=Vector(
             **rigid.constraints.entries, drive_change=change / p["most_change"], aimed_traction=u["traction"]

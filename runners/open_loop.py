@@ -18,6 +18,10 @@ from .result import Result
 
 _SAMPLE_S = 1.0
 _ROLL_BACK_M = 10.0
+_FOR_A_CONTROLLER = (
+    *("end_speed_kmh", "stops_m", "dwell_s", "time_s", "arrivals_s", "slack_percent"),
+    *("reference_kmh", "curve", "time_tolerance_s"),
+)
 
 
 def simulated(scenario: Scenario, progress: Progress) -> Result:
@@ -26,7 +30,9 @@ def simulated(scenario: Scenario, progress: Progress) -> Result:
     if schedule is None:
         raise InputError(f"{scenario.name}: has no [schedule]; name a CSV file of notches with --schedule")
     passing = replace(journey, stops_m=(journey.end_m,), dwell_s=(), end_speed_mps=np.inf)
-    simulation = Simulation(replace(scenario, journey=passing), "notch")
+    simulation = Simulation(
+        replace(scenario, journey=passing, line=journey.restricting(scenario.line)), "notch"
+    )
     limits = scenario.controller if isinstance(scenario.controller, HeavyHaulSettings) else scenario.plan
     log, start_s = CouplerLog(simulation, limits.coupler_limit_kn), simulation.time_s
     times_s = np.unique(
@@ -54,7 +60,8 @@ def simulated(scenario: Scenario, progress: Progress) -> Result:
     } | metrics.judge_motion(simulation, trace, journey.stop_tolerance_m or _ROLL_BACK_M)
     del figures["fallback_steps"]
     log.judge(figures)
-    summary = metrics.summary(scenario, figures | {"real_time_factor": totals.time_s / wall_s})
+    notes = scenario.unused("the notches alone drive the train", *_FOR_A_CONTROLLER)
+    summary = metrics.summary(scenario, figures | {"real_time_factor": totals.time_s / wall_s}, notes)
 
     def page() -> str:
         covered = replace(passing, stops_m=(max(float(trace["position_m"].max()), journey.start_m + 1),))

@@ -67,7 +67,7 @@ def _task(scenario: Scenario) -> tuple[tuple[Train, Line, Journey, Restraint], S
 
 def planned(scenario: Scenario, method: str) -> Result:
     (train, line, journey, restraint), said = _task(scenario)
-    notes = list(said)
+    notes = [*said, *scenario.unused("a plan makes its own curve", "reference_kmh", "curve")]
     if scenario.plan.conventions == "trainruns":
         course = Course.as_trainruns(train, line, journey)
         quickest = Plan(course, fastest_speeds(course))

@@ -2,13 +2,16 @@
 
 import tempfile
 import time
+from dataclasses import replace
 from typing import Any
 
 from benchmarks.common import change, data_folder, table  # isort: skip
 import numpy as np
 
-from railmpc.formats import load_scenario
+from railmpc.formats import Scenario, load_scenario
+from railmpc.models.train import KWH
 from railmpc.planning.genetic.target_curve import evolve
+from railmpc.planning.heavy_haul.plans import least_possible
 from railmpc.runners import Result, plan, run
 
 SEEDS = range(5)
@@ -19,6 +22,7 @@ EVENTS: dict[str, dict[str, Any]] = {
     "60 s late": {"plant.departure_delay_s": 60},
     "40 km/h at km 12": {"task.temporary_limit": {"from_m": 12_000, "to_m": 12_500, "limit_kmh": 40}},
 }
+EVENTS["the same, with the paper's rebuild"] = EVENTS["40 km/h at km 12"] | {"controller.rebuild": "paper"}
 
 
 def evolved(name: str, overrides: dict[str, Any]) -> tuple[Result, list[object]]:
@@ -72,11 +76,25 @@ def searches() -> None:
     table(["`rates`", "60 candidates", "1200", "3600"], map(row, ("adaptive", "fixed", "random")))
 
 
+def excess_after_notice(scenario: Scenario, result: Result) -> str:
+    """From where the temporary limit becomes known, beside the least possible from that same state."""
+    trace, journey, train = result.trace, scenario.journey, scenario.train
+    row = np.searchsorted(trace["position_m"], journey.temporary_limit.known_at_m)
+    rest = replace(journey, start_m=trace["position_m"][row], start_speed_mps=trace["speed_mps"][row])
+    left_s = result.summary["time_s"] - trace["time_s"][row]
+    least = least_possible(
+        train, train, journey.restricting(scenario.line), rest, scenario.controller, [left_s]
+    )
+    return change(least.supply_j.sum() / KWH, trace["net_energy_kwh"][-1] - trace["net_energy_kwh"][row])
+
+
 def tracking(planned: Result) -> None:
     def row(event: str, method: str, curve: object) -> list[object]:
-        s = run(
-            load_scenario("target-curve", EVENTS[event] | {"task.curve": curve, "controller.method": method})
-        ).summary
+        scenario = load_scenario(
+            "target-curve", EVENTS[event] | {"task.curve": curve, "controller.method": method}
+        )
+        result = run(scenario)
+        s = result.summary
         error = s["speed_error_mps"]
         return [
             event if method == "mpc" else "",
@@ -84,6 +102,7 @@ def tracking(planned: Result) -> None:
             f"{3.6 * error['mean']:.2f} / {3.6 * error['max']:.1f}",
             f"{s['peak_tension_kn']:.0f} / {s['peak_compression_kn']:.0f}",
             f"{s['net_energy_kwh']:.0f}",
+            excess_after_notice(scenario, result) if scenario.journey.temporary_limit else "",
             f"{s['behind_curve_s']:.0f}",
             len(s["violations"]) + s["fallback_steps"],
         ]
@@ -91,7 +110,16 @@ def tracking(planned: Result) -> None:
     with tempfile.TemporaryDirectory() as folder:
         curve = planned.write(folder).with_name("curve.csv")
         table(
-            ["Run", "Tracker", "Error, km/h", "Peaks, kN", "Energy, kWh", "Behind, s", "Faults"],
+            [
+                "Run",
+                "Tracker",
+                "Error, km/h",
+                "Peaks, kN",
+                "Energy, kWh",
+                "Over the least",
+                "Behind, s",
+                "Faults",
+            ],
             (row(event, method, curve) for event in EVENTS for method in ("mpc", "gpc", "fuzzy-pid")),
         )
 

@@ -1,11 +1,13 @@
 """The heavy-haul step beside the exact problem, condensed over every mass's effort."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from benchmarks.peers import qp as qp_peers
 from benchmarks.probe import Comparison, Probed, recorded, replayed_s
 
+from railmpc.codegen.controller import Controller
 from railmpc.formats import load_scenario
 from railmpc.models.chain import Chain
 from railmpc.ocp.heavy_haul.cost import STRETCH_UNIT_MPS, Units
@@ -33,7 +35,7 @@ int rmpc_law_efforts(rmpc_law *law, const rmpc_situation *s, double *effort_n, r
 
 
 class Condensed:
-    """ocp/heavy_haul.py's problem with its states eliminated. Its bounds are hard, which suits the peers."""
+    """The tracking problem with its states eliminated. Its bounds are hard, which suits the peers."""
 
     def __init__(self, chain: Chain, s: HeavyHaulSettings) -> None:
         n, steps, moves, unit_n = len(chain), s.prediction_steps, s.control_steps, Units.of(chain).effort_n
@@ -77,9 +79,9 @@ class Condensed:
             np.split(kept[: 4 * n], 4),
             *np.split(kept[4 * n :], [2 * n * s.control_steps]),
         )
-        stages, rate_n = stages.reshape(-1, n + 4), 1e3 * s.effort_rate_kn_per_s * s.step_s
+        stages, rate_n = stages.reshape(-1, n + 5), 1e3 * s.effort_rate_kn_per_s * s.step_s
         given, (reference, ceiling, aim_n) = (
-            np.concatenate([speed, force[:-1], effort, *stages[:-1, 4:]]),
+            np.concatenate([speed, force[:-1], effort, *stages[:-1, 4:-1]]),
             stages[1:, :3].T,
         )
         low, high = bounds.reshape(-1, 2, n).transpose(1, 0, 2).copy()
@@ -105,11 +107,26 @@ class Condensed:
         ), cost
 
 
+def _tracking_only(controller: Controller) -> Controller:
+    """With its prices at 0 and its weights fixed, as the peers need. The prices' rows still take time."""
+    files, patches = controller.design.private, {}
+    for file, old, new in (
+        ("laws/preview.c", b"preview->weights.ke * held_steps(move)", b"0 * held_steps(move)"),
+        ("laws/preview.c", b"!MODEL_PAPER", b"0"),
+        ("laws/reduced.c", b"held_steps(move) * by_effort[i]", b"0 * by_effort[i]"),
+    ):
+        path = f"src/heavy_haul/{file}"
+        assert old in files[path]
+        patches[path] = patches.get(path, files[path]).replace(old, new)
+    return Controller(replace(controller.design, patches=patches), controller.route, controller.settings)
+
+
 def _compared(wagons: int, target: float) -> Comparison:
-    scenario = load_scenario(
-        "heavy-haul", {"controller.control_steps": 2, "controller.wagons_per_mass": wagons}
-    )
+    settings = {"controller.control_steps": 2, "controller.wagons_per_mass": wagons}
+    curve = {"task.reference_kmh": [[0, 50]]}  # so that no step renews a plan
+    scenario = load_scenario("heavy-haul", settings | curve)
     chain, (controller, steps, build_s) = Chain.of(scenario.train, wagons), recorded(scenario)
+    controller = _tracking_only(controller)
     qp, probed = (
         Condensed(chain, scenario.controller),
         Probed(controller, "src/heavy_haul/laws/reduced.c", "rmpc_law_efforts", _KEEP),

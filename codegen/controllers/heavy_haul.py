@@ -34,7 +34,7 @@ _HANDLING_STEP_S = 1.0
 _PLAN_CELLS = 64
 _MOST_MATRIX_ENTRIES = 4e7  # stages times squared states; beyond it, acados's sizes overflow or swamp memory
 
-_SOLVES = {"reduced": "one QP: 12 warm iterations, then 50 cold", "exact": "one QP of 50 iterations"}
+_SOLVES = {"reduced": "one QP: 12 warm iterations, then 50 cold", "exact": "one QP of 100 iterations"}
 
 WAYPOINT = Struct(
     "waypoint",
@@ -212,8 +212,8 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm 
         sizes["PREDICTION_STEPS"] = settings.prediction_steps, f"stages of {settings.step_s:g} s ahead"
     return Design(
         name,
-        f"{words} for a heavy-haul train. It sets each locomotive's effort and {brakes} so as to track a "
-        "speed with low coupler forces.",
+        f"{words} for a heavy-haul train. It sets each locomotive's effort and {brakes} so as to arrive "
+        "on time with little energy and low coupler forces.",
         "Call the step every RMPC_STEP_S seconds and hold its command until the next.",
         {
             "Train": f"{train.name}: {len(train.vehicles)} vehicles, {train.mass_kg / 1e3:.0f} t",
@@ -221,8 +221,10 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm 
             "Masses that are locomotives, from 0": ", ".join(map(str, chain.locomotives)),
             "Air brake": "conventional" if train.pipe else "electronically controlled",
             "Law": f"MPC, {law}, with the {settings.preset} model" if settings.method == "mpc" else law,
-            "Iteration caps": f"{_SOLVES.get(law, 'no solver')}; "
-            "a rebuilt curve takes at most 50 searches of 2500 moves",
+            "Iteration caps": f"{_SOLVES.get(law, 'the law has no solver')}; "
+            "the plan takes one QP of 80 iterations every 5 s, and eight when it starts afresh"
+            + "; a rebuilt curve takes at most 50 searches of 2500 moves"
+            * (settings.rebuild == "paper"),
         },
         sizes,
         (SECTION, STOP, WAYPOINT, TEMPORARY_LIMIT),

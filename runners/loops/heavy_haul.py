@@ -2,7 +2,6 @@
 
 import math
 import time
-from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -127,6 +126,14 @@ class HeavyHaulLoop:
             figures["behind_curve_s"] = figures["time_s"] - np.interp(
                 scenario.journey.end_m, curve.position_m, curve.time_s
             )
+        for stop in figures["stops"]:
+            if stop.get("late_s", 0) < -time_tolerance_s:
+                self._notes += (
+                    f"arrived {-stop['late_s']:.0f} s early at {stop['position_m']:g} m, "
+                    "since taking the whole time would have saved no energy",
+                )
+        if self._failed_plans:
+            self._notes += (f"the plan on board could not be renewed {self._failed_plans} times",)
         summary = metrics.summary(scenario, figures, self._notes)
 
         def page() -> str:
@@ -147,7 +154,7 @@ class HeavyHaulLoop:
         scenario, waste = self.scenario, {}
         arrivals_s = [stop["arrival_s"] - scenario.plant.departure_delay_s for stop in figures["stops"]]
         if len(arrivals_s) == len(scenario.journey.stops_m):
-            with suppress(InputError, ToolchainError):  # no run of the plant's train keeps the margins
+            try:
                 least = least_possible(
                     self.controlled.train,
                     scenario.train,
@@ -157,6 +164,8 @@ class HeavyHaulLoop:
                     arrivals_s,
                 )
                 waste["optimal_net_energy_kwh"] = float(least.supply_j.sum() / KWH)
+            except (InputError, ToolchainError) as error:
+                self._notes += (f"the least possible energy is not known: {error}",)
         cancelled_kn = np.minimum(trace["traction_kn"], trace["dynamic_brake_kn"] + trace["air_brake_kn"])
         work_kj = cancelled_kn[1:] @ np.abs(np.diff(trace["position_m"]))
         return waste | {"traction_against_brakes_kwh": float(1e3 * work_kj / KWH)}

@@ -60,6 +60,15 @@ static double pulled_mps(const rmpc_plan *plan, double speed_mps, double from_m,
                    CREEP_MPS);
 }
 
+/* Whether only a brake pipe can hold the train here. It cannot be eased, so the speed saws below the ceiling.
+ */
+static int cycles(const rmpc_plan *plan, double speed_mps, double position_m)
+{
+    if (!MODEL_CONVENTIONAL || speed_mps < planned_mps(plan->limits, position_m) - PIPE_NEEDED_MPS) return 0;
+    const double slope = heights_slope(&plan->limits->heights, position_m, position_m);
+    return load_n(plan, speed_mps, slope) < -model_whole_train(speed_mps).dynamic_brake_n;
+}
+
 /* The time that the nodes' speeds take once every limit and hill between them is heeded. With `flat_out` the
  * speeds are first made as high as they can be. */
 static double running_time_s(rmpc_plan *plan, const rmpc_curve *curve, int flat_out)
@@ -74,7 +83,8 @@ static double running_time_s(rmpc_plan *plan, const rmpc_curve *curve, int flat_
                 flat_out ? HUGE_VAL : speed_between(from_mps, node[1].speed_mps, (double)i / steps);
             const double next_mps = lesser(lesser(wanted_mps, ceiling_mps(plan, curve, end_m)),
                                            pulled_mps(plan, speed_mps, end_m - step_m, step_m));
-            time_s += cell_time_s(speed_mps, next_mps, step_m);
+            time_s += cell_time_s(speed_mps, next_mps, step_m) *
+                      (cycles(plan, next_mps, end_m) ? 1 + CYCLING_LOSS_SHARE : 1);
             speed_mps = next_mps;
         }
         if (flat_out && !node[1].given) node[1].speed_mps = speed_mps;
@@ -111,6 +121,11 @@ static void survey(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve
         for (int side = -1; side <= 1; side++)
             node->ceiling_mps = greater(
                 node->ceiling_mps, excess_mps + ceiling_mps(plan, curve, node->position_m + side * around_m));
+        /* An end speed is reached a little early, since the drives take time to settle on it. */
+        const double left_m = last->position_m - node->position_m,
+                     span_m = last->position_m - nodes->position_m;
+        if (node > nodes) node->given = left_m < lesser(SETTLING_S * last->speed_mps, span_m / 3);
+        if (node > nodes && node->given) node->speed_mps = last->speed_mps;
     }
 }
 
@@ -171,9 +186,9 @@ static int iterate(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve
 int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve *ceiling, double due_s)
 {
     const rmpc_timetable *timetable = &plan->limits->timetable;
-    const int fresh = plan->leg != timetable->leg;
     const double since_s = train->time_s - plan->made_s;
-    if (!fresh && within(since_s, 0, PLAN_INTERVAL_S - RMPC_STEP_S / 2)) return 1;
+    if (plan->leg == timetable->leg && within(since_s, 0, PLAN_INTERVAL_S - RMPC_STEP_S / 2)) return 1;
+    const int fresh = plan->leg != timetable->leg || !plan->solved;
     memcpy(plan->before, plan->nodes, sizeof plan->before);
     plan->leg = timetable->leg;
     plan->made_s = train->time_s;
@@ -186,15 +201,16 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_cur
     const double shortest_s = running_time_s(plan, ceiling, 1),
                  reserve_s = lesser(RESERVE_SHARE * shortest_s, MOST_RESERVE_S);
     const double left_s = greater(due_s - train->time_s - reserve_s, shortest_s);
-    for (rmpc_node *node = plan->nodes + 1; node < plan->nodes + PLAN_CELLS; node++)
+    for (rmpc_node *node = plan->nodes + 1; node < plan->nodes + PLAN_CELLS && !node->given; node++)
         node->speed_mps = fresh ? node->speed_mps * shortest_s / left_s
                                 : lesser(speed_at(plan->before, node->position_m), node->ceiling_mps);
-    if (!fresh) return iterate(plan, train, ceiling, left_s, lesser(since_s / PLAN_MEMORY_S, 1));
+    if (!fresh)
+        return plan->solved = iterate(plan, train, ceiling, left_s, lesser(since_s / PLAN_MEMORY_S, 1));
 
-    int solved = 0;
+    plan->solved = 0;
     plan->time_value = plan->usual_time_value = FRESH_TIME_VALUE_W_PER_KG;
-    for (int i = 0; i < FRESH_ITERATIONS; i++) solved |= iterate(plan, train, ceiling, left_s, 0.5);
-    return solved;
+    for (int i = 0; i < FRESH_ITERATIONS; i++) plan->solved |= iterate(plan, train, ceiling, left_s, 0.5);
+    return plan->solved;
 }
 
 double rmpc_plan_speed(const rmpc_plan *plan, double position_m) { return speed_at(plan->nodes, position_m); }

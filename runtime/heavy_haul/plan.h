@@ -18,6 +18,7 @@ typedef struct {
     rmpc_gains gains;
     int leg;                             /* that the nodes are for; -1 for none */
     double made_s;                       /* when */
+    int solved;                          /* if not, the next plan starts afresh */
     double time_value, usual_time_value; /* in J/kg/s: the plan's, and the same smoothed */
 } rmpc_plan;
 
@@ -25,7 +26,7 @@ typedef struct {
 int rmpc_plan_init(rmpc_plan *plan, rmpc_pool *pool, const rmpc_limits *limits);
 
 /* Plan to arrive at `due_s`, and to stay under `ceiling` if it is not NULL. If the solver fails it returns 0,
- * and the last plan stands. With none, the fastest run stands in, slowed down to take the time. */
+ * and its guess stands: the last plan, or the fastest run slowed down to take the time. */
 int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve *ceiling, double due_s);
 
 double rmpc_plan_speed(const rmpc_plan *plan, double position_m);

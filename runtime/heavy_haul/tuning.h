@@ -36,6 +36,8 @@
 #define DYNAMIC_RESERVE_SHARE 0.05      /* kept from a minute ahead on, so that an error needs no air */
 #define NOTABLE_DROP_MPS 0.05           /* of the ceiling, for a node to move to where it ends */
 #define DROP_HALVINGS 8                 /* finds that within metres */
+#define CYCLING_LOSS_SHARE 0.12         /* of the time on a descent, to applications and releases */
+#define SETTLING_S 12.0                 /* half the ramp of the drives */
 #define EXCESS_FADE 0.7                 /* from node to node, of a speed above the ceiling */
 #define FRESH_ITERATIONS 8              /* for the first plan of a leg; the later ones take one each */
 #define PLAN_TRUST_FACTOR 2.0           /* on a node's kinetic energy in one iteration */

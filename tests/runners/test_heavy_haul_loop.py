@@ -27,7 +27,8 @@ def test_the_ore_line_end_to_end(data):
     assert trace["position_m"][[0, -1]] == pytest.approx([0, 163_178.3], abs=10)
     assert trace["speed_mps"][[0, -1]].tolist() == [0, 0]
     assert trace["speed_mps"][trace["position_m"] < 84_000].max() < 24.14 / 3.6
-    assert peak_kn(summary) < 1000
+    assert peak_kn(summary) < 1000 and summary["air_brake_energy_kwh"] < 4000
+    assert summary["net_energy_kwh"] < 1.08 * summary["optimal_net_energy_kwh"]
 
 
 def test_the_summary_agrees_with_the_trace():

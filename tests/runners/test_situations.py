@@ -63,8 +63,8 @@ def test_a_heavy_train_descends_20_permil_into_20_kmh(drive):
         InputError, match=r"cannot hold it on the descent .* and its air brake may not be released below 30"
     ):
         drive("brake pipe", rows)
-    # Its dynamic brake just holds 12 permil. The pace does not foresee how early it must then slow down.
-    _, trace, train = drive("brake pipe", rows.replace("-20", "-12"), {"task.time_tolerance_s": 60})
+    # Its dynamic brake just holds 12 permil, so it must slow down early.
+    _, trace, train = drive("brake pipe", rows.replace("-20", "-12"))
     assert 10 < top_kmh(trace, 7000, 8000 + train.length_m) <= 20
 
 

@@ -47,6 +47,14 @@ def test_a_late_train_makes_up_time_on_a_rebuilt_curve(curve, method):
     assert trace["curve_rebuilt"][0] and abs(summary["behind_curve_s"]) < 20
 
 
+def test_the_papers_rebuild_makes_up_time_too_at_more_energy(curve):
+    late = {"plant.departure_delay_s": 60}
+    ours, papers = (
+        followed(curve, "gpc", **late | more)[0] for more in ({}, {"controller.rebuild": "paper"})
+    )
+    assert abs(papers["behind_curve_s"]) < 20 and ours["net_energy_kwh"] < papers["net_energy_kwh"]
+
+
 def test_without_rebuilding_it_stays_late(curve):
     unhurried = {"plant.departure_delay_s": 60, "controller.late_s": 1e6, "task.time_tolerance_s": 200}
     assert followed(curve, "gpc", **unhurried)[0]["behind_curve_s"] > 50
