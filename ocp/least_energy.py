@@ -25,7 +25,7 @@ _BEYOND_AIM = Penalty(3, 10)  # of traction beyond the coupler force aimed at
 _UNEVENNESS_S3 = 200.0  # on the integral of the squared jerk; it stops the plan from chattering
 
 
-def problem(model: PointMass, stages: int | None) -> Problem:
+def problem(model: PointMass, stages: int | None, air_price: float = 0.0) -> Problem:
     """A controller fixes `stages` and needs speed; the planner picks them at run time and needs accuracy."""
     x = Vector.symbols("kinetic", "time")
     u = Vector.symbols("acceleration", "traction", "electric_brake")
@@ -54,6 +54,7 @@ def problem(model: PointMass, stages: int | None) -> Problem:
     # Per metre: the C side weighs each stage by its length.
     air_brake = u["traction"] - u["electric_brake"] - force
     cost = p["price"] * model.supply(u["traction"], u["electric_brake"], middle) + _SLOWNESS * x["kinetic"]
+    cost += air_price * air_brake
     forces = ca.vertcat(u["traction"], u["electric_brake"])
     return Problem(
         stages=stages or 2,

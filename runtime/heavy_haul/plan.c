@@ -60,8 +60,7 @@ static double pulled_mps(const rmpc_plan *plan, double speed_mps, double from_m,
                    CREEP_MPS);
 }
 
-/* Whether only a brake pipe can hold the train here. It cannot be eased, so the speed saws below the ceiling.
- */
+/* Whether only a brake pipe can hold the train here, so that its speed saws below the ceiling. */
 static int cycles(const rmpc_plan *plan, double speed_mps, double position_m)
 {
     if (!MODEL_CONVENTIONAL || speed_mps < planned_mps(plan->limits, position_m) - PIPE_NEEDED_MPS) return 0;

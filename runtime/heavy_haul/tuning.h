@@ -20,29 +20,26 @@
 /* The least-energy plan */
 #define PLAN_INTERVAL_S 5.0 /* between two renewals, and about the time in its first cell */
 
-#define FIRST_CELL_M                                                                                         \
-    10.0                 /* the shortest at the train, which covers it in a quarter of a minute from rest    \
-                          */
-#define LAST_CELL_M 20.0 /* at the stop; the braking curve shapes the rest */
+#define FIRST_CELL_M 10.0    /* the shortest at the train; a quarter of a minute from rest */
+#define LAST_CELL_M 20.0     /* at the stop; the braking curve shapes the rest */
 #define STOP_GROWTH_FACTOR 4 /* cells grow this much faster from the stop than from the train */
 #define GROWTH_HALVINGS 16   /* finds the cells' growth so that the last one is hardly stretched */
-#define COARSE_CELL_M                                                                                        \
-    400.0 /* longer than the train, a cell can hide a limit, so its time is corrected instead */
-#define TIMING_STEP_M 50.0              /* of that correction, */
-#define MOST_TIMING_STEPS 64            /* and the most steps in one cell */
-#define PIPE_NEEDED_MPS 0.5             /* this near its ceiling, a plan may count on a brake pipe */
-#define RESERVE_SHARE 0.01              /* of the time left, kept in hand for what the plan cannot foresee, */
-#define MOST_RESERVE_S 10.0             /* but no more than this */
-#define DYNAMIC_RESERVE_SHARE 0.05      /* kept from a minute ahead on, so that an error needs no air */
-#define NOTABLE_DROP_MPS 0.05           /* of the ceiling, for a node to move to where it ends */
-#define DROP_HALVINGS 8                 /* finds that within metres */
-#define CYCLING_LOSS_SHARE 0.12         /* of the time on a descent, to applications and releases */
-#define SETTLING_S 12.0                 /* half the ramp of the drives */
-#define EXCESS_FADE 0.7                 /* from node to node, of a speed above the ceiling */
-#define FRESH_ITERATIONS 8              /* for the first plan of a leg; the later ones take one each */
-#define PLAN_TRUST_FACTOR 2.0           /* on a node's kinetic energy in one iteration */
-#define FRESH_TIME_VALUE_W_PER_KG 0.3   /* usual for a loaded train with a little slack */
-#define LOWEST_TIME_VALUE_W_PER_KG 1e-3 /* where time is ample */
+#define COARSE_CELL_M 400.0  /* beyond a train's length, a cell may hide a limit; its time is corrected */
+#define TIMING_STEP_M 50.0   /* of that correction, */
+#define MOST_TIMING_STEPS 64 /* and the most steps in one cell */
+#define PIPE_NEEDED_MPS 0.5  /* this near its ceiling, a plan may count on a brake pipe */
+#define RESERVE_SHARE 0.01   /* of the time left, kept in hand for what the plan cannot foresee, */
+#define MOST_RESERVE_S 10.0  /* but no more than this */
+#define DYNAMIC_RESERVE_SHARE 0.05       /* kept from a minute ahead on, so that an error needs no air */
+#define NOTABLE_DROP_MPS 0.05            /* of the ceiling, for a node to move to where it ends */
+#define DROP_HALVINGS 8                  /* finds that within metres */
+#define CYCLING_LOSS_SHARE 0.12          /* of the time on a descent, to applications and releases */
+#define SETTLING_S 12.0                  /* half the ramp of the drives */
+#define EXCESS_FADE 0.7                  /* from node to node, of a speed above the ceiling */
+#define FRESH_ITERATIONS 8               /* for the first plan of a leg; the later ones take one each */
+#define PLAN_TRUST_FACTOR 2.0            /* on a node's kinetic energy in one iteration */
+#define FRESH_TIME_VALUE_W_PER_KG 0.3    /* usual for a loaded train with a little slack */
+#define LOWEST_TIME_VALUE_W_PER_KG 1e-3  /* where time is ample */
 #define HIGHEST_TIME_VALUE_W_PER_KG 20.0 /* flat out; far beyond the power of any heavy train */
 #define PLAN_MEMORY_S 60.0               /* the value of time is smoothed over this, */
 #define PLAN_LATENESS_S 10.0             /* and doubles at once for an arrival this late */
@@ -50,9 +47,7 @@
 #define CREEP_MPS 1.0        /* a target curve or a generous timetable must not strand the train */
 #define STARTING_M 20.0      /* a loaded train has passed CREEP_MPS by then */
 #define SHORTEST_REACH_M 0.2 /* a change of speed is never asked for in less */
-#define CORRECTING_S                                                                                         \
-    20.0 /* in which an error from a given speed is made up; slower than the drives' ramp                    \
-          */
+#define CORRECTING_S 20.0    /* to make up an error from a given speed; about the drives' ramp */
 
 /* The paper's rebuilding of a curve */
 #define REBUILT_CELLS 50           /* of 100 m */
