@@ -62,20 +62,18 @@
 #define MET_MPS 0.3 /* about the tracking error, so the given curve can be taken up again */
 
 /* The chain and its observer */
-#define LONGEST_PART_S 2.5      /* resolves the slowest mode of a long train */
-#define MOST_PARTS 6            /* bounds the work of a very long step */
-#define MOVING_MPS 0.5          /* below this, friction makes a linear model wrong */
-#define BIAS_TIME_S 15.0        /* longer than the couplers ring, and shorter than a grade lasts */
-#define OBSERVER_BIAS_MPS2 0.15 /* the most; more than any error of load would explain */
-#define GAINS_MEMORY_S 3000.0   /* the load stays, but wind and rail change */
-#define GAINS_NOISE_M2_PER_S3                                                                                \
-    1e-4                      /* the density of the noise in an acceleration, from ringing and sensors       \
-                               */
-#define MOST_GAIN 2.5         /* or its inverse; beyond any error of load or wind */
-#define CORRECTION_TIME_S 2.0 /* about the lag of the drives; smooths sensor noise */
-#define SPREAD_MPS 10.0       /* masses of one train cannot differ by more */
-#define LARGEST_FORCE_N 1e9   /* beyond any sensor's range */
-#define TICK_TOLERANCE 0.2    /* of a step; a later one spoils the prediction */
+#define LONGEST_PART_S 2.5         /* resolves the slowest mode of a long train */
+#define MOST_PARTS 6               /* bounds the work of a very long step */
+#define MOVING_MPS 0.5             /* below this, friction makes a linear model wrong */
+#define BIAS_TIME_S 15.0           /* longer than the couplers ring, and shorter than a grade lasts */
+#define OBSERVER_BIAS_MPS2 0.15    /* the most; more than any error of load would explain */
+#define GAINS_MEMORY_S 3000.0      /* the load stays, but wind and rail change */
+#define GAINS_NOISE_M2_PER_S3 1e-4 /* of an acceleration, from ringing and sensors */
+#define MOST_GAIN 2.5              /* or its inverse; beyond any error of load or wind */
+#define CORRECTION_TIME_S 2.0      /* about the lag of the drives; smooths sensor noise */
+#define SPREAD_MPS 10.0            /* masses of one train cannot differ by more */
+#define LARGEST_FORCE_N 1e9        /* beyond any sensor's range */
+#define TICK_TOLERANCE 0.2         /* of a step; a later one spoils the prediction */
 
 /* The variances of the gains of force, resistance and air brake. */
 static const double GAINS_PRIOR[] = {0.1 * 0.1, 0.2 * 0.2, 0.2 * 0.2};
