@@ -184,7 +184,7 @@ def _model(chain: Chain, settings: HeavyHaulSettings, law: str, cost: CostTerm |
         "effort_unit_n": units.effort_n,
         "force_unit_n": units.force_n,
     }
-    functions = [*force_functions(chain), room_function(chain.train, settings.damps_slack(chain.train))]
+    functions = [*force_functions(chain), room_function(chain.train, settings)]
     model = {"types": types, "constants": constants, "functions": functions}
     if settings.method != "mpc":  # these laws need only libm, so their plan cannot use acados
         return model | {"problem": plan, "portable": True}

@@ -4,7 +4,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ...models.train import Train
 from ..problem import Section
 
 PLANNED_BRAKE_SHARE = 0.6  # of the brakes' capacity, before limits and stops
@@ -49,10 +48,6 @@ class HeavyHaulSettings(Section):
     def coupler_aim_n(self) -> float:
         """Kept clear of the limit, which the plant's shocks must not reach."""
         return 1e3 * min(self.coupler_aim_kn, 0.8 * self.coupler_limit_kn)
-
-    def damps_slack(self, train: Train) -> bool:
-        """Only the MPC brakes each group of wagons by itself."""
-        return self.method == "mpc" and train.pipe is None
 
     @model_validator(mode="before")
     @classmethod

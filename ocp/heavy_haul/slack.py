@@ -11,19 +11,22 @@ import casadi as ca
 
 from ...models.train import Train
 from ..problem import c_function
+from .settings import HeavyHaulSettings
 
 _USUAL_SLACK_M = 2.4  # of 200 wagons, for which the figures hold; a run-in grows with its root
 _SAG_FACTOR = 8  # a sag of 10 permil under the train makes its rear up to 4% faster
 _STEEPEST_SAG = 0.01  # beyond it, all slack runs in at once
-_UNDAMPED_MPS, _UNDAMPED_SHARE = 0.27, 0.026  # of the speed; on any line, unless wagons' brakes damp it
+_UNDAMPED_MPS, _UNDAMPED_SHARE = 0.27, 0.026  # of the speed; on any line, unless the MPC damps it
+_LEFT_BY_LOCOMOTIVES = 0.6  # of that, where the MPC has only them to damp it with, and no wagons' brakes
 
 
-def room_function(train: Train, damped: bool) -> Any:
+def room_function(train: Train, settings: HeavyHaulSettings) -> Any:
     """The room beyond the speed margin. `sag` is the slope that the train feels over the next half of its
     length, less that over the last."""
     sag, speed, margin = (ca.SX.sym(name) for name in ("sag", "speed_mps", "margin_mps"))
     scale = math.sqrt(sum(vehicle.gear.slack_m for vehicle in train.vehicles[:-1]) / _USUAL_SLACK_M)
-    anywhere = 0 if damped else _UNDAMPED_MPS + _UNDAMPED_SHARE * speed
-    run_in = scale * ca.fmax(_SAG_FACTOR * ca.fmin(sag, _STEEPEST_SAG) * speed, anywhere)
+    undamped = 1 if settings.method != "mpc" else _LEFT_BY_LOCOMOTIVES if train.pipe else 0
+    anywhere = undamped * (_UNDAMPED_MPS + scale * _UNDAMPED_SHARE * speed)
+    run_in = ca.fmax(scale * _SAG_FACTOR * ca.fmin(sag, _STEEPEST_SAG) * speed, anywhere)
     room = ca.fmin(ca.fmax(run_in - margin, 0), speed / 4)
     return c_function("slack", {"sag": sag, "speed_mps": speed, "margin_mps": margin}, {"room_mps": room})

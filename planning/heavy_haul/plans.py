@@ -41,7 +41,7 @@ def _room_for_slack_mps(settings: HeavyHaulSettings, course: Course) -> Array:
     )
     heights = np.cumsum([0, *felt_slopes(train, course.line, places) * np.diff(places)])
     behind, here, ahead = (np.interp(course.position_m + d, places, heights) for d in (-half_m, 0, half_m))
-    room = room_function(train, settings.damps_slack(train))
+    room = room_function(train, settings)
     return np.ravel(
         room(
             (ahead - 2 * here + behind)[None] / half_m,

@@ -54,6 +54,7 @@ def test_the_summary_agrees_with_the_trace():
         {"controller.wagons_per_mass": 200},
         {"controller.wagons_per_mass": 37},
         {"controller.dynamic_kv": True},
+        {"controller.dynamic_kv": True, "controller.preset": "paper", "controller.wagons_per_mass": 100},
         {"controller.control_steps": 1},
         {"task.stops_m": [11_000]},
         {"task.start_speed_kmh": 50, "task.end_speed_kmh": 30},

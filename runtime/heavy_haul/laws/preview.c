@@ -80,7 +80,8 @@ void rmpc_preview_update(rmpc_preview *preview, const rmpc_situation *s)
     /* The model knows no rest, and would ease the brakes early so as not to run backwards after the stop. */
     if (!MODEL_PAPER && preview->stages[STAGES].reference_mps < MOVING_MPS)
         preview->weights.kv *= STOPPING_KV_SHARE;
-    if (s->settings.dynamic_kv_width_mps > 0) { /* (9) */
+    /* (9). A plan starts from the present speed, so there is never an error to bring kv back. */
+    if (s->settings.dynamic_kv_width_mps > 0 && !reference->planning) {
         const double ratio = (speed[0] - rmpc_reference_speed(reference, train->position_m)) /
                              s->settings.dynamic_kv_width_mps;
         preview->weights.kv *= 1 - exp(-ratio * ratio);
