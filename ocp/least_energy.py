@@ -20,7 +20,7 @@ _SLOWNESS = 1e-5  # where going slower saves nothing, this still makes the train
 _RESTING_MPS = 1e-3
 # For a long train, each as a share of the work concerned. Air brakes wear, so the dynamic brake comes first,
 # and a brake pipe cannot be applied lightly or briefly, so it takes more energy than is planned.
-_AIR_PRICE, _PIPE_PRICE = 0.02, 0.5
+_AIR_PRICE, _PIPE_PRICE = 0.02, 1.0
 _BEYOND_AIM = Penalty(3, 10)  # of traction beyond the coupler force aimed at
 _UNEVENNESS_S3 = 200.0  # on the integral of the squared jerk; it stops the plan from chattering
 
