@@ -5,17 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from ...models.train import KMH
+from ...models.line import Line
+from ...models.point import PointMass
+from ...models.train import KMH, Train
 from ...models.unit import FADE_POINTS, Unit
-from ...ocp.coupling import data_driven, following, surrogate
-from ...ocp.coupling.settings import HIDDEN_NEURONS, MOST_PAST_STEPS, CouplingSettings
+from ...ocp.coupling import data_driven, following, leading, surrogate
+from ...ocp.coupling.settings import EFFORT_SHARE, HIDDEN_NEURONS, MOST_PAST_STEPS, CouplingSettings
 from ...ocp.problem import CostTerm
+from .. import least_energy
 from ..controller import MOTION, Controller, Design, in_si_units
 from ..route import POINT, SECTION, STOP, route_with
 from ..structs import Enum, Member, Struct, not_negative, numbers
 
 EFFORT_POINTS = 33
 _RATE_SLEW_MPS3 = 0.005
+_LEAST_BRAKING_MPS2 = 0.05
 _LONGEST_TABLE_MPS = 600 * KMH
 _POSITIVE, _PLAUSIBLE = (1e-6, 1e12), (-20, 20)
 
@@ -80,6 +84,8 @@ _SETTINGS = (
     Member("rate_slew_mps3", "how fast any unit adjusts its emergency brake's rate; 0 keeps it fixed"),
     Member("guard", "0 leaves the law's command unchecked, for comparing laws only", "int"),
 )
+SETTINGS = Struct("settings", "The unit, its neighbours, weights and limits.", *not_negative(_SETTINGS))
+ROUTE = route_with(POINT, "a curve to follow; may be empty")
 _SOLVES = {
     "nmpc": "one QP: 12 warm iterations, then 50 cold",
     "data-driven": "one QP of 50 iterations",
@@ -142,13 +148,18 @@ def _signals(steps: int) -> tuple[Struct, Struct, Struct]:
     )
 
 
-def _model(settings: CouplingSettings, directions: int, cost: CostTerm | None) -> dict[str, Any]:
+def _model(
+    settings: CouplingSettings, train: Train, directions: int, cost: CostTerm | None
+) -> dict[str, Any]:
     method, problem = settings.method, None
     if method == "data-driven":
         problem = data_driven.problem(settings, directions)
     elif method in ("nmpc", "adaptive"):
         problem = (following.nmpc if method == "nmpc" else following.adaptive)(settings).with_cost(cost)
-    constants = {
+    constants = least_energy.constants(train) | {
+        "plan_cells": leading.PLAN_CELLS,
+        "resistance": [term / train.inertia_kg for term in train.davis],
+        "effort_share": EFFORT_SHARE,
         "most_past_steps": MOST_PAST_STEPS,
         "past_steps": settings.past_steps,
         "directions": directions,
@@ -156,25 +167,32 @@ def _model(settings: CouplingSettings, directions: int, cost: CostTerm | None) -
         "learned": method == "learned",
     }
     functions = following.functions(settings.step_s)
-    return {"types": [SURROGATE], "constants": constants, "functions": functions, "problem": problem}
+    types, plan = [SURROGATE, least_energy.NODE, least_energy.GOAL], leading.problem(PointMass(train))
+    # A law without a solver needs only libm, so its plan does too.
+    solvers = {"problem": problem, "planner": plan} if problem else {"problem": plan, "portable": True}
+    return {"types": types, "constants": constants, "functions": functions} | solvers
 
 
 def design(
-    name: str, settings: CouplingSettings, directions: int = 0, cost: CostTerm | None = None
+    name: str, train: Train, settings: CouplingSettings, directions: int = 0, cost: CostTerm | None = None
 ) -> Design:
-    """One design serves every unit of a set. `directions` is the size of the data-driven QP."""
+    """One design serves every unit of a set. `directions` is the size of the data-driven QP.
+
+    The leader's plan has the shape of this train's efforts and losses, scaled to the unit in its settings.
+    """
     words, members = _LAWS[settings.method]
     law = settings.method.replace("-", "_") if settings.method in _SOLVES else "direct"
     message, measured, commanded = _signals(settings.horizon_steps)
     return Design(
         name,
         f"The controller of one unit in a virtually coupled set. A follower keeps its distance by {words}; "
-        "with no unit ahead, the same code leads the set to its timetable.",
+        "with no unit ahead, the same code leads the set to its timetable by a least-energy plan.",
         "Call the step every RMPC_STEP_S seconds, hold its command until the next, and send its message.",
         {
             "Method": settings.method,
             "The example's settings": "unit 1, the first follower",
-            "Iteration caps": f"{_SOLVES.get(settings.method, 'no solver')}; 1200 steps in a stop",
+            "Iteration caps": f"{_SOLVES.get(settings.method, 'no solver')}; 1200 steps in a stop; "
+            "the leader's plan takes one QP of 80 iterations, and 12 of them when it is new",
         },
         {
             "STEP_S": (settings.step_s, "time between steps"),
@@ -183,14 +201,12 @@ def design(
             "EFFORT_POINTS": (EFFORT_POINTS, "points of an effort curve"),
         },
         (SECTION, STOP, POINT, UNIT, MODE, message),
-        route_with(POINT, "a curve to follow; may be empty"),
-        Struct(
-            "settings", "The unit, its neighbours, weights and limits.", *not_negative(_SETTINGS), *members
-        ),
+        ROUTE,
+        Struct(SETTINGS.name, SETTINGS.doc, *SETTINGS.members, *members),
         measured,
         commanded,
         ["coupling/controller.c", f"coupling/laws/{law}.c"],
-        _model(settings, directions, cost),
+        _model(settings, train, directions, cost),
     )
 
 
@@ -213,36 +229,57 @@ def law_data(reduced: data_driven.Reduced, directions: int) -> dict[str, Any]:
     return {"gain": reduced.gain.ravel(), "spread": spread.T.ravel(), "tightening": reduced.tightening}
 
 
-def controller(
-    built: Design,
-    settings: CouplingSettings,
-    route: dict[str, Any],
-    neighbours: Sequence[Unit | None],
-    set_length_m: float,
-    adjusts_rate: bool,
-    law: dict[str, Any],
-) -> Controller:
-    """`neighbours` are the unit ahead, this one and the one behind. `law` holds its own settings."""
-    ahead, own, behind = neighbours
-    assert own is not None
-    train = own.train
-    top_mps = min(
-        train.max_speed_mps, max(section["limit_mps"] for section in route["sections"]), _LONGEST_TABLE_MPS
-    )
+def settings_values(
+    settings: CouplingSettings, line: Line, units: Sequence[Unit], index: int, set_length_m: float
+) -> dict[str, Any]:
+    """SETTINGS for one unit of a set. The leader is given no more than the weakest unit can follow."""
+    ahead, own, behind = (None, *units, None)[index : index + 3]
+    train = units[index].train
+    trains = [train] if index else list(dict.fromkeys(unit.train for unit in units))
+    top_mps = min(*(one.max_speed_mps for one in trains), float(line.limit_mps.max()), _LONGEST_TABLE_MPS)
     speeds = np.linspace(0, top_mps, EFFORT_POINTS)
-    values = in_si_units(built.settings, settings) | {
+    traction_n = np.min(
+        [one.traction_n(speeds) * (train.inertia_kg / one.inertia_kg) for one in trains], axis=0
+    )
+
+    def brakes_mps2(one: Train) -> float:
+        return float(one.dynamic_brake_n(speeds).min() + one.air_brake_n) / one.inertia_kg
+
+    # The leader allows for its own brakes place by place, and for weaker ones as on the steepest descent.
+    braking_mps2 = [EFFORT_SHARE * one.max_deceleration_mps2 for one in trains] + [
+        EFFORT_SHARE * brakes_mps2(one) + PointMass(one).gravity * min(float(line.gradient.min()), 0)
+        for one in trains
+        if brakes_mps2(one) < brakes_mps2(train)
+    ]
+    return in_si_units(SETTINGS, settings) | {
         "own": unit_values(own),
         "ahead": unit_values(ahead),
         "behind": unit_values(behind),
         "inertia_kg": train.inertia_kg,
         "top_speed_mps": top_mps,
-        "traction_n": train.traction_n(speeds).tolist(),
+        "traction_n": traction_n.tolist(),
         "dynamic_brake_n": train.dynamic_brake_n(speeds).tolist(),
         "air_brake_n": train.air_brake_n,
         "curve_resistance_m": train.curve_resistance_m,
         "min_force_mps2": max(settings.min_force_mps2, -train.max_deceleration_mps2),
         "max_force_mps2": min(settings.max_force_mps2, train.max_acceleration_mps2),
+        "acceleration_mps2": min(
+            settings.acceleration_mps2, *(EFFORT_SHARE * one.max_acceleration_mps2 for one in trains)
+        ),
+        "braking_mps2": min(settings.braking_mps2, max(min(braking_mps2), _LEAST_BRAKING_MPS2)),
         "set_length_m": set_length_m,
-        "rate_slew_mps3": _RATE_SLEW_MPS3 if adjusts_rate else 0.0,
+        "rate_slew_mps3": 0.0,
     }
-    return Controller(built, route, values | law)
+
+
+def controller(
+    built: Design,
+    settings: CouplingSettings,
+    route: dict[str, Any],
+    values: dict[str, Any],
+    adjusts_rate: bool,
+    law: dict[str, Any],
+) -> Controller:
+    """`values` are from `settings_values`, and `law` holds the law's own."""
+    slew = {"rate_slew_mps3": _RATE_SLEW_MPS3} if adjusts_rate else {}
+    return Controller(built, route, in_si_units(built.settings, settings) | values | slew | law)

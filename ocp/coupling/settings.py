@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from ..problem import Section
 
+EFFORT_SHARE = 0.8  # of drives and brakes that the leader uses; the rest is the followers' reserve
 HIDDEN_NEURONS = 6
 MOST_PAST_STEPS = 15
 Method = Literal["nmpc", "data-driven", "feedback", "adaptive", "learned"]

@@ -1,6 +1,5 @@
 """How long a journey is given, and whether that is enough."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +7,7 @@ import numpy as np
 from ...models.errors import InputError
 from ...models.journey import Journey
 from ...models.line import Array, Line
-from ...models.train import KMH, Train
-from ...models.unit import Unit
-from ...ocp.coupling.settings import CouplingSettings
-from .fastest import fastest
+from ...models.train import Train
 from .plan import Plan
 
 _ROUNDING_S = 0.05
@@ -69,25 +65,6 @@ def within_margin(
         end_speed_mps=min(journey.end_speed_mps, last),
     )
     return gentle, line, journey
-
-
-def coupled_arrivals(
-    units: Sequence[Unit], line: Line, journey: Journey, settings: CouplingSettings
-) -> Array | None:
-    """None where no time or slack is given: the set then runs as fast as its settings allow."""
-    for train in dict.fromkeys(unit.train for unit in units):
-        fastest(train, line, journey)  # refuses in the train's own terms
-    if journey.time_s is None and not journey.slack:
-        return None
-    margin_mps = KMH * (settings.speed_margin_kmh + settings.headroom_kmh)
-    gentle = replace(
-        units[0].train,
-        max_speed_mps=min(KMH * settings.cruise_kmh + margin_mps, units[0].train.max_speed_mps),
-        max_acceleration_mps2=settings.acceleration_mps2,
-        max_deceleration_mps2=settings.braking_mps2,
-    )
-    quickest = fastest(*within_margin(gentle, line, journey, margin_mps))
-    return arrivals_from(journey, running_times_s(quickest, journey, " at the leader's settings"))
 
 
 def timed_by_curve(journey: Journey) -> Journey:

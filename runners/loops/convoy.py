@@ -9,15 +9,13 @@ import numpy as np
 
 from ...codegen.controller import Controller, Design
 from ...codegen.controllers import coupling as code
-from ...codegen.offline.separation import LEVEL, Pair
 from ...codegen.route import route_with_target
 from ...formats.coupling import TrainSet
 from ...formats.scenario import Scenario
-from ...models.line import Line
-from ...models.train import KMH
 from ...models.unit import Unit
 from ...ocp.coupling.following import RELATIVE_STATE
 from ...ocp.coupling.settings import CouplingSettings
+from ...planning.coupling.formation import set_length_m, start_of_set
 from ..reports import metrics
 from ..result import Columns
 from .controlled_train import ControlledTrain
@@ -28,36 +26,14 @@ _LOGGED = ("acceleration_mps2", "force_mps2", "jerk_mps3", "rate_mps2", "mode", 
 _SETTLING_S = 120.0  # the followers get this long to come to rest after the leader
 
 
-def fronts_m(
-    units: Sequence[Unit],
-    settings: CouplingSettings,
-    line: Line,
-    start_m: float,
-    speed_mps: float,
-    extra_m: float = 0.0,
-) -> list[float]:
-    """Where the units are when they keep the spacing policy, and some more, at a steady speed."""
-    fronts = [start_m]
-    for ahead, own in pairwise(units):
-        pair, front = Pair(ahead, own, settings, line), fronts[-1] - ahead.train.length_m
-        for _ in range(4):  # the distance depends on the gradient there
-            motions = (
-                (fronts[-1], speed_mps, 0, ahead.brake.rate_mps2),
-                (front, speed_mps, 0, own.brake.rate_mps2),
-            )
-            gap_m = float(pair.safety_distance_m(*motions)) + settings.control_margin_m + extra_m
-            front = fronts[-1] - ahead.train.length_m - gap_m
-        fronts.append(front)
-    return fronts
-
-
 class Member:
     """One unit."""
 
     def __init__(
-        self, scenario: Scenario, unit: Unit, controller: Controller, index: int, start_m: float
+        self, scenario: Scenario, unit: Unit, controller: Controller, index: int, start: tuple[float, float]
     ) -> None:
-        own = replace(scenario, train=unit.train, journey=replace(scenario.journey, start_m=start_m))
+        journey = replace(scenario.journey, start_m=start[0], start_speed_mps=start[1])
+        own = replace(scenario, train=unit.train, journey=journey)
         self.unit, self.controlled = unit, ControlledTrain(own, controller, unit=index, in_set=True)
         self.rate_mps2 = unit.brake.rate_mps2
         self.braking = False  # in an emergency
@@ -107,18 +83,13 @@ class Convoy:
         self.settings, self.train_set = settings, train_set
         units, journey, line = train_set.units, scenario.journey, scenario.line
         route = route_with_target(line, journey, due_s or [0.0] * len(journey.stops_m))
-        # At its lowest limit the set is shortest; by the time it is longer, the last unit has sped up too.
-        slowest_mps = min(float(line.limit_mps.min()), KMH * settings.cruise_kmh)
-        length_m = units[-1].train.length_m - fronts_m(units, settings, LEVEL, 0.0, slowest_mps)[-1]
-        starts = fronts_m(
-            units, settings, line, journey.start_m, journey.start_speed_mps, train_set.gap_error_m
-        )
-        padded, adjusts = (None, *units, None), train_set.brake_configuration == "neighbours"
+        length_m = set_length_m(units, settings, line)
+        starts = start_of_set(units, settings, line, journey, train_set.gap_error_m)
+        adjusts = train_set.brake_configuration == "neighbours"
         self.members = []
         for index, unit in enumerate(units):
-            controller = code.controller(
-                design, settings, route, padded[index : index + 3], length_m, adjusts, laws[index]
-            )
+            values = code.settings_values(settings, line, units, index, length_m)
+            controller = code.controller(design, settings, route, values, adjusts, laws[index])
             self.members.append(Member(scenario, unit, controller, index, starts[index]))
         self.leader = self.members[0].controlled
 

@@ -19,7 +19,7 @@ from ...ocp.coupling import data_driven
 from ...ocp.coupling.settings import CouplingSettings
 from ...planning.coupling.brake_rates import best_rates
 from ...planning.coupling.policy import trained
-from ...planning.point_mass.timing import coupled_arrivals
+from ...planning.coupling.timetable import timetable
 from ..reports import coupling_plots, metrics, plots
 from ..reports.page import report
 from ..result import Columns, Result
@@ -51,7 +51,7 @@ def _law(
 
         each, steps = [reduced(*pair) for pair in pairs], settings.horizon_steps
         directions = steps * math.ceil(max(one.spread.shape[1] for one in each) / steps)
-        return code.design(scenario.identifier, settings, directions), [
+        return code.design(scenario.identifier, scenario.train, settings, directions), [
             code.law_data(one, directions) for one in each
         ]
     law: dict[str, Any] = {}
@@ -59,7 +59,7 @@ def _law(
         law = {"weights": trained(units[0], units[1], settings)}
     elif settings.method == "feedback":
         law = {"weights": settings.feedback_gain}
-    return code.design(scenario.identifier, settings, cost=scenario.cost), [law] * len(units)
+    return code.design(scenario.identifier, scenario.train, settings, cost=scenario.cost), [law] * len(units)
 
 
 def _check_brakes(scenario: Scenario, units: tuple[Unit, ...]) -> None:
@@ -86,9 +86,11 @@ class CouplingLoop:
                 f"the units inside the safety distance; the control margin is {settings.control_margin_m:g} m"
             )
         _check_brakes(scenario, train_set.units)
-        self.due_s = coupled_arrivals(train_set.units, scenario.line, scenario.journey, settings)
         if train_set.brake_configuration == "global":
             train_set = replace(train_set, units=tuple(best_rates(train_set.units, settings)))
+        self.timetable = timetable(train_set, scenario.line, scenario.journey, settings)
+        self.due_s, self.settings = self.timetable.due_s, self.timetable.settings
+        settings = self.settings
         due_s = None if self.due_s is None else self.due_s.tolist()
         self.convoy = Convoy(scenario, settings, train_set, *_law(scenario, settings, train_set.units), due_s)
         self.controlled = self.convoy.members[1].controlled
@@ -125,7 +127,7 @@ class CouplingLoop:
             "method": settings.method,
             "step_time_us": metrics.step_time_us(step_times_s),
         }
-        notes = []
+        notes = list(self.timetable.notes)
         if emergency and not convoy.tripped:
             notes.append(f"the run ended before the emergency at {emergency.at_s:g} s")
         summary = metrics.summary(scenario, figures, notes)

@@ -42,7 +42,7 @@ def record(scenario: Scenario, settings: CouplingSettings, ahead: Unit, own: Uni
         replace(scenario, line=LEVEL, journey=journey, plant=PlantSettings()),
         safe,
         TrainSet((ahead, own), 0.0, "fixed", Messages(delay_s=0), None, None),
-        code.design("recorder", safe),
+        code.design("recorder", scenario.train, safe),
         [{"weights": plain.feedback_gain}] * 2,
     )
     random, most = np.random.default_rng(settings.seed), _JERK_SHARE * settings.max_jerk_mps3

@@ -2,168 +2,76 @@
 
 #include <string.h>
 
-#include "common/bisection.h"
 #include "coupling/guard.h"
-
-static double deceleration(const void *context, double position_m, double speed_mps)
-{
-    const rmpc_onboard *onboard = context;
-    double lowest, highest;
-    rmpc_onboard_forces(onboard, position_m, speed_mps, EFFORT_SHARE, &lowest, &highest);
-    return clamp(-lowest, 0.02, onboard->settings.braking_mps2);
-}
-
-static void set_filter(rmpc_leader *l, const rmpc_settings *s)
-{
-    const double swing_s = (s->acceleration_mps2 + s->braking_mps2) / (JERK_SHARE * s->max_jerk_mps3);
-    const int first = (int)clamp(ceil(swing_s / RMPC_STEP_S), 1, LEADER_MOST_TAPS * 2 / 3);
-    const int second = (int)clamp(ceil(SMOOTHING_LAGS * s->own.lag_s / RMPC_STEP_S), 1, LEADER_MOST_TAPS / 3);
-    l->taps = first + second - 1;
-    for (int i = 0; i < first; i++)
-        for (int j = 0; j < second; j++) l->weights[i + j] += 1.0 / (first * second);
-}
 
 int rmpc_leader_init(rmpc_leader *l, rmpc_pool *pool, const rmpc_onboard *onboard, const rmpc_route *route)
 {
-    const rmpc_settings *s = &onboard->settings;
-    if (route->target_count < 0 || (route->target_count && !route->target)) return 0;
-    l->target = rmpc_pool_take(pool, route->target_count, sizeof *l->target);
-    if (!l->target || !rmpc_timetable_init(&l->timetable, pool, route) ||
-        !rmpc_envelope_init(&l->envelope, pool, &l->timetable, LEADER_SPACING_M))
-        return 0;
-    for (int i = 0; i < route->target_count; i++) {
-        const rmpc_point point = l->target[l->target_count++] = route->target[i];
-        if (!isfinite(point.position_m + point.speed_mps) || point.speed_mps < 0 ||
-            (i && point.position_m <= l->target[i - 1].position_m))
-            return 0;
-    }
-    set_filter(l, s);
-    const double reach_s = l->taps * RMPC_STEP_S / 2 + LIMIT_REACH_S;
-    const rmpc_envelope_rules rules = {.train_length_m = greater(s->set_length_m, s->own.length_m),
-                                       .top_speed_mps = s->top_speed_mps,
-                                       .margin_mps = s->speed_margin_mps + s->headroom_mps,
-                                       .lead_s = reach_s,
-                                       .trail_s = reach_s,
-                                       .deceleration = deceleration,
-                                       .context = onboard};
-    for (int leg = 0; leg < l->timetable.count; leg++)
-        rmpc_envelope_fill(&l->envelope, &onboard->line, &l->timetable, leg, &rules);
-    return 1;
+    return rmpc_profile_init(&l->profile, pool, onboard, route) &&
+           rmpc_plan_init(&l->plan, pool, &l->profile);
 }
 
 void rmpc_leader_reset(rmpc_leader *l)
 {
-    rmpc_timetable_reset(&l->timetable);
+    rmpc_timetable_reset(&l->profile.timetable);
     l->started = 0;
 }
 
-static double target_mps(const rmpc_leader *l, double position_m)
-{
-    if (!l->target_count) return HUGE_VAL;
-    const rmpc_point *from =
-        &l->target[row_at(l->target, sizeof *l->target, l->target_count - 1, position_m)];
-    const rmpc_point *to = from + (l->target_count > 1);
-    const double share =
-        clamp((position_m - from->position_m) / greater(to->position_m - from->position_m, 1e-9), 0, 1);
-    return greater(from->speed_mps + share * (to->speed_mps - from->speed_mps), LEAST_TARGET_MPS);
-}
-
-/* One step of the profile on its leg. Returns whether it has reached the end of the leg. */
-static int advance_profile(const rmpc_leader *l, const rmpc_onboard *onboard, double pace_mps, double dt,
-                           double *position_m, double *speed_mps)
-{
-    const rmpc_settings *s = &onboard->settings;
-    const int leg = l->timetable.leg;
-    const double v = *speed_mps, stop_m = l->timetable.stops[leg].position_m;
-    double lowest, highest;
-    rmpc_onboard_forces(onboard, *position_m, v, EFFORT_SHARE, &lowest, &highest);
-    const double up = lesser(v < 2 ? greater(highest, 0.02) : highest, s->acceleration_mps2);
-    double next =
-        lesser(greater(lesser(pace_mps, target_mps(l, *position_m)), v - s->braking_mps2 * dt), v + up * dt);
-    if (next > rmpc_envelope_speed(&l->envelope, leg, *position_m + (v + next) * dt / 2)) {
-        rmpc_bisection b = {lesser(greater(v + s->min_force_mps2 * dt, 0), next), next, 24};
-        while (b.halvings)
-            bisect(&b, midpoint(&b) <=
-                           rmpc_envelope_speed(&l->envelope, leg, *position_m + (v + midpoint(&b)) * dt / 2));
-        next = b.low;
-    }
-    const double from_m = *position_m;
-    *position_m += (v + next) * dt / 2;
-    *speed_mps = next;
-    if (passes_end(&l->timetable)) return *position_m >= stop_m;
-    if (next > 0) return 0;
-    *position_m = greater(lesser(*position_m, stop_m), from_m);
-    return 1;
-}
-
-/* The cruising speed that reaches the end of the leg when due. */
-static double pace(const rmpc_leader *l, const rmpc_onboard *onboard, double time_s, double from_m)
-{
-    const double due_s = l->timetable.stops[l->timetable.leg].arrival_s;
-    const double delay_s = (passes_end(&l->timetable) ? 0.5 : 1) * l->taps * RMPC_STEP_S;
-    const double dt = (due_s - delay_s - time_s) / PACING_STEPS;
-    rmpc_bisection speed = {0, onboard->settings.cruise_mps, 14};
-    while (speed.halvings && due_s > 0 && dt > 0) {
-        double position_m = from_m, speed_mps = l->speed_mps;
-        int arrived = 0;
-        for (int k = 0; k < PACING_STEPS && !arrived; k++)
-            arrived = advance_profile(l, onboard, midpoint(&speed), dt, &position_m, &speed_mps);
-        bisect(&speed, !arrived);
-    }
-    return speed.high;
-}
-
-static int sample_count(const rmpc_leader *l) { return l->taps + LEADER_AHEAD + 2; }
+static int sample_count(const rmpc_leader *l) { return l->profile.taps + LEADER_AHEAD + 2; }
 
 /* Move the profile on from this time. */
-static void extend(rmpc_leader *l, const rmpc_onboard *onboard, double time_s)
+static void extend(rmpc_leader *l, double time_s)
 {
-    rmpc_timetable *timetable = &l->timetable;
+    rmpc_timetable *timetable = &l->profile.timetable;
     rmpc_sample *last = &l->samples[sample_count(l) - 1];
     memmove(l->samples, l->samples + 1, (size_t)(last - l->samples) * sizeof *last);
-    const int running = rmpc_timetable_update(timetable, time_s, last->position_m) == RMPC_STATUS_OK;
+    const int running = rmpc_timetable_update(timetable, time_s, l->end.position_m) == RMPC_STATUS_OK;
     const int passes = passes_end(timetable);
-    if (l->paced_leg != timetable->leg) l->pace_mps = pace(l, onboard, time_s, last->position_m);
-    l->paced_leg = timetable->leg;
-    if ((running || passes) &&
-        advance_profile(l, onboard, l->pace_mps, RMPC_STEP_S, &last->position_m, &l->speed_mps) && !passes)
-        rmpc_timetable_arrive(timetable, time_s + l->taps * RMPC_STEP_S);
+    const rmpc_wish planned = {rmpc_plan_speed, &l->plan};
+    if (running && !rmpc_plan_update(&l->plan, time_s, l->end)) l->plan_failed = 1;
+    if ((running || passes) && rmpc_profile_advance(&l->profile, running ? &planned : NULL, &l->end) &&
+        !passes)
+        rmpc_timetable_arrive(timetable, time_s + l->profile.taps * RMPC_STEP_S);
+    last->position_m = l->end.position_m;
     last->leg = timetable->leg;
     last->standing = timetable->standing && !passes;
 }
 
 /* The profile's sample, and the filtered position, some steps from now. */
-static const rmpc_sample *sample(const rmpc_leader *l, int step) { return &l->samples[l->taps + 1 + step]; }
+static const rmpc_sample *sample(const rmpc_leader *l, int step)
+{
+    return &l->samples[l->profile.taps + 1 + step];
+}
 
 static double filtered_m(const rmpc_leader *l, int step)
 {
     double position_m = 0;
-    for (int i = 0; i < l->taps; i++)
-        position_m += l->weights[i] * (sample(l, step - i)->position_m - sample(l, 0)->position_m);
+    for (int i = 0; i < l->profile.taps; i++)
+        position_m += l->profile.weights[i] * (sample(l, step - i)->position_m - sample(l, 0)->position_m);
     return sample(l, 0)->position_m + position_m;
 }
 
 void rmpc_leader_relocate(rmpc_leader *l, double time_s, double position_m)
 {
     if (!l->started || fabs(filtered_m(l, 0) - position_m) > RELOCATED_M) rmpc_leader_reset(l);
-    else rmpc_timetable_relocate(&l->timetable, time_s, l->samples[sample_count(l) - 1].position_m);
+    else rmpc_timetable_relocate(&l->profile.timetable, time_s, l->end.position_m);
 }
 
 /* Begin as if the unit had always run at this speed. */
-static void start(rmpc_leader *l, const rmpc_onboard *onboard, double time_s, const rmpc_state *own)
+static void start(rmpc_leader *l, double time_s, const rmpc_state *own)
 {
-    const int count = sample_count(l), leg = l->started ? sample(l, -l->taps / 2)->leg : -1;
-    l->timetable.leg = leg;
-    l->timetable.standing = 0;
-    rmpc_timetable_update(&l->timetable, time_s, own->position_m);
-    l->paced_leg = -1;
-    l->speed_mps = greater(own->speed_mps, 0);
+    const int count = sample_count(l), leg = l->started ? sample(l, -l->profile.taps / 2)->leg : -1;
+    l->profile.timetable.leg = leg;
+    l->profile.timetable.standing = 0;
+    rmpc_timetable_update(&l->profile.timetable, time_s, own->position_m);
+    l->plan.leg = -1;
+    l->end.speed_mps = greater(own->speed_mps, 0);
     for (int i = 0; i < count; i++) {
-        const double steps = i - (count - 1) + (l->taps - 1) / 2.0;
-        l->samples[i] =
-            (rmpc_sample){own->position_m + steps * RMPC_STEP_S * l->speed_mps, l->timetable.leg, 0};
+        const double steps = i - (count - 1) + (l->profile.taps - 1) / 2.0;
+        l->samples[i] = (rmpc_sample){own->position_m + steps * RMPC_STEP_S * l->end.speed_mps,
+                                      l->profile.timetable.leg, 0};
     }
-    for (int k = 0; k < LEADER_AHEAD; k++) extend(l, onboard, time_s + k * RMPC_STEP_S);
+    l->end.position_m = l->samples[count - 1].position_m;
+    for (int k = 0; k < LEADER_AHEAD; k++) extend(l, time_s + k * RMPC_STEP_S);
     l->started = 1;
 }
 
@@ -178,8 +86,9 @@ static rmpc_state differenced(const double *p, double lag_s)
 rmpc_status rmpc_leader_step(rmpc_leader *l, const rmpc_onboard *onboard, double time_s,
                              const rmpc_state *own, double *jerk_mps3, int *resting)
 {
-    if (l->started) extend(l, onboard, time_s + (LEADER_AHEAD - 1) * RMPC_STEP_S);
-    if (!l->started || fabs(filtered_m(l, 0) - own->position_m) > ASTRAY_M) start(l, onboard, time_s, own);
+    l->plan_failed = 0;
+    if (l->started) extend(l, time_s + (LEADER_AHEAD - 1) * RMPC_STEP_S);
+    if (!l->started || fabs(filtered_m(l, 0) - own->position_m) > ASTRAY_M) start(l, time_s, own);
 
     double positions_m[LEADER_AHEAD + 2];
     for (int k = 0; k < LEADER_AHEAD + 2; k++) positions_m[k] = filtered_m(l, k - 2);
@@ -198,11 +107,11 @@ rmpc_status rmpc_leader_step(rmpc_leader *l, const rmpc_onboard *onboard, double
         due = next;
     }
 
-    const int last = l->timetable.count - 1;
+    const int last = l->profile.timetable.count - 1;
     *resting = sample(l, 0)->standing && positions_m[2] > sample(l, 0)->position_m - 0.005;
-    if (l->timetable.end_speed_mps > 0 && own->position_m >= l->timetable.stops[last].position_m)
+    if (l->profile.timetable.end_speed_mps > 0 &&
+        own->position_m >= l->profile.timetable.stops[last].position_m)
         return RMPC_STATUS_ARRIVED;
-    return !*resting                   ? RMPC_STATUS_OK
-           : sample(l, 0)->leg == last ? RMPC_STATUS_ARRIVED
-                                       : RMPC_STATUS_STANDING;
+    if (!*resting) return l->plan_failed ? RMPC_STATUS_SOLVER_FAILED : RMPC_STATUS_OK;
+    return sample(l, 0)->leg == last ? RMPC_STATUS_ARRIVED : RMPC_STATUS_STANDING;
 }

@@ -29,15 +29,37 @@
 /* The leader */
 #define LEADER_MOST_TAPS 192 /* enough for the jerk filter at the shortest step */
 #define LEADER_SPACING_M 2.0 /* of its braking curves; half a step's travel */
-#define EFFORT_SHARE 0.8     /* of drives and brakes; the rest is the followers' reserve, */
-#define JERK_SHARE 0.6       /* and likewise of the largest jerk */
+#define JERK_SHARE 0.6       /* of the largest jerk; the rest is the followers' reserve */
 #define SMOOTHING_LAGS 2.4   /* of the second filter, so that the drives can follow its result */
 #define LIMIT_REACH_S 1.5    /* a limit begins earlier and ends later, for the tracking error */
 #define LEAST_TARGET_MPS 1.0 /* a target curve must not strand the set */
 #define BANDWIDTH_PER_S 0.8  /* of the feedback; well below that of the drives */
 #define RELOCATED_M 30.0     /* a jump further from the reference starts the timetable anew */
-#define ASTRAY_M 3.0     /* further than this from the reference, the profile starts again from the unit */
-#define PACING_STEPS 400 /* to the stop; enough to time a leg within a second */
+#define ASTRAY_M 3.0 /* further than this from the reference, the profile starts again from the unit */
+#define MOST_SET_PLACES                                                                                      \
+    8 /* at which the gradient under the set is read; one for each unit of a usual set                       \
+       */
+#define LEAST_RATE_MPS2 0.02 /* where the followers' reserve would leave no braking, or no traction */
+#define CRAWLING_MPS 2.0     /* below this the leader uses that reserve rather than stall */
+#define PROFILE_HALVINGS 24  /* finds a step's speed within a micrometre a second */
+
+/* The leader's plan */
+#define REPLANNING_S 2.0  /* between iterations; the profile meets no surprises, so the grid sets the need */
+#define LEADER_CELL_M 4.0 /* at rest; about what the filter blurs there */
+#define LEADER_STOP_GROWTH_FACTOR 2.0 /* the far end of the grid may be coarser than the near one */
+#define LEADER_TIMING_STEP_M 5.0      /* times a leg within a few tenths of a second, */
+#define LEADER_TIMING_STEPS 32        /* and a far cell is timed again as it comes nearer */
+#define LAST_PLAN_S 4.0               /* this near the end in time, */
+#define LAST_PLAN_M 2.0               /* or in distance, the filter would blur any change */
+#define WORTH_PLANNING_S 0.5          /* less time to spare than this may be an error of the timing */
+#define LEAST_PACE_SHARE 0.5    /* of the mean speed due; least energy alone would creep over every crest */
+#define LEADER_LATENESS_S 0.5   /* this late, time is worth twice as much; well inside the tolerance */
+#define LEADER_TRUST_FACTOR 2.0 /* on kinetic energy; within it the linearised time is good */
+#define LEADER_FIRST_ITERATIONS 12       /* of a new plan; later steps finish the work */
+#define LEADER_LEARNING_SHARE 0.5        /* of a change in the value of time; all of it would ring */
+#define LEADER_FIRST_VALUE_W_PER_KG 0.5  /* of time; usual for a metro with a tenth of slack */
+#define LEADER_LEAST_VALUE_W_PER_KG 0.01 /* keeps lateness priced where going slower saves nothing, */
+#define LEADER_MOST_VALUE_W_PER_KG 20.0  /* and this bounds its price where no time can be made up */
 
 /* A follower's view */
 #define LARGEST_ERROR_M 10.0     /* a larger spacing error is worked off this much at a time */

@@ -1,0 +1,127 @@
+"""The arrivals that a coupled set's leader is given, from the limits that it drives by."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...codegen.controllers.coupling import settings_values
+from ...codegen.offline.set_timing import flat_out
+from ...formats.coupling import TrainSet
+from ...models.errors import InputError
+from ...models.journey import Journey
+from ...models.line import Array, Line
+from ...models.train import KMH, Train
+from ...ocp.coupling.settings import CouplingSettings
+from ..point_mass.fastest import fastest
+from ..point_mass.timing import arrivals_from, leg_times_s, running_times_s, within_margin
+from .formation import highest_start_mps, set_length_m, start_of_set
+
+_END_SPEED_TOLERANCE_MPS = 1 * KMH
+_NOTED_LATENESS_S = 1.0
+
+
+@dataclass(frozen=True)
+class Timetable:
+    settings: CouplingSettings  # as the controllers get them
+    shortest_s: Array  # the running time of each leg, flat out
+    due_s: Array | None  # None where no time or slack is given: the set then runs flat out
+    notes: tuple[str, ...]
+
+
+def timetable(train_set: TrainSet, line: Line, journey: Journey, settings: CouplingSettings) -> Timetable:
+    """Raises InputError for a task that the set cannot carry out."""
+    units, notes = train_set.units, []
+    for train in dict.fromkeys(unit.train for unit in units):
+        fastest(train, line, journey)  # refuses in the train's own terms
+    if "cruise_kmh" not in settings.model_fields_set and journey.end_speed_mps > KMH * settings.cruise_kmh:
+        settings = settings.model_copy(update={"cruise_kmh": journey.end_speed_mps / KMH})
+        notes.append(f"no cruise_kmh was given, so it is the end speed of {settings.cruise_kmh:g} km/h")
+    notes += _check_start(train_set, line, journey, settings)
+
+    leader = settings_values(settings, line, units, 0, set_length_m(units, settings, line))
+    shortest_s, end_mps = flat_out(leader, settings.step_s, line, journey)
+    ideal = _ideal(units[0].train, line, journey, settings)
+    limit_mps = min(leader["top_speed_mps"], _end_limit_mps(units[0].train, line, journey))
+    if end_mps < min(journey.end_speed_mps, limit_mps - _margin_mps(settings)) - _END_SPEED_TOLERANCE_MPS:
+        raise InputError(
+            f"{line.name}: task.end_speed_kmh: the set cannot reach {journey.end_speed_mps / KMH:g} km/h by "
+            f"{journey.end_m:g} m; at the leader's settings the most is {end_mps / KMH:.1f} km/h"
+        )
+    if journey.time_s is None:
+        due_s = arrivals_from(journey, shortest_s * (1 + journey.slack)) if journey.slack else None
+        return Timetable(settings, shortest_s, due_s, tuple(notes))
+
+    if journey.arrivals_s is None:
+        running_s = shortest_s * (journey.time_s - sum(journey.dwell_s)) / shortest_s.sum()
+    else:
+        running_s = leg_times_s(journey, journey.arrivals_s)
+    late_s = 0.0
+    for stop_m, lacking_s in zip(journey.stops_m, shortest_s - running_s, strict=True):
+        if (late_s := max(late_s + lacking_s, 0)) >= _NOTED_LATENESS_S:
+            _refuse_if_hopeless(ideal, journey, running_s, shortest_s)
+            notes.append(
+                f"the time is too short for the set, so it will be about {late_s:.0f} s late at {stop_m:g} m"
+            )
+    return Timetable(settings, shortest_s, arrivals_from(journey, running_s), tuple(notes))
+
+
+def _margin_mps(settings: CouplingSettings) -> float:
+    return KMH * (settings.speed_margin_kmh + settings.headroom_kmh)
+
+
+def _end_limit_mps(train: Train, line: Line, journey: Journey) -> float:
+    under = (line.edges_m[1:] > journey.end_m - max(train.length_m, 1)) & (line.edges_m[:-1] < journey.end_m)
+    return float(line.limit_mps[under].min())
+
+
+def _check_start(train_set: TrainSet, line: Line, journey: Journey, settings: CouplingSettings) -> list[str]:
+    """Returns a note on any follower that starts slower than the leader."""
+    units, start_mps = train_set.units, journey.start_speed_mps
+    stop_m = np.inf if len(journey.stops_m) == 1 and journey.end_speed_mps > 0 else journey.stops_m[0]
+    most_mps = highest_start_mps(units[0], settings, line, journey.start_m, stop_m, 1.0)
+    if start_mps > most_mps * (1 + 1e-9):
+        raise InputError(
+            f"{line.name}: task.start_speed_kmh: from {start_mps / KMH:g} km/h at {journey.start_m:g} m "
+            "the set cannot brake in time for the limit or stop ahead, within its limits on force and jerk; "
+            f"the most is {most_mps / KMH:.1f} km/h"
+        )
+    starts = start_of_set(units, settings, line, journey, train_set.gap_error_m)
+    return [
+        f"unit {index} starts at {speed_mps / KMH:.0f} km/h for a speed limit there, as do any behind it"
+        for index, (_, speed_mps) in enumerate(starts)
+        if index and speed_mps < starts[index - 1][1]
+    ]
+
+
+def _ideal(
+    train: Train, line: Line, journey: Journey, settings: CouplingSettings
+) -> tuple[Train, Line, Journey]:
+    """The leader alone at its settings, with all of its effort, no lag and no limit on jerk."""
+    gentle = replace(
+        train,
+        max_speed_mps=min(KMH * settings.cruise_kmh + _margin_mps(settings), train.max_speed_mps),
+        max_acceleration_mps2=settings.acceleration_mps2,
+        max_deceleration_mps2=settings.braking_mps2,
+    )
+    return within_margin(gentle, line, journey, _margin_mps(settings))
+
+
+def _refuse_if_hopeless(
+    ideal: tuple[Train, Line, Journey], journey: Journey, running_s: Array, shortest_s: Array
+) -> None:
+    """A time that an ideal leader could keep is run, late. Any shorter one is refused."""
+    try:
+        running_times_s(fastest(*ideal), journey)
+    except InputError:
+        name, leg = ideal[1].name, int(np.argmax(shortest_s - running_s))
+        if journey.arrivals_s is not None:
+            raise InputError(
+                f"{name}: the timetable leaves {running_s[leg]:g} s to run to the stop at "
+                f"{journey.stops_m[leg]:g} m; the shortest possible is {shortest_s[leg]:.1f} s for this set"
+            ) from None
+        dwell_s = sum(journey.dwell_s)
+        dwells = f", with {dwell_s:g} s at stops" if dwell_s else ""
+        raise InputError(
+            f"{name}: {journey.time_s:g} s is too short; "
+            f"the shortest possible is {shortest_s.sum() + dwell_s:.1f} s for this set{dwells}"
+        ) from None
