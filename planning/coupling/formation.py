@@ -13,6 +13,19 @@ from ...models.unit import Unit
 from ...ocp.coupling.settings import EFFORT_SHARE, CouplingSettings
 
 
+def _assumed_mps2(
+    ahead: Unit, settings: CouplingSettings, line: Line, front_m: float, speed_mps: float
+) -> float:
+    """Where a descent makes its service brake the stronger one, the follower is ready for all of that."""
+    brake, length_m = ahead.brake, ahead.train.length_m
+    slope = np.diff(line.rise_m(np.array([front_m - length_m, front_m]), 0.0))[0] / length_m
+    fade = np.interp(speed_mps, brake.fade_speed_mps, brake.fade_share)
+    stronger = (
+        -settings.min_force_mps2 - ahead.gravity_mps2 * slope > brake.rate_mps2 * (1 + brake.tolerance) * fade
+    )
+    return settings.min_force_mps2 if stronger and slope < 0 else 0.0
+
+
 def fronts_m(
     units: Sequence[Unit],
     settings: CouplingSettings,
@@ -25,9 +38,10 @@ def fronts_m(
     fronts = [start_m]
     for ahead, own in pairwise(units):
         pair, front = Pair(ahead, own, settings, line), fronts[-1] - ahead.train.length_m
+        assumed_mps2 = _assumed_mps2(ahead, settings, line, fronts[-1], speed_mps)
         for _ in range(4):  # the distance depends on the gradient there
             motions = (
-                (fronts[-1], speed_mps, 0, ahead.brake.rate_mps2),
+                (fronts[-1], speed_mps, assumed_mps2, ahead.brake.rate_mps2),
                 (front, speed_mps, 0, own.brake.rate_mps2),
             )
             gap_m = float(pair.safety_distance_m(*motions)) + settings.control_margin_m + extra_m

@@ -55,8 +55,6 @@ int rmpc_guard_emergency_can_wait(const rmpc_onboard *onboard, const rmpc_view *
     const double unseen_s = view->age_s + s->ahead.quickest_share * s->ahead.cut_off_s;
     const double strayed = lesser(ahead.acceleration_mps2, ahead.force_mps2) - s->max_jerk_mps3 * unseen_s;
     ahead.acceleration_mps2 = greater(strayed, s->min_force_mps2);
-    const double needed_m = rmpc_separation(
-        rmpc_stopping_shortest(&onboard->line, &s->ahead, onboard->ahead_rate_mps2, &ahead, view->age_s),
-        rmpc_stopping_longest(&onboard->line, &s->own, onboard->rate_mps2, &own, RMPC_STEP_S));
-    return gap_m(onboard, view->ahead, view->own) >= s->safety_margin_m + needed_m;
+    return gap_m(onboard, view->ahead, view->own) >=
+           rmpc_onboard_last_chance_m(onboard, &ahead, &own, view->age_s);
 }

@@ -52,3 +52,12 @@ double rmpc_onboard_safety_m(const rmpc_onboard *w, const rmpc_state *ahead, con
            rmpc_separation(rmpc_stopping_shortest(&w->line, &w->settings.ahead, w->ahead_rate_mps2, ahead, 0),
                            rmpc_stopping_longest(&w->line, &w->settings.own, w->rate_mps2, own, notice_s(w)));
 }
+
+double rmpc_onboard_last_chance_m(const rmpc_onboard *w, const rmpc_state *ahead, const rmpc_state *own,
+                                  double age_s)
+{
+    return w->settings.safety_margin_m +
+           rmpc_separation(
+               rmpc_stopping_shortest(&w->line, &w->settings.ahead, w->ahead_rate_mps2, ahead, age_s),
+               rmpc_stopping_longest(&w->line, &w->settings.own, w->rate_mps2, own, RMPC_STEP_S));
+}

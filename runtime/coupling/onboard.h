@@ -50,4 +50,8 @@ static inline double notice_s(const rmpc_onboard *onboard)
 /* The safety distance (3). Positions are those of the fronts. */
 double rmpc_onboard_safety_m(const rmpc_onboard *onboard, const rmpc_state *ahead, const rmpc_state *own);
 
+/* The least gap at which an emergency stop can wait one more step, if the one ahead began `age_s` ago. */
+double rmpc_onboard_last_chance_m(const rmpc_onboard *onboard, const rmpc_state *ahead, const rmpc_state *own,
+                                  double age_s);
+
 #endif

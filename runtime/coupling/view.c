@@ -89,6 +89,24 @@ static double blind_extra_m(const rmpc_view *v, const rmpc_onboard *onboard)
     return v->blind ? rmpc_onboard_safety_m(onboard, &dead, v->own) - v->safety_m : 0;
 }
 
+/* On a descent the service brake of the unit ahead can be stronger than its emergency brake. The guard allows
+ * for that and the safety distance does not, so this is the most by which the guard could ask for more. */
+static double descent_extra_m(const rmpc_view *v, const rmpc_onboard *onboard)
+{
+    const rmpc_unit *unit = &onboard->settings.ahead;
+    double extra_m = 0;
+    for (int k = STEPS; k >= 0 && !v->blind; k -= EXACT_EVERY_STAGES) {
+        const rmpc_state ahead = {v->ahead[k].position_m, v->ahead[k].speed_mps,
+                                  onboard->settings.min_force_mps2, 0};
+        const rmpc_stopping stop =
+            rmpc_stopping_shortest(&onboard->line, unit, onboard->ahead_rate_mps2, &ahead, 0);
+        if (-stop.effort_mps2 > stop.rate_mps2 * rmpc_fade(unit, ahead.speed_mps))
+            extra_m = greater(extra_m, rmpc_onboard_last_chance_m(onboard, &ahead, &v->own[k], v->age_s) -
+                                           rmpc_onboard_safety_m(onboard, &v->ahead[k], &v->own[k]));
+    }
+    return extra_m;
+}
+
 void rmpc_view_update(rmpc_view *v, rmpc_onboard *onboard, const rmpc_input *in, const rmpc_state *own,
                       const double *plan, int bound_to_plan)
 {
@@ -105,6 +123,6 @@ void rmpc_view_update(rmpc_view *v, rmpc_onboard *onboard, const rmpc_input *in,
                               own->acceleration_mps2,
                               own->force_mps2};
     remember(v, x);
-    v->aim_m = clamp(blind_extra_m(v, onboard), x[SPACING] - LARGEST_ERROR_M,
+    v->aim_m = clamp(blind_extra_m(v, onboard) + descent_extra_m(v, onboard), x[SPACING] - LARGEST_ERROR_M,
                      greater(x[SPACING], 0) + LARGEST_ERROR_M);
 }

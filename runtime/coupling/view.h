@@ -17,7 +17,7 @@ typedef struct {
     double x[STATES];
     double past[MODEL_MOST_PAST_STEPS][COLUMNS]; /* states and inputs, the latest last */
     int steps;                                   /* seen since the start or a break, up to that many */
-    double aim_m; /* the spacing error to head for: 0, unless blind or far from it */
+    double aim_m; /* the spacing error to head for: 0, unless blind, on a steep descent or far from it */
     double reference_mps;
     double jerk_min[STEPS], jerk_max[STEPS];
     double speed_max[STEPS + 1], force_min[STEPS + 1], force_max[STEPS + 1];
