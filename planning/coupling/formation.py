@@ -13,17 +13,21 @@ from ...models.unit import Unit
 from ...ocp.coupling.settings import EFFORT_SHARE, CouplingSettings
 
 
-def _assumed_mps2(
-    ahead: Unit, settings: CouplingSettings, line: Line, front_m: float, speed_mps: float
-) -> float:
-    """Where a descent makes its service brake the stronger one, the follower is ready for all of that."""
-    brake, length_m = ahead.brake, ahead.train.length_m
-    slope = np.diff(line.rise_m(np.array([front_m - length_m, front_m]), 0.0))[0] / length_m
+def _coasting_mps2(unit: Unit, line: Line, front_m: float) -> float:
+    """The acceleration from the gradient alone."""
+    length_m = unit.train.length_m
+    rise_m = np.diff(line.rise_m(np.array([front_m - length_m, front_m]), 0.0))[0]
+    return float(-unit.gravity_mps2 * rise_m / length_m)
+
+
+def _assumed_mps2(ahead: Unit, settings: CouplingSettings, coasting_mps2: float, speed_mps: float) -> float:
+    """Where its service brake is the stronger one, as on a descent, the follower is ready for all of that."""
+    brake, train = ahead.brake, ahead.train
+    resistance_mps2 = np.polyval(train.davis[::-1], speed_mps) / train.inertia_kg
     fade = np.interp(speed_mps, brake.fade_speed_mps, brake.fade_share)
-    stronger = (
-        -settings.min_force_mps2 - ahead.gravity_mps2 * slope > brake.rate_mps2 * (1 + brake.tolerance) * fade
-    )
-    return settings.min_force_mps2 if stronger and slope < 0 else 0.0
+    service_mps2 = coasting_mps2 - resistance_mps2 - settings.min_force_mps2
+    stronger = service_mps2 > brake.rate_mps2 * (1 + brake.tolerance) * fade
+    return settings.min_force_mps2 if stronger else min(coasting_mps2, 0)
 
 
 def fronts_m(
@@ -34,15 +38,19 @@ def fronts_m(
     speed_mps: float,
     extra_m: float = 0.0,
 ) -> list[float]:
-    """Where the units are when they keep the spacing policy, and some more, at a steady speed."""
+    """Where the units are when they keep the spacing policy, and some more, at a steady speed.
+
+    A run begins with the drives idle, so the gaps allow for what the gradient does until they act.
+    """
     fronts = [start_m]
     for ahead, own in pairwise(units):
         pair, front = Pair(ahead, own, settings, line), fronts[-1] - ahead.train.length_m
-        assumed_mps2 = _assumed_mps2(ahead, settings, line, fronts[-1], speed_mps)
+        assumed_mps2 = _assumed_mps2(ahead, settings, _coasting_mps2(ahead, line, fronts[-1]), speed_mps)
         for _ in range(4):  # the distance depends on the gradient there
+            gaining_mps2 = max(_coasting_mps2(own, line, front), 0) if speed_mps else 0
             motions = (
                 (fronts[-1], speed_mps, assumed_mps2, ahead.brake.rate_mps2),
-                (front, speed_mps, 0, own.brake.rate_mps2),
+                (front, speed_mps, gaining_mps2, own.brake.rate_mps2),
             )
             gap_m = float(pair.safety_distance_m(*motions)) + settings.control_margin_m + extra_m
             front = fronts[-1] - ahead.train.length_m - gap_m

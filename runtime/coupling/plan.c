@@ -15,7 +15,7 @@ static double reached_mps(const void *context, double from_m, double length_m, d
 {
     const rmpc_plan *plan = context;
     return rmpc_profile_reached_mps(plan->profile, from_m, length_m, speed_mps,
-                                    greater(wanted_mps, plan->least_mps));
+                                    greater(plan->share * wanted_mps, plan->least_mps));
 }
 
 static double running_time_s(rmpc_plan *plan, int flat_out)
@@ -53,8 +53,7 @@ static double survey(rmpc_plan *plan, rmpc_point from)
     return shortest_s;
 }
 
-/* `learning` is the share by which the usual value of time moves to the plan's. */
-static int iterate(rmpc_plan *plan, double left_s, double learning)
+static int iterate(rmpc_plan *plan, double left_s)
 {
     const rmpc_settings *s = &plan->profile->onboard->settings;
     double unseen_s = running_time_s(plan, 0), traction_n = 0;
@@ -74,9 +73,19 @@ static int iterate(rmpc_plan *plan, double left_s, double learning)
                                                greater(davis(model_resistance, speed_mps), 1e-9)};
     plan->time_value = greater(plan->time_value, usual);
     if (rmpc_least_energy_iterate(plan->solver, plan->nodes, &goal, &plan->time_value) < 0) return 0;
-    plan->usual_time_value = clamp(usual + learning * (plan->time_value - usual), LEADER_LEAST_VALUE_W_PER_KG,
-                                   LEADER_MOST_VALUE_W_PER_KG);
+    plan->usual_time_value = clamp(usual + LEADER_LEARNING_SHARE * (plan->time_value - usual),
+                                   LEADER_LEAST_VALUE_W_PER_KG, LEADER_MOST_VALUE_W_PER_KG);
     return 1;
+}
+
+/* Where using all of the time would cost energy, the plan would rather wait just short of the stop. */
+static void avoid_waiting(rmpc_plan *plan, double left_s)
+{
+    for (int i = 0; i < SLOWING_ITERATIONS; i++) {
+        const double used = running_time_s(plan, 0) / (left_s - TIMING_ERROR_S);
+        if (used >= 1) return;
+        plan->share *= used;
+    }
 }
 
 int rmpc_plan_update(rmpc_plan *plan, double time_s, rmpc_point from)
@@ -93,20 +102,20 @@ int rmpc_plan_update(rmpc_plan *plan, double time_s, rmpc_point from)
     if (stop->arrival_s == 0 || left_s < LAST_PLAN_S || left_m < LAST_PLAN_M) return 1;
 
     const int fresh = !plan->saving;
-    if (fresh) plan->least_mps = lesser(LEAST_TARGET_MPS, LEAST_PACE_SHARE * left_m / left_s);
+    plan->least_mps = lesser(LEAST_TARGET_MPS, LEAST_PACE_SHARE * left_m / left_s);
+    plan->share = 1;
     memcpy(plan->before, plan->nodes, sizeof plan->before);
     const double shortest_s = survey(plan, from);
-    if (!(plan->saving = left_s > shortest_s + (fresh ? WORTH_PLANNING_S : 0))) return 1;
+    if (!(plan->saving = left_s > shortest_s + (fresh ? TIMING_ERROR_S : 0))) return 1;
     for (rmpc_node *node = plan->nodes + 1; node < plan->nodes + MODEL_PLAN_CELLS; node++)
         node->speed_mps = fresh
                               ? node->ceiling_mps * shortest_s / left_s
                               : lesser(rmpc_plan_grid_speed(plan->before, MODEL_PLAN_CELLS, node->position_m),
                                        node->ceiling_mps);
-    if (!fresh) return iterate(plan, left_s, LEADER_LEARNING_SHARE);
-
+    if (fresh) plan->time_value = plan->usual_time_value = LEADER_FIRST_VALUE_W_PER_KG;
     int solved = 0;
-    plan->time_value = plan->usual_time_value = LEADER_FIRST_VALUE_W_PER_KG;
-    for (int i = 0; i < LEADER_FIRST_ITERATIONS; i++) solved |= iterate(plan, left_s, LEADER_LEARNING_SHARE);
+    for (int i = fresh ? LEADER_FIRST_ITERATIONS : 1; i > 0; i--) solved |= iterate(plan, left_s);
+    avoid_waiting(plan, left_s);
     return solved;
 }
 
@@ -114,5 +123,6 @@ double rmpc_plan_speed(const void *context, double position_m)
 {
     const rmpc_plan *plan = context;
     if (!plan->saving) return HUGE_VAL;
-    return greater(rmpc_plan_grid_speed(plan->nodes, MODEL_PLAN_CELLS, position_m), plan->least_mps);
+    return greater(plan->share * rmpc_plan_grid_speed(plan->nodes, MODEL_PLAN_CELLS, position_m),
+                   plan->least_mps);
 }

@@ -51,7 +51,8 @@
 #define LEADER_TIMING_STEPS 32        /* and a far cell is timed again as it comes nearer */
 #define LAST_PLAN_S 4.0               /* this near the end in time, */
 #define LAST_PLAN_M 2.0               /* or in distance, the filter would blur any change */
-#define WORTH_PLANNING_S 0.5          /* less time to spare than this may be an error of the timing */
+#define SLOWING_ITERATIONS 3          /* of a plan that would be early; later updates take up what is left */
+#define TIMING_ERROR_S 0.5            /* less time to spare than this may be an error of the timing */
 #define LEAST_PACE_SHARE 0.5    /* of the mean speed due; least energy alone would creep over every crest */
 #define LEADER_LATENESS_S 0.5   /* this late, time is worth twice as much; well inside the tolerance */
 #define LEADER_TRUST_FACTOR 2.0 /* on kinetic energy; within it the linearised time is good */
