@@ -118,6 +118,7 @@ def library_sources(
     public: Sequence[Struct | Enum] = (),
     planner: Problem | None = None,
     portable: bool = False,
+    portable_planner: bool = False,
 ) -> Files:
     """These files of the runtime, with the model.h through which they see all that is generated.
 
@@ -132,7 +133,7 @@ def library_sources(
             generator.add(function)
         files[f"solver/{PREFIX}_functions.c"] = _inlined(generator.dump().encode())
     if planner:
-        files |= _beside_another(runtime("common/least_energy.c") | _solver(planner, False))
+        files |= _beside_another(runtime("common/least_energy.c") | _solver(planner, portable_planner))
     return files | (_solver(problem, portable) if problem else {})
 
 
