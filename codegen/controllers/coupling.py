@@ -168,8 +168,9 @@ def _model(
     }
     functions = following.functions(settings.step_s)
     types, plan = [SURROGATE, least_energy.NODE, least_energy.GOAL], leading.problem(PointMass(train))
-    # A law without a solver needs only libm, so its plan does too.
-    solvers = {"problem": problem, "planner": plan} if problem else {"problem": plan, "portable": True}
+    # The plan always takes the portable solver, since a law with no solver of its own needs only libm.
+    beside = {"problem": problem, "planner": plan, "portable_planner": True}
+    solvers = beside if problem else {"problem": plan, "portable": True}
     return {"types": types, "constants": constants, "functions": functions} | solvers
 
 

@@ -13,21 +13,21 @@ from ...models.unit import Unit
 from ...ocp.coupling.settings import EFFORT_SHARE, CouplingSettings
 
 
-def _coasting_mps2(unit: Unit, line: Line, front_m: float) -> float:
+def coasting_mps2(unit: Unit, line: Line, front_m: float) -> float:
     """The acceleration from the gradient alone."""
     length_m = unit.train.length_m
     rise_m = np.diff(line.rise_m(np.array([front_m - length_m, front_m]), 0.0))[0]
     return float(-unit.gravity_mps2 * rise_m / length_m)
 
 
-def _assumed_mps2(ahead: Unit, settings: CouplingSettings, coasting_mps2: float, speed_mps: float) -> float:
+def _assumed_mps2(ahead: Unit, settings: CouplingSettings, sloping_mps2: float, speed_mps: float) -> float:
     """Where its service brake is the stronger one, as on a descent, the follower is ready for all of that."""
     brake, train = ahead.brake, ahead.train
     resistance_mps2 = np.polyval(train.davis[::-1], speed_mps) / train.inertia_kg
     fade = np.interp(speed_mps, brake.fade_speed_mps, brake.fade_share)
-    service_mps2 = coasting_mps2 - resistance_mps2 - settings.min_force_mps2
+    service_mps2 = sloping_mps2 - resistance_mps2 - settings.min_force_mps2
     stronger = service_mps2 > brake.rate_mps2 * (1 + brake.tolerance) * fade
-    return settings.min_force_mps2 if stronger else min(coasting_mps2, 0)
+    return settings.min_force_mps2 if stronger else min(sloping_mps2, 0)
 
 
 def fronts_m(
@@ -45,9 +45,9 @@ def fronts_m(
     fronts = [start_m]
     for ahead, own in pairwise(units):
         pair, front = Pair(ahead, own, settings, line), fronts[-1] - ahead.train.length_m
-        assumed_mps2 = _assumed_mps2(ahead, settings, _coasting_mps2(ahead, line, fronts[-1]), speed_mps)
+        assumed_mps2 = _assumed_mps2(ahead, settings, coasting_mps2(ahead, line, fronts[-1]), speed_mps)
         for _ in range(4):  # the distance depends on the gradient there
-            gaining_mps2 = max(_coasting_mps2(own, line, front), 0) if speed_mps else 0
+            gaining_mps2 = max(coasting_mps2(own, line, front), 0) if speed_mps else 0
             motions = (
                 (fronts[-1], speed_mps, assumed_mps2, ahead.brake.rate_mps2),
                 (front, speed_mps, gaining_mps2, own.brake.rate_mps2),

@@ -15,7 +15,7 @@ from ...formats.scenario import Scenario
 from ...models.unit import Unit
 from ...ocp.coupling.following import RELATIVE_STATE
 from ...ocp.coupling.settings import CouplingSettings
-from ...planning.coupling.formation import set_length_m, start_of_set
+from ...planning.coupling.formation import coasting_mps2, set_length_m, start_of_set
 from ..reports import metrics
 from ..result import Columns
 from .controlled_train import ControlledTrain
@@ -35,11 +35,17 @@ class Member:
         journey = replace(scenario.journey, start_m=start[0], start_speed_mps=start[1])
         own = replace(scenario, train=unit.train, journey=journey)
         self.unit, self.controlled = unit, ControlledTrain(own, controller, unit=index, in_set=True)
+        self._first_mps2 = coasting_mps2(unit, scenario.line, start[0]) if start[1] else 0.0
         self.rate_mps2 = unit.brake.rate_mps2
         self.braking = False  # in an emergency
         self.tripped = False  # by something other than its controller
         self.samples: list[tuple[float, ...]] = []
         self.logged: list[tuple[float, ...]] = []
+
+    @property
+    def acceleration_mps2(self) -> float:
+        """The plant knows its own only once it has moved. At a rolling start its drives are idle."""
+        return self.controlled.totals.acceleration_mps2 if self.samples else self._first_mps2
 
     def begin_emergency(self, strength: float) -> None:
         if not self.braking:
@@ -56,11 +62,9 @@ class Member:
             self.braking = False
         self.rate_mps2 = message["rate_mps2"] or self.rate_mps2
         controlled.command_total(output["drive_n"], output["air_brake_n"])
-        self.samples.append(controlled.sample())
         planned = message["force_mps2"], message["jerk_mps3"][0], self.rate_mps2
-        self.logged.append(
-            (controlled.totals.acceleration_mps2, *planned, output["mode"], *output["state"][:4])
-        )
+        self.logged.append((self.acceleration_mps2, *planned, output["mode"], *output["state"][:4]))
+        self.samples.append(controlled.sample())
 
     def trace(self) -> Columns:
         columns = dict(zip(_LOGGED, np.transpose(self.logged), strict=True))
@@ -129,7 +133,7 @@ class Convoy:
         controlled = member.controlled
         measured = {
             "speed_mps": float(controlled.sensed_speed(controlled.totals.speed_mps)),
-            "acceleration_mps2": controlled.totals.acceleration_mps2,
+            "acceleration_mps2": member.acceleration_mps2,
             "gap_m": 0.0,
             "ahead_speed_mps": 0.0,
             "from_ahead": self._silence,

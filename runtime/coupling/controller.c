@@ -74,13 +74,17 @@ static rmpc_verdict checked(rmpc_controller *c, const rmpc_input *in)
 /* Take the measured state, and learn from the acceleration that the model missed. */
 static rmpc_state observe(rmpc_controller *c, const rmpc_input *in)
 {
-    const int rolling = c->started && in->speed_mps > 0.1 && c->mode != RMPC_MODE_EMERGENCY;
+    const int moving = in->speed_mps > 0.1;
+    const int rolling = c->started && moving && c->mode != RMPC_MODE_EMERGENCY;
     const double missed = rolling ? c->own.acceleration_mps2 - in->acceleration_mps2 : 0;
     const double lag_share = 1 - exp(-RMPC_STEP_S / c->onboard.settings.own.lag_s);
     c->onboard.bias_mps2 =
         clamp(c->onboard.bias_mps2 + missed / lag_share * RMPC_STEP_S /
                                          greater(UNIT_LEARNING_S, 4 * c->onboard.settings.own.lag_s),
               -UNIT_BIAS_MPS2, UNIT_BIAS_MPS2);
+    if (!c->started && c->mode == RMPC_MODE_HOLDING && moving) /* a rolling start, with no jolt */
+        c->own.force_mps2 = clamp(in->acceleration_mps2, c->onboard.settings.min_force_mps2,
+                                  c->onboard.settings.max_force_mps2);
     c->started = 1;
     return (rmpc_state){in->position_m, in->speed_mps, in->acceleration_mps2, c->own.force_mps2};
 }
