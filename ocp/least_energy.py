@@ -20,7 +20,7 @@ _SLOWNESS = 1e-5  # where going slower saves nothing, this still makes the train
 _RESTING_MPS = 1e-3
 # For a long train, each as a share of the work concerned. Air brakes wear, so the dynamic brake comes first,
 # and a brake pipe cannot be applied lightly or briefly, so it takes more energy than is planned.
-_AIR_PRICE, _PIPE_PRICE = 0.02, 0.3
+_AIR_PRICE, _PIPE_PRICE = 0.02, 0.5
 _BEYOND_AIM = Penalty(3, 10)  # of traction beyond the coupler force aimed at
 _UNEVENNESS_S3 = 200.0  # on the integral of the squared jerk; it stops the plan from chattering
 
@@ -87,7 +87,10 @@ def for_long_train(model: PointMass, stages: int | None) -> Problem:
     The C side bounds the traction, the dynamic brake and the air brake of each cell.
     """
     rigid = problem(model, stages)
-    more = Vector.symbols("care", "change_s")  # 0 to count energy alone; the time for the drive to change
+    more = Vector.symbols(
+        "care",  # 1, or 0 to count energy alone
+        *("change_s", "most_change"),  # the time that the drive has to change, and by how much it then may
+    )
     p = Vector(**rigid.parameters.entries, **more.entries)
     x = Vector(**rigid.state.entries, drive=ca.SX.sym("drive"))  # that of the cell before
     u, drive = rigid.input, rigid.input["traction"] - rigid.input["electric_brake"]
@@ -102,6 +105,8 @@ def for_long_train(model: PointMass, stages: int | None) -> Problem:
         qp_tolerance=1e-6 if stages else rigid.qp_tolerance,  # its forces are a tenth of a passenger train's
         stage_cost=rigid.stage_cost + unevenness + air_price * rigid.constraints["air_brake"],
         cost_hessian=ca.diagcat(rigid.cost_hessian, 0) + ca.hessian(unevenness, ca.vertcat(u.all, x.all))[0],
-        constraints=Vector(**rigid.constraints.entries, drive_change=change, aimed_traction=u["traction"]),
-        soft=rigid.soft | {"drive_change": Penalty(1e2, 1e2), "aimed_traction": _BEYOND_AIM},
+        constraints=Vector(
+            **rigid.constraints.entries, drive_change=change / p["most_change"], aimed_traction=u["traction"]
+        ),
+        soft=rigid.soft | {"drive_change": Penalty(10, 10), "aimed_traction": _BEYOND_AIM},
     )

@@ -21,6 +21,7 @@ from ...ocp.heavy_haul.settings import (
     PLANNED_BRAKE_SHARE,
     HeavyHaulSettings,
 )
+from ...ocp.heavy_haul.slack import room_function
 from ...ocp.least_energy import for_long_train
 from ...ocp.problem import CostTerm
 from .. import least_energy
@@ -183,23 +184,17 @@ def _model(chain: Chain, settings: HeavyHaulSettings, law: str, cost: CostTerm |
         "effort_unit_n": units.effort_n,
         "force_unit_n": units.force_n,
     }
-    if (
-        settings.method != "mpc"
-    ):  # these laws need only libm and fit a microcontroller, so their plan does too
-        return {
-            "portable": True,
-            "types": types,
-            "constants": constants,
-            "functions": force_functions(chain),
-            "problem": plan,
-        }
+    functions = [*force_functions(chain), room_function(chain.train, settings.damps_slack(chain.train))]
+    model = {"types": types, "constants": constants, "functions": functions}
+    if settings.method != "mpc":  # these laws need only libm, so their plan cannot use acados
+        return model | {"problem": plan, "portable": True}
     if law == "reduced":
         shapes_n, zones = reduced.shapes_n(chain), reduced.zone_starts(chain)
         constants |= {"shapes": shapes_n.shape[1], "shapes_n": shapes_n.ravel().tolist()}
         constants |= {"zones": len(zones) - 1, "zone_start": zones}
     problem = (reduced if law == "reduced" else exact).problem(chain, settings).with_cost(cost)
     weights = Struct("weights", "See ocp/heavy_haul/cost.py in railmpc.", *numbers(*WEIGHTS))
-    return {"types": [*types, weights], "constants": constants, "problem": problem, "planner": plan}
+    return model | {"types": [*types, weights], "problem": problem, "planner": plan}
 
 
 def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm | None = None) -> Design:

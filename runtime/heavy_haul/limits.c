@@ -28,6 +28,19 @@ static void fill(rmpc_limits *limits, rmpc_envelope *envelope, double margin_mps
         rmpc_envelope_fill(envelope, &limits->line, &limits->timetable, leg, &rules);
 }
 
+/* See ocp/heavy_haul/slack.py in railmpc. */
+static void leave_room_for_slack(const rmpc_limits *limits, rmpc_envelope_leg *leg)
+{
+    for (int node = 0; node < leg->cells; node++) {
+        const double speed_mps = sqrt(leg->square[node]);
+        const double at_m = leg->start_m + node * leg->spacing_m, half_m = MODEL_TRAIN_LENGTH_M / 2;
+        const double sag = heights_slope(&limits->heights, at_m, at_m + half_m) -
+                           heights_slope(&limits->heights, at_m - half_m, at_m);
+        const double room_mps = model_slack(sag, speed_mps, limits->settings->speed_margin_mps).room_mps;
+        if (room_mps > 0) leg->square[node] = (speed_mps - room_mps) * (speed_mps - room_mps);
+    }
+}
+
 /* Speeds are bounded only at the stages, so a limit must be met a stage before it begins. */
 static void fill_both(rmpc_limits *limits)
 {
@@ -36,6 +49,22 @@ static void fill_both(rmpc_limits *limits)
     const braking ceiling = {limits, CEILING_RATE_FACTOR * s->braking_mps2, CEILING_BRAKE_SHARE};
     fill(limits, &limits->planned, s->speed_margin_mps, MODEL_STAGE_S + MODEL_BRAKE_LAG_S, planned);
     fill(limits, &limits->ceiling, s->speed_margin_mps / 2, MODEL_STAGE_S, ceiling);
+    for (int leg = 0; leg < limits->timetable.count; leg++)
+        leave_room_for_slack(limits, &limits->planned.legs[leg]);
+}
+
+static int init_heights(rmpc_limits *limits, rmpc_pool *pool)
+{
+    double centre_m[RMPC_MASSES], share[RMPC_MASSES];
+    for (int i = 0; i < RMPC_MASSES; i++) {
+        const double head_m = i ? model_tail_m[i - 1] : 0;
+        centre_m[i] = (head_m + model_tail_m[i]) / 2;
+        share[i] = model_weight_n_per_m[i] * (model_tail_m[i] - head_m) / MODEL_TRAIN_WEIGHT_N;
+    }
+    const rmpc_mass_distribution mass = {RMPC_MASSES, centre_m, share,
+                                         greater(MODEL_TRAIN_LENGTH_M / RMPC_MASSES, 1)};
+    const double end_m = limits->timetable.stops[limits->timetable.count - 1].position_m;
+    return rmpc_heights_init(&limits->heights, pool, &limits->line, mass, end_m, HEIGHTS_SPACING_M);
 }
 
 int rmpc_limits_init(rmpc_limits *limits, rmpc_pool *pool, const rmpc_route *route,
@@ -44,7 +73,7 @@ int rmpc_limits_init(rmpc_limits *limits, rmpc_pool *pool, const rmpc_route *rou
     limits->settings = settings;
     limits->aimed_traction_n = settings->coupler_aim_n / MODEL_WORST_COUPLER_SHARE;
     if (!rmpc_line_init(&limits->line, pool, route, MODEL_CURVE_RESISTANCE_M) ||
-        !rmpc_timetable_init(&limits->timetable, pool, route) ||
+        !rmpc_timetable_init(&limits->timetable, pool, route) || !init_heights(limits, pool) ||
         !rmpc_envelope_init(&limits->planned, pool, &limits->timetable, LIMITS_SPACING_M) ||
         !rmpc_envelope_init(&limits->ceiling, pool, &limits->timetable, LIMITS_SPACING_M))
         return 0;

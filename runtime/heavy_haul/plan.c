@@ -6,17 +6,8 @@
 
 int rmpc_plan_init(rmpc_plan *plan, rmpc_pool *pool, const rmpc_limits *limits)
 {
-    double centre_m[MASSES], share[MASSES];
-    for (int i = 0; i < MASSES; i++) {
-        const double head_m = i ? model_tail_m[i - 1] : 0;
-        centre_m[i] = (head_m + model_tail_m[i]) / 2;
-        share[i] = model_weight_n_per_m[i] * (model_tail_m[i] - head_m) / MODEL_TRAIN_WEIGHT_N;
-    }
-    const rmpc_mass_distribution mass = {MASSES, centre_m, share, greater(MODEL_TRAIN_LENGTH_M / MASSES, 1)};
-    const double end_m = limits->timetable.stops[limits->timetable.count - 1].position_m;
     plan->limits = limits;
-    return rmpc_heights_init(&plan->heights, pool, &limits->line, mass, end_m, PLAN_SPACING_M) &&
-           (plan->solver = rmpc_least_energy_create(pool, PLAN_CELLS));
+    return (plan->solver = rmpc_least_energy_create(pool, PLAN_CELLS)) != NULL;
 }
 
 /* Cells grow from the train and from the stop. Returns where the last one ends. */
@@ -32,7 +23,7 @@ static double spread(rmpc_node *nodes, double stop_m, double first_m, double gro
     return nodes[PLAN_CELLS].position_m;
 }
 
-/* Unlike eco-drive's grid it needs no node at each change of limit or grade, which a long train blurs. */
+/* Unlike eco-drive's grid it needs no node at each change of grade, which a long train blurs. */
 static void lay_grid(rmpc_node *nodes, const rmpc_estimate *train, double stop_m)
 {
     nodes->position_m = lesser(train->position_m, stop_m - 1);
@@ -44,20 +35,10 @@ static void lay_grid(rmpc_node *nodes, const rmpc_estimate *train, double stop_m
     nodes[PLAN_CELLS].position_m = stop_m;
 }
 
-/* In a sag the rear of the train runs in on the front, and so is faster than the train as a whole. */
-static double run_in_mps(const rmpc_plan *plan, double position_m, double speed_mps)
-{
-    const double half_m = MODEL_TRAIN_LENGTH_M / 2;
-    const double sag = heights_slope(&plan->heights, position_m, position_m + half_m) -
-                       heights_slope(&plan->heights, position_m - half_m, position_m);
-    return greater(SAG_RUN_IN_FACTOR * lesser(sag, STEEPEST_SAG) * speed_mps - ALLOWED_RUN_IN_MPS, 0);
-}
-
 static double ceiling_mps(const rmpc_plan *plan, const rmpc_curve *curve, double position_m)
 {
     const double given_mps = curve ? rmpc_curve_given(curve, position_m).speed_mps : HUGE_VAL;
-    const double speed_mps = planned_mps(plan->limits, position_m);
-    return lesser(speed_mps - run_in_mps(plan, position_m, speed_mps), greater(given_mps, CREEP_MPS));
+    return lesser(planned_mps(plan->limits, position_m), greater(given_mps, CREEP_MPS));
 }
 
 /* The force that holds a speed, as the drives of the nominal train would give it. */
@@ -71,7 +52,7 @@ static double load_n(const rmpc_plan *plan, double speed_mps, double slope)
 static double pulled_mps(const rmpc_plan *plan, double speed_mps, double from_m, double length_m)
 {
     const double holding_n =
-        load_n(plan, speed_mps, heights_slope(&plan->heights, from_m, from_m + length_m));
+        load_n(plan, speed_mps, heights_slope(&plan->limits->heights, from_m, from_m + length_m));
     const double traction_n =
         lesser(model_whole_train(speed_mps).traction_n, rmpc_limits_traction_n(plan->limits, holding_n));
     const double rate_mps2 = plan->gains.force * (traction_n - holding_n) / MODEL_TRAIN_INERTIA_KG;
@@ -101,6 +82,19 @@ static double running_time_s(rmpc_plan *plan, const rmpc_curve *curve, int flat_
     return time_s;
 }
 
+/* The ceiling holds only at nodes, so one goes wherever a braking curve ends. */
+static void move_to_limits(rmpc_plan *plan, const rmpc_curve *curve)
+{
+    for (rmpc_node *node = plan->nodes + 2; node < plan->nodes + PLAN_CELLS; node++) {
+        const double low_mps = ceiling_mps(plan, curve, node->position_m) + NOTABLE_DROP_MPS;
+        rmpc_bisection end = {node[-1].position_m + cell_length_m(node - 1) / 8, node->position_m,
+                              DROP_HALVINGS};
+        if (ceiling_mps(plan, curve, node[-1].position_m) < low_mps) continue;
+        while (end.halvings) bisect(&end, ceiling_mps(plan, curve, midpoint(&end)) > low_mps);
+        node->position_m = end.high;
+    }
+}
+
 /* The slope and the ceiling of each node. A train that is above its ceiling comes down to it gently. */
 static void survey(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve *curve)
 {
@@ -110,8 +104,8 @@ static void survey(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve
     last->speed_mps = last->ceiling_mps = planned_mps(plan->limits, last->position_m);
     double excess_mps = greater(nodes->speed_mps - ceiling_mps(plan, curve, nodes->position_m), 0);
     for (rmpc_node *node = nodes; node < last; node++, excess_mps *= EXCESS_FADE) {
-        const double around_m = greater(cell_length_m(node) - COARSE_CELL_M, 0) / 2;
-        node->slope = heights_slope(&plan->heights, node->position_m, node[1].position_m);
+        const double around_m = greater(cell_length_m(node) - COARSE_CELL_M - MODEL_TRAIN_LENGTH_M, 0) / 2;
+        node->slope = heights_slope(&plan->limits->heights, node->position_m, node[1].position_m);
         node->price = 1;
         node->ceiling_mps = 0;
         for (int side = -1; side <= 1; side++)
@@ -136,7 +130,10 @@ static double limit_forces(rmpc_plan *plan)
         const double speed_mps = speed_between(node->speed_mps, node[1].speed_mps, 0.5);
         node->max_traction_mps2 = rmpc_limits_traction_n(plan->limits, load_n(plan, speed_mps, node->slope)) /
                                   MODEL_TRAIN_INERTIA_KG;
-        node->max_electric_brake_mps2 = plan->limits->aimed_traction_n / MODEL_TRAIN_INERTIA_KG;
+        const double reserve = MODEL_CONVENTIONAL * DYNAMIC_RESERVE_SHARE * lesser(time_s / PLAN_MEMORY_S, 1);
+        const double dynamic_n = reserve > 0 ? model_whole_train(speed_mps).dynamic_brake_n : HUGE_VAL;
+        node->max_electric_brake_mps2 =
+            (1 - reserve) * lesser(dynamic_n, plan->limits->aimed_traction_n) / MODEL_TRAIN_INERTIA_KG;
         const int needed = node[1].speed_mps > node[1].ceiling_mps - PIPE_NEEDED_MPS;
         node->max_air_brake_mps2 = !MODEL_CONVENTIONAL || needed ? MODEL_AIR_BRAKE : 0;
         time_s += cell_time_s(node->speed_mps, node[1].speed_mps, cell_length_m(node));
@@ -182,6 +179,7 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_cur
     plan->made_s = train->time_s;
     plan->gains = train->gains;
     lay_grid(plan->nodes, train, stop_ahead(timetable)->position_m);
+    move_to_limits(plan, ceiling);
     survey(plan, train, ceiling);
 
     /* What cannot be made up is not asked for. */

@@ -13,27 +13,29 @@
 
 /* Braking curves */
 #define LIMITS_SPACING_M 5.0    /* about the stopping tolerance */
+#define HEIGHTS_SPACING_M 25.0  /* far less than a train's length */
 #define CEILING_BRAKE_SHARE 0.8 /* of the brakes' capacity, leaving some to correct with */
 #define CEILING_RATE_FACTOR 1.4 /* on the planned rate, so that the ceiling lies clear of the reference */
 
 /* The least-energy plan */
 #define PLAN_INTERVAL_S 5.0 /* between two renewals, and about the time in its first cell */
-#define PLAN_SPACING_M 25.0 /* of its table of heights; far less than a train's length */
+
 #define FIRST_CELL_M                                                                                         \
     10.0                 /* the shortest at the train, which covers it in a quarter of a minute from rest    \
                           */
 #define LAST_CELL_M 20.0 /* at the stop; the braking curve shapes the rest */
-#define STOP_GROWTH_FACTOR 4            /* cells grow this much faster from the stop than from the train */
-#define GROWTH_HALVINGS 16              /* finds the cells' growth so that the last one is hardly stretched */
-#define COARSE_CELL_M 400.0             /* a longer cell can hide a limit, so its time is corrected instead */
+#define STOP_GROWTH_FACTOR 4 /* cells grow this much faster from the stop than from the train */
+#define GROWTH_HALVINGS 16   /* finds the cells' growth so that the last one is hardly stretched */
+#define COARSE_CELL_M                                                                                        \
+    400.0 /* longer than the train, a cell can hide a limit, so its time is corrected instead */
 #define TIMING_STEP_M 50.0              /* of that correction, */
 #define MOST_TIMING_STEPS 64            /* and the most steps in one cell */
 #define PIPE_NEEDED_MPS 0.5             /* this near its ceiling, a plan may count on a brake pipe */
-#define SAG_RUN_IN_FACTOR 4             /* a sag of 10 permil under 200 wagons makes the last 2% faster, */
-#define ALLOWED_RUN_IN_MPS 0.15         /* of which the speed margin covers this */
 #define RESERVE_SHARE 0.01              /* of the time left, kept in hand for what the plan cannot foresee, */
 #define MOST_RESERVE_S 10.0             /* but no more than this */
-#define STEEPEST_SAG 0.01               /* half its change of slope, beyond which all slack is in at once */
+#define DYNAMIC_RESERVE_SHARE 0.05      /* kept from a minute ahead on, so that an error needs no air */
+#define NOTABLE_DROP_MPS 0.05           /* of the ceiling, for a node to move to where it ends */
+#define DROP_HALVINGS 8                 /* finds that within metres */
 #define EXCESS_FADE 0.7                 /* from node to node, of a speed above the ceiling */
 #define FRESH_ITERATIONS 8              /* for the first plan of a leg; the later ones take one each */
 #define PLAN_TRUST_FACTOR 2.0           /* on a node's kinetic energy in one iteration */
@@ -44,6 +46,7 @@
 #define PLAN_LATENESS_S 10.0             /* and doubles at once for an arrival this late */
 #define PLAN_STIFFNESS_W_PER_KG_S 0.005  /* the least, so that a train with ample time is not late */
 #define CREEP_MPS 1.0        /* a target curve or a generous timetable must not strand the train */
+#define STARTING_M 20.0      /* a loaded train has passed CREEP_MPS by then */
 #define SHORTEST_REACH_M 0.2 /* a change of speed is never asked for in less */
 #define CORRECTING_S                                                                                         \
     20.0 /* in which an error from a given speed is made up; slower than the drives' ramp                    \
