@@ -193,7 +193,7 @@ def design(
             "Method": settings.method,
             "The example's settings": "unit 1, the first follower",
             "Iteration caps": f"{_SOLVES.get(settings.method, 'no solver')}; 1200 steps in a stop; "
-            "the leader's plan takes one QP of 80 iterations, and 12 of them when it is new",
+            "the leader's plan takes one QP of 80 iterations every 2 s, and 12 when it is new",
         },
         {
             "STEP_S": (settings.step_s, "time between steps"),

@@ -78,7 +78,7 @@ def _check_brakes(scenario: Scenario, units: tuple[Unit, ...]) -> None:
 
 class CouplingLoop:
     def __init__(self, scenario: Scenario, settings: CouplingSettings) -> None:
-        self.scenario, self.settings, train_set = scenario, settings, scenario.coupling
+        self.scenario, train_set = scenario, scenario.coupling
         assert train_set
         if train_set.gap_error_m <= -settings.control_margin_m:
             raise InputError(
@@ -89,8 +89,8 @@ class CouplingLoop:
         if train_set.brake_configuration == "global":
             train_set = replace(train_set, units=tuple(best_rates(train_set.units, settings)))
         self.timetable = timetable(train_set, scenario.line, scenario.journey, settings)
-        self.due_s, self.settings = self.timetable.due_s, self.timetable.settings
-        settings = self.settings
+        self.settings = settings = self.timetable.settings
+        self.due_s = self.timetable.due_s
         due_s = None if self.due_s is None else self.due_s.tolist()
         self.convoy = Convoy(scenario, settings, train_set, *_law(scenario, settings, train_set.units), due_s)
         self.controlled = self.convoy.members[1].controlled
@@ -128,6 +128,12 @@ class CouplingLoop:
             "step_time_us": metrics.step_time_us(step_times_s),
         }
         notes = list(self.timetable.notes)
+        notes += [
+            f"arrived {-stop['late_s']:.0f} s early at {stop['position_m']:g} m, "
+            "since the set cannot go slowly enough to use all of its time"
+            for stop in each[0]["stops"]
+            if -stop.get("late_s", 0) > (scenario.journey.time_tolerance_s or _TIME_TOLERANCE_S)
+        ]
         if emergency and not convoy.tripped:
             notes.append(f"the run ended before the emergency at {emergency.at_s:g} s")
         summary = metrics.summary(scenario, figures, notes)
@@ -165,7 +171,8 @@ class CouplingLoop:
         }
 
     def _following(self, member: Member, trace: Columns) -> dict[str, Any]:
-        figures = metrics.judge_motion(member.controlled, trace, _STOP_TOLERANCE_M)
+        roll_back_m = self.scenario.journey.stop_tolerance_m or _STOP_TOLERANCE_M
+        figures = metrics.judge_motion(member.controlled, trace, roll_back_m)
         margin_m, mode = trace["gap_m"] - trace["safety_distance_m"], trace["mode"]
         if margin_m[worst := int(margin_m.argmin())] < 0:
             figures["violations"].append(
