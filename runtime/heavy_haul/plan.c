@@ -3,36 +3,12 @@
 #include <string.h>
 
 #include "common/bisection.h"
+#include "common/plan_grid.h"
 
 int rmpc_plan_init(rmpc_plan *plan, rmpc_pool *pool, const rmpc_limits *limits)
 {
     plan->limits = limits;
     return (plan->solver = rmpc_least_energy_create(pool, PLAN_CELLS)) != NULL;
-}
-
-/* Cells grow from the train and from the stop. Returns where the last one ends. */
-static double spread(rmpc_node *nodes, double stop_m, double first_m, double growth)
-{
-    const double last_m = lesser(first_m, LAST_CELL_M);
-    for (rmpc_node *node = nodes; node < nodes + PLAN_CELLS; node++) {
-        const double shrinking = STOP_GROWTH_FACTOR * growth, left_m = greater(stop_m - node->position_m, 0);
-        node[1].position_m =
-            node->position_m + lesser(first_m + growth * (node->position_m - nodes->position_m),
-                                      (last_m + shrinking * left_m) / (1 + shrinking));
-    }
-    return nodes[PLAN_CELLS].position_m;
-}
-
-/* Unlike eco-drive's grid it needs no node at each change of grade, which a long train blurs. */
-static void lay_grid(rmpc_node *nodes, const rmpc_estimate *train, double stop_m)
-{
-    nodes->position_m = lesser(train->position_m, stop_m - 1);
-    const double first_m = lesser(greater(train->speed_mps * PLAN_INTERVAL_S, FIRST_CELL_M),
-                                  (stop_m - nodes->position_m) / PLAN_CELLS);
-    rmpc_bisection growth = {0, 1, GROWTH_HALVINGS};
-    while (growth.halvings) bisect(&growth, spread(nodes, stop_m, first_m, midpoint(&growth)) < stop_m);
-    spread(nodes, stop_m, first_m, growth.low);
-    nodes[PLAN_CELLS].position_m = stop_m;
 }
 
 static double ceiling_mps(const rmpc_plan *plan, const rmpc_curve *curve, double position_m)
@@ -68,27 +44,26 @@ static int cycles(const rmpc_plan *plan, double speed_mps, double position_m)
     return load_n(plan, speed_mps, slope) < -model_whole_train(speed_mps).dynamic_brake_n;
 }
 
-/* The time that the nodes' speeds take once every limit and hill between them is heeded. With `flat_out` the
- * speeds are first made as high as they can be. */
+typedef struct {
+    const rmpc_plan *plan;
+    const rmpc_curve *curve;
+} driving;
+
+static double reached_mps(const void *context, double from_m, double length_m, double speed_mps,
+                          double wanted_mps)
+{
+    const driving *d = context;
+    const double end_m = from_m + length_m,
+                 allowed_mps = lesser(wanted_mps, ceiling_mps(d->plan, d->curve, end_m));
+    const double next_mps = lesser(allowed_mps, pulled_mps(d->plan, speed_mps, from_m, length_m));
+    return cycles(d->plan, next_mps, end_m) ? (1 - CYCLING_DROP_SHARE) * next_mps : next_mps;
+}
+
 static double running_time_s(rmpc_plan *plan, const rmpc_curve *curve, int flat_out)
 {
-    double time_s = 0, speed_mps = plan->nodes->speed_mps;
-    for (rmpc_node *node = plan->nodes; node < plan->nodes + PLAN_CELLS; node++) {
-        const int steps = (int)lesser(ceil(cell_length_m(node) / TIMING_STEP_M), MOST_TIMING_STEPS);
-        const double step_m = cell_length_m(node) / steps, from_mps = node->speed_mps;
-        for (int i = 1; i <= steps; i++) {
-            const double end_m = node->position_m + i * step_m;
-            const double wanted_mps =
-                flat_out ? HUGE_VAL : speed_between(from_mps, node[1].speed_mps, (double)i / steps);
-            const double next_mps = lesser(lesser(wanted_mps, ceiling_mps(plan, curve, end_m)),
-                                           pulled_mps(plan, speed_mps, end_m - step_m, step_m));
-            time_s += cell_time_s(speed_mps, next_mps, step_m) *
-                      (cycles(plan, next_mps, end_m) ? 1 + CYCLING_LOSS_SHARE : 1);
-            speed_mps = next_mps;
-        }
-        if (flat_out && !node[1].given) node[1].speed_mps = speed_mps;
-    }
-    return time_s;
+    const driving context = {plan, curve};
+    const rmpc_grid_driving how = {reached_mps, &context, TIMING_STEP_M, MOST_TIMING_STEPS};
+    return rmpc_plan_grid_time_s(plan->nodes, PLAN_CELLS, &how, flat_out);
 }
 
 /* The ceiling holds only at nodes, so one goes wherever a braking curve ends. */
@@ -126,13 +101,6 @@ static void survey(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve
         if (node > nodes) node->given = left_m < lesser(SETTLING_S * last->speed_mps, span_m / 3);
         if (node > nodes && node->given) node->speed_mps = last->speed_mps;
     }
-}
-
-static double speed_at(const rmpc_node *nodes, double position_m)
-{
-    const rmpc_node *node = &nodes[row_at(nodes, sizeof *nodes, PLAN_CELLS, position_m)];
-    return speed_between(node->speed_mps, node[1].speed_mps,
-                         clamp((position_m - node->position_m) / cell_length_m(node), 0, 1));
 }
 
 /* The forces that each cell may use, at the speeds that the nodes have. Returns their time. The handling
@@ -192,7 +160,15 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_cur
     plan->leg = timetable->leg;
     plan->made_s = train->time_s;
     plan->gains = train->gains;
-    lay_grid(plan->nodes, train, stop_ahead(timetable)->position_m);
+    const double stop_m = stop_ahead(timetable)->position_m,
+                 first_m = greater(train->speed_mps * PLAN_INTERVAL_S, FIRST_CELL_M);
+    const rmpc_grid_shape shape = {lesser(train->position_m, stop_m - 1),
+                                   stop_m,
+                                   first_m,
+                                   LAST_CELL_M,
+                                   STOP_GROWTH_FACTOR,
+                                   GROWTH_HALVINGS};
+    rmpc_plan_grid_lay(plan->nodes, PLAN_CELLS, shape);
     move_to_limits(plan, ceiling);
     survey(plan, train, ceiling);
 
@@ -202,7 +178,8 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_cur
     const double left_s = greater(due_s - train->time_s - reserve_s, shortest_s);
     for (rmpc_node *node = plan->nodes + 1; node < plan->nodes + PLAN_CELLS && !node->given; node++)
         node->speed_mps = fresh ? node->speed_mps * shortest_s / left_s
-                                : lesser(speed_at(plan->before, node->position_m), node->ceiling_mps);
+                                : lesser(rmpc_plan_grid_speed(plan->before, PLAN_CELLS, node->position_m),
+                                         node->ceiling_mps);
     if (!fresh)
         return plan->solved = iterate(plan, train, ceiling, left_s, lesser(since_s / PLAN_MEMORY_S, 1));
 
@@ -212,7 +189,10 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_cur
     return plan->solved;
 }
 
-double rmpc_plan_speed(const rmpc_plan *plan, double position_m) { return speed_at(plan->nodes, position_m); }
+double rmpc_plan_speed(const rmpc_plan *plan, double position_m)
+{
+    return rmpc_plan_grid_speed(plan->nodes, PLAN_CELLS, position_m);
+}
 
 double rmpc_plan_effort_n(const rmpc_plan *plan, double from_m, double to_m)
 {
