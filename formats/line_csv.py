@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..models.line import Array, Line
+from ..models.train import KMH
 from .columns import named
 from .notes import note
 from .sheets import read_table
@@ -14,21 +15,19 @@ from .table import Table
 TIGHTEST_RADIUS_M = 10.0
 _ROUNDING_DIGITS = 6  # of a metre, so that the origin and the unit leave no trace
 _SAME_HEIGHT_M = 0.01
+_POINT_M = 0.001  # the length of a limit that has none
 
 
-def _limits_mps(table: Table, column: str, starts: np.ndarray) -> Array:
-    """By row. An empty cell keeps the limit above it."""
+def _limits_mps(table: Table, column: str, starts: np.ndarray) -> tuple[Array, np.ndarray]:
+    """By row, and the rows whose limit binds only at a point. An empty cell keeps the limit above it."""
     name, limit = table.quantity(column, blank=np.nan)
     table.refuse(np.isnan(limit[:1]), f"{name} is empty")
     limit = limit[np.maximum.accumulate(np.where(np.isnan(limit), 0, np.arange(len(limit))))]
-    table.refuse(starts & ((limit <= 0) | np.isinf(limit)), f"{name} must be finite and above 0")
     beside = np.concatenate([[np.inf], limit[starts], [0]])
     passed = np.cumsum(starts)  # for a row that starts no section, the one before it
-    table.refuse(
-        ~starts & (passed < starts.sum()) & (limit < np.minimum(beside[passed], beside[passed + 1])),
-        f"this {name} would hold for no distance, since the next row has the same position",
-    )
-    return limit
+    binding = starts | ((passed < starts.sum()) & (limit < np.minimum(beside[passed], beside[passed + 1])))
+    table.refuse(binding & ((limit <= 0) | np.isinf(limit)), f"{name} must be finite and above 0")
+    return limit, binding & ~starts
 
 
 def _gradients(table: Table, position: Array, starts: np.ndarray) -> tuple[Array, bool]:
@@ -69,7 +68,8 @@ def read_line_csv(path: Path) -> tuple[Line, bool]:
     starts = np.diff(position, append=position[-1]) > 0  # of a repeated position, the last row holds
     if not starts.any():
         raise table.fault(-1, "the line has no length")
-    limit, (gradient, surveyed) = _limits_mps(table, limits, starts), _gradients(table, position, starts)
+    limit, at_point = _limits_mps(table, limits, starts)
+    gradient, surveyed = _gradients(table, position, starts)
     if not rising:
         signs = "" if surveyed else ", and a positive gradient is taken to rise in that direction"
         note(f"{path.name}: positions count downwards; the train runs from the first row to the last{signs}")
@@ -78,4 +78,10 @@ def read_line_csv(path: Path) -> tuple[Line, bool]:
     line = Line.from_steps(
         path.name, position[-1], (at_m, limit[starts]), (at_m, gradient), (at_m, _curvatures(table)[starts])
     )
+    for point_m, limit_mps in zip(position[at_point], limit[at_point], strict=True):
+        line = line.restricted(point_m, point_m + _POINT_M, limit_mps)
+        note(
+            f"{path.name}: the limit of {limit_mps / KMH:.4g} km/h at {point_m:.10g} m has no length, "
+            "so it holds at that point until the tail has passed"
+        )
     return replace(line, origin_m=float(marked[0]), counts_down=not rising), surveyed
