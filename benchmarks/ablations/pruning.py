@@ -1,4 +1,4 @@
-"""The mode search beside itself without pruning. It is a row of speed.py."""
+"""The paper's mode search beside itself without pruning. It is a row of speed.py."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,7 +24,7 @@ void rmpc_search_solve(const rmpc_search *s, rmpc_sequence *best) {
 
 
 def comparisons() -> Iterator[Comparison]:
-    controller, steps, build_s = recorded(load_scenario("eco-drive"))
+    controller, steps, build_s = recorded(load_scenario("eco-drive", {"controller.preset": "paper"}))
     design = controller.design
     whole = (
         b"#define rmpc_search_solve unpruned\n#define SEARCH_PRUNES 0\n"

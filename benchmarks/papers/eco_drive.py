@@ -33,7 +33,7 @@ def on(track: Path, overrides: dict[str, Any]) -> Scenario:
 
 
 def quality(scenario: Scenario, s: dict[str, Any]) -> list[object]:
-    best = plan(scenario).summary
+    best = plan(scenario.changed({"task.time_s": s["scheduled_time_s"]})).summary
     excess = (s["net_energy_kwh"] - best["net_energy_kwh"]) / best["traction_energy_kwh"]
     return [
         f"{100 * excess:.1f}%",

@@ -75,6 +75,7 @@ CHOICE = Struct(
 )
 _WEIGHTS = Struct("weights", "See ocp/eco_drive/cost.py in railmpc.", *numbers(*cost.WEIGHTS))
 _CELL = Struct("cost_cell", "Likewise.", *numbers(*cost.CELL))
+_ENDING = Struct("ending", "Likewise.", *numbers(*cost.ENDING))
 SEARCH = Struct(
     "search",
     "One step's problem. Costs are in J/kg.",
@@ -118,6 +119,8 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         "curve_resistance_m": train.curve_resistance_m,
         "drive_lag_s": mean_lag([(v.drive_lag_s, v.traction.peak_n) for v in train.vehicles]),
         "air_brake_lag_s": mean_lag([(v.air_brake_lag_s, v.air_brake_n) for v in train.vehicles]),
+        # A locomotive surges ahead as it takes up the slack, so it may not pull before a limit has ended.
+        "surge_s": max(v.drive_lag_s for v in train.vehicles) * any(not v.powered for v in train.vehicles),
         "vehicles": len(train.vehicles),
         "centre_m": behind_m.tolist(),
         "mass_share": shares.tolist(),
@@ -131,8 +134,8 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         {
             "Train": f"{train.name}: {train.mass_kg / 1e3:.0f} t",
             "Cells in the relaxed problem": str(settings.relaxed_cells),
-            "Iteration caps": "one QP of 80 iterations, or six on a new leg; each search visits at most the "
-            "modes to the power of horizon_cells",
+            "Iteration caps": "one QP of 80 iterations, or six on a new leg; a fixed budget of simulated "
+            "steps for the default search; the modes to the power of horizon_cells for the paper's",
         },
         {"MOST_HANDLES": (MOST_HANDLES, "traction positions in the settings")},
         (MODE, SECTION, STOP),
@@ -142,9 +145,24 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         OUTPUT,
         ["eco_drive/controller.c"],
         {
-            "types": [least_energy.NODE, least_energy.GOAL, CHOICE, _WEIGHTS, _CELL, SEARCH, SEQUENCE],
+            "types": [
+                least_energy.NODE,
+                least_energy.GOAL,
+                CHOICE,
+                _WEIGHTS,
+                _CELL,
+                _ENDING,
+                SEARCH,
+                SEQUENCE,
+            ],
             "constants": constants,
-            "functions": [*modes.functions(model), cost.cell_cost(model), cost.terminal_cost()],
+            "functions": [
+                *modes.functions(model),
+                cost.cell_cost(model),
+                cost.terminal_cost(),
+                cost.supply(model),
+                cost.programme_cost(),
+            ],
             "problem": problem(model, settings.relaxed_cells, cost.air_brake_price(model)),
         },
     )

@@ -1,7 +1,7 @@
-"""What the search over handle positions minimises, in J/kg: a cost for each cell, and one at the end.
+"""What the choice of handle positions minimises.
 
-The default cost is regret: what a cell costs in energy and time beyond the relaxed plan's, with kinetic
-energy valued at that plan's prices. The paper's is (14) to (16). No term of either is negative.
+The default cost is that of a whole run to the stop, in J/kg: net energy, a price for each change of mode,
+and the misses of its time, place and speeds. The paper's is (14) to (16), over the cells of a horizon.
 """
 
 from typing import Any
@@ -11,20 +11,29 @@ import casadi as ca
 from ...models.point import PointMass, speed_at
 from ..problem import Vector, c_function
 
+ENDING = (
+    "energy",  # net, from the supply
+    *("changes", "spells"),  # of mode on the way, and in the programme
+    "late_s",
+    "short_m",  # of the stop, where the train comes to rest
+    "overspeed_mps",  # beyond what the guard allows
+    "end_speed_miss_mps",  # where it does not stop
+    "braked_from_mps",  # at the start of the final braking
+)
+_SPELL_COST = 0.02  # in J/kg, so that a spell with no effect is dropped
+_PUNCTUAL_S = 0.5  # within this, time is traded for energy
+_LEAST_STIFFNESS = 2.0  # in J/kg per s^2, where time is nearly free
+_UNPUNCTUAL = 200.0  # in J/kg per s^2 beyond that: far more than a second's energy
+_STOP_M, _OFF_STOP = 0.35, 200.0  # a stop is this exact, and a larger miss costs J/kg per m^2
+_END_SPEED_MPS, _OFF_SPEED = 0.1, 2000.0  # likewise, in J/kg per (m/s)^2
+_FINAL_BRAKING_MPS, _DRIFTING = 1.5, 10.0  # a train that drifts in more slowly arrives at no certain time
+
 WEIGHTS = (
-    "paper",  # 1 for the paper's cost, which weighs time by gamma and effort by 1 - gamma
-    "gamma",
+    "gamma",  # on time; effort has the rest
     *("force_gain", "resistance_gain"),  # see PointMass
-    "time_value",  # of the relaxed plan, in J/kg/s
-    "switch_cost",
-    "speed_weight",  # on the squared miss of the plan's speed at the horizon's end
-    "arrival_weight",  # on the squared shift of the arrival,
-    "arrival_slope",  # which moves this much for a J/kg more at the horizon's end
 )
 CELL = (
-    *("length_m", "slope", "price"),
-    *("start_value", "end_value"),  # of kinetic energy, in the relaxed plan
-    "planned",  # the priced cost of that plan's own way across
+    *("length_m", "slope"),
     "share",  # its length over the mean: the paper's cells count alike, but these differ in length
 )
 
@@ -37,35 +46,52 @@ def air_brake_price(model: PointMass) -> float:
     return 0.15 if model.train.has_dynamic_brake and model.air_brake else 0.0
 
 
+def supply(model: PointMass) -> Any:
+    """Net energy per metre, for a drive force that is negative for the electric brake."""
+    drive, speed = ca.SX.sym("drive"), ca.SX.sym("speed")
+    per_metre = model.supply(ca.fmax(drive, 0), ca.fmax(-drive, 0), speed)
+    return c_function("supply", {"drive": drive, "speed": speed}, {"per_metre": per_metre})
+
+
+def programme_cost() -> Any:
+    """Of a whole run to the stop. `time_value` is the relaxed plan's, which centres the arrival."""
+    end, time_value, switch_cost = Vector.symbols(*ENDING), ca.SX.sym("time_value"), ca.SX.sym("switch_cost")
+
+    def beyond(miss: Any, allowed: float) -> Any:
+        return ca.fmax(ca.fabs(miss) - allowed, 0) ** 2
+
+    near = ca.fmin(ca.fmax(end["late_s"], -_PUNCTUAL_S), _PUNCTUAL_S)
+    timing = time_value * near + ca.fmax(time_value, _LEAST_STIFFNESS) * end["late_s"] ** 2
+    timing += _UNPUNCTUAL * beyond(end["late_s"], _PUNCTUAL_S)
+    cost = end["energy"] + switch_cost * end["changes"] + _SPELL_COST * end["spells"] + timing
+    # However late or early the train is, it may not gain by missing the stop or a speed.
+    urgency = 1 + ca.fabs(end["late_s"])
+    cost += urgency * _OFF_STOP * beyond(end["short_m"], _STOP_M)
+    cost += urgency * _OFF_SPEED * beyond(end["end_speed_miss_mps"], _END_SPEED_MPS)
+    cost += urgency * _OFF_SPEED * end["overspeed_mps"] ** 2
+    cost += _DRIFTING * ca.fmax(_FINAL_BRAKING_MPS - end["braked_from_mps"], 0) ** 2
+    given = {"ending": end.all, "time_value": time_value, "switch_cost": switch_cost}
+    return c_function("programme_cost", given, {"cost": cost, "timing": timing})
+
+
 def cell_cost(model: PointMass) -> Any:
-    """Of crossing a cell from one kinetic energy to another, with some changes of mode."""
+    """The paper's, of crossing a cell from one kinetic energy to another."""
     w, cell = Vector.symbols(*WEIGHTS), Vector.symbols(*CELL)
-    start, end, switches = map(ca.SX.sym, ("start", "end", "switches"))
+    start, end = map(ca.SX.sym, ("start", "end"))
     length, speed = cell["length_m"], speed_at((start + end) / 2)
     balance = model.total_resistance(speed, cell["slope"], w["resistance_gain"]) / w["force_gain"]
-    force = (end - start) / length / w["force_gain"] + balance
-    traction, electric = ca.fmax(force, 0), ca.fmin(ca.fmax(-force, 0), model.electric_brake(speed))
+    traction = ca.fmax((end - start) / length / w["force_gain"] + balance, 0)
     time = 2 * length / (speed_at(start) + speed_at(end) + 1e-9)
-
-    per_metre = cell["price"] * model.supply(traction, electric, speed)
-    per_metre += air_brake_price(model) * (traction - electric - force)
-    priced = (
-        length * per_metre + w["time_value"] * time + cell["start_value"] * start - cell["end_value"] * end
-    )
-    regret = ca.fmax(priced - cell["planned"], 0) + switches * w["switch_cost"]
     effort = (model.supply(traction, 0, speed) - balance) / ca.fmax(model.traction(0), 1e-9)  # (15)
-    cost = ca.if_else(w["paper"], (1 - w["gamma"]) * cell["share"] * effort**2, regret)
-    given = {"weights": w.all, "cell": cell.all, "start": start, "end": end, "switches": switches}
-    return c_function("cell_cost", given, {"cost": cost, "priced": priced, "time_s": time})
+    cost = (1 - w["gamma"]) * cell["share"] * effort**2
+    given = {"weights": w.all, "cell": cell.all, "start": start, "end": end}
+    return c_function("cell_cost", given, {"cost": cost, "time_s": time})
 
 
 def terminal_cost() -> Any:
-    """Of ending some cells with a kinetic energy and at a time that are not the relaxed plan's."""
+    """The paper's, of ending some cells at a time that is not the relaxed plan's."""
     w = Vector.symbols(*WEIGHTS)
-    given = {name: ca.SX.sym(name) for name in ("cells", "kinetic", "time_s", "planned_mps", "planned_s")}
-    cells, kinetic, time, planned_speed, planned_time = given.values()
-    late = time - planned_time
-    shift = late + w["arrival_slope"] * (kinetic - planned_speed**2 / 2)
-    misses = w["speed_weight"] * (speed_at(kinetic) - planned_speed) ** 2 + w["arrival_weight"] * shift**2
-    cost = ca.if_else(w["paper"], cells * w["gamma"] * (late / planned_time) ** 2, misses)  # (16)
+    given = {name: ca.SX.sym(name) for name in ("cells", "time_s", "planned_s")}
+    cells, time, planned_time = given.values()
+    cost = cells * w["gamma"] * ((time - planned_time) / planned_time) ** 2  # (16)
     return c_function("terminal_cost", {"weights": w.all} | given, {"cost": cost})

@@ -10,9 +10,7 @@ from ...codegen.controllers import eco_drive as code
 from ...formats.scenario import Scenario
 from ...models.train import KWH
 from ...ocp.eco_drive.settings import EcoDriveSettings
-from ...planning.point_mass.driving_rules import check_handle_spells
-from ...planning.point_mass.optimal import optimal
-from ...planning.point_mass.timing import timed_by_curve
+from ...planning.eco_drive import timetable
 from ..reports import metrics, plots
 from ..reports.page import report
 from ..result import Columns, Result
@@ -48,6 +46,15 @@ def mode_changes(commands: Sequence[Command], min_mode_time_s: float) -> tuple[i
                 faults.append(f"changed {change}, after only {after.time_s - since_s:.1f} s")
         since_s = after.time_s
     return count, faults
+
+
+def _too_early(stops: Sequence[dict[str, float]], tolerance_s: float | None) -> list[str]:
+    return [
+        f"arrived {-stop['late_s']:.1f} s early at {stop['position_m']:.0f} m: the controller found no "
+        "slower way to drive with its handle positions and least time in a mode"
+        for stop in stops
+        if -stop["late_s"] > (tolerance_s or _TIME_TOLERANCE_S)
+    ]
 
 
 class _Unit:
@@ -115,11 +122,9 @@ class EcoDriveLoop:
     def __init__(self, scenario: Scenario, settings: EcoDriveSettings) -> None:
         self.scenario, self.settings = scenario, settings
         train, line, journey = scenario.train, scenario.line, scenario.journey
-        check_handle_spells(train, line, journey, settings)
-        self.plan = optimal(train, line, timed_by_curve(journey))
-        timetable = timed_by_curve(journey).arrivals_s
-        self.due_s = self.plan.arrivals_s if timetable is None else np.array(timetable)
         design = code.design(scenario.identifier, train, settings)
+        self.timetable = timetable(design, train, line, journey, settings)
+        self.plan, self.due_s = self.timetable.optimum, self.timetable.due_s
         self._units = []
         for index in range(scenario.fleet.trains):
             controller = code.controller(design, settings, line, journey, self.due_s.tolist())
@@ -163,10 +168,7 @@ class EcoDriveLoop:
             "step_time_us": metrics.step_time_us(step_times_s),
             "shortest_step_s": shortest_step_s,
         }
-        notes = []
-        if scenario.journey.time_s is None and scenario.journey.reference is None:
-            slack = f"{100 * scenario.journey.slack:g}% slack over the fastest running time"
-            notes.append(f"no time was given, so the run has {slack}: {self.due_s[-1]:.1f} s")
+        notes = [*self.timetable.notes, *_too_early(each[0]["stops"], scenario.journey.time_tolerance_s)]
         summary = metrics.summary(scenario, figures, notes)
 
         def page() -> str:

@@ -1,11 +1,13 @@
 /* The eco-drive controller's step: check, estimate, keep the timetable, decide, and advise. */
 #include "common/input_check.h"
-#include "eco_drive/decide.h"
+#include "eco_drive/laws/paper.h"
+#include "eco_drive/laws/switching.h"
 
 struct rmpc_controller {
     rmpc_pool *pool;
     rmpc_handle handle;
     rmpc_plan plan;
+    rmpc_switching switching;
     rmpc_input_check check;
     int finishing; /* whether the final braking has begun */
     double rest_s; /* when it is expected to end */
@@ -77,7 +79,8 @@ static void drive(rmpc_handle *h, const rmpc_decision *decision, rmpc_output *ou
     if (out->mode == RMPC_MODE_CRUISE) out->handle = out->drive;
 }
 
-/* Hold the train with little more than the grade needs, so that it starts promptly. */
+/* Keep the brake on, so that the couplers do not run out. Before leaving, ease it to little more than the
+ * grade needs, so that the train starts promptly. */
 static void stand(rmpc_controller *c, const rmpc_input *in, rmpc_status status, rmpc_output *out)
 {
     const rmpc_onboard *onboard = &c->handle.onboard;
@@ -88,10 +91,13 @@ static void stand(rmpc_controller *c, const rmpc_input *in, rmpc_status status, 
         slope =
             fmax(slope,
                  fabs(felt_slope(onboard, motion->position_m + offset_m, motion->position_m + offset_m + 1)));
-    const double needed =
-        (PLATFORM_HOLD_MPS2 + MODEL_GRAVITY * slope + fabs(in->speed_mps)) / onboard->force_gain;
-    rmpc_command command = rmpc_motion_share(onboard, -needed, 0);
     const double full = onboard->air_strength * MODEL_AIR_BRAKE;
+    const int leaving =
+        status == RMPC_STATUS_STANDING && wait_s < RELEASE_LAGS * MODEL_AIR_BRAKE_LAG_S + step_s;
+    const double applied = leaving ? 0 : full * c->handle.estimator.commands[0].air_brake;
+    const double needed = fmax(
+        (PLATFORM_HOLD_MPS2 + MODEL_GRAVITY * slope + fabs(in->speed_mps)) / onboard->force_gain, applied);
+    rmpc_command command = rmpc_motion_share(onboard, -needed, 0);
     if (needed <= full) command = (rmpc_command){0, needed / fmax(full, 1e-12), -needed};
     if (status == RMPC_STATUS_STANDING) {
         out->next_mode = RMPC_MODE_TRACTION;
@@ -113,7 +119,7 @@ static rmpc_status brake_blind(rmpc_controller *c, rmpc_output *out)
     out->air_brake = full.air_brake;
     if (c) {
         emit(&c->handle, full, out);
-        c->handle.driving = (rmpc_driving){c->handle.onboard.brake, 0, 0, full.force};
+        c->handle.driving = (rmpc_driving){.choice = c->handle.onboard.brake, .force = full.force};
         c->handle.estimator.tracking = 0;
     }
     return RMPC_STATUS_BAD_INPUT;
@@ -137,6 +143,29 @@ static rmpc_status keep_timetable(rmpc_controller *c, double time_s)
     return rmpc_timetable_arrive(&onboard->timetable, fmin(c->rest_s, time_s));
 }
 
+/* Once the final braking has begun, only its timing is left: release the brake if it would end clearly short,
+ * and let the guard apply it again. `braking` is what the full brake would do from now on. */
+static rmpc_decision finish(const rmpc_handle *h, const rmpc_outcome *braking, rmpc_output *out)
+{
+    const rmpc_onboard *onboard = &h->onboard;
+    const int short_of_stop = braking->short_m > WORTH_RELEASING_M + braking->spread_m;
+    if ((h->driving.choice == onboard->coast || short_of_stop) && rmpc_handle_may(h, onboard->coast)) {
+        out->next_mode = RMPC_MODE_BRAKE;
+        out->change_in_m = clamp(braking->short_m, 0, out->change_in_m);
+        return (rmpc_decision){onboard->coast, HUGE_VAL, 0};
+    }
+    rmpc_decision decision = {rmpc_handle_towards_braking(h), HUGE_VAL, 0};
+    if (short_of_stop) { /* the release fits once the least time in coast covers no more than the gap */
+        const double step_s = onboard->settings.step_s,
+                     coasting_s = fmax(onboard->settings.min_mode_time_s, step_s);
+        const double release_mps = 0.9 * (braking->short_m - 2 * braking->spread_m - 0.1) / coasting_s;
+        const double above_mps = rmpc_motion_ahead(onboard, &h->estimator.motion).speed_mps - release_mps;
+        const double wait_s = above_mps / fmax(onboard->force_gain * -h->driving.force, 0.01);
+        if (wait_s < LONGEST_STEP * step_s) decision.change_s = fmax(wait_s, SHORTEST_STEP * step_s);
+    }
+    return decision;
+}
+
 static rmpc_decision decide(rmpc_controller *c, const rmpc_input *in, rmpc_output *out)
 {
     rmpc_handle *h = &c->handle;
@@ -148,8 +177,11 @@ static rmpc_decision decide(rmpc_controller *c, const rmpc_input *in, rmpc_outpu
     if (passes_end(&onboard->timetable) &&
         left_m < 1 + speed_mps * (MODEL_DRIVE_LAG_S + onboard->settings.step_s)) {
         /* Too little is left to plan over. Past the end, cruise hands the train over at its speed. */
-        const int keep = h->driving.choice >= 0 && (left_m > 0 || !rmpc_handle_may(h, onboard->cruise));
-        return (rmpc_decision){keep ? h->driving.choice : onboard->cruise, HUGE_VAL, 0};
+        h->cruising = h->driving.cruising;
+        const int order[] = {left_m > 0 ? h->driving.choice : -1, onboard->cruise, onboard->coast};
+        for (int i = 0; i < COUNT(order); i++)
+            if (order[i] >= 0 && rmpc_handle_may(h, order[i])) return (rmpc_decision){order[i], HUGE_VAL, 0};
+        return (rmpc_decision){rmpc_handle_towards_braking(h), HUGE_VAL, 0};
     }
     if (c->finishing || h->driving.choice == onboard->brake) {
         const rmpc_outcome braking =
@@ -157,10 +189,11 @@ static rmpc_decision decide(rmpc_controller *c, const rmpc_input *in, rmpc_outpu
         c->finishing |= braking.short_m < near_m(left_m) && speed_mps >= REST_MPS;
         if (c->finishing) {
             out->arrival_s = c->rest_s = in->time_s + onboard->delay_s + braking.duration_s;
-            return rmpc_decide_finish(h, &braking, out);
+            return finish(h, &braking, out);
         }
     }
-    return rmpc_decide(&c->plan, h, in, out);
+    return onboard->settings.paper_cost ? rmpc_paper_decide(&c->plan, h, in, out)
+                                        : rmpc_switching_decide(&c->switching, &c->plan, h, in, out);
 }
 
 rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out)
@@ -184,7 +217,7 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out
         return status;
     }
 
-    h->up_to_limit = 0;
+    h->cruising = CRUISE_KEEPS;
     rmpc_plan_prepare(&c->plan, &h->onboard);
     rmpc_decision decision = decide(c, in, out);
     if (decision.choice < 0) { /* coast if that is safe; the guard still brakes for limits and the stop */

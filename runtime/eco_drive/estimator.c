@@ -141,7 +141,7 @@ static void measure(rmpc_estimator *e, rmpc_onboard *onboard, const rmpc_input *
     }
 
     rmpc_motion *m = &e->present;
-    rmpc_impulses impulses = {0, 0};
+    rmpc_impulses impulses = {0};
     const double before_mps = m->speed_mps;
     learn_actuators(e, onboard, &measured, dt);
     *m = carried(e, onboard, onboard->delay_s, dt, &impulses);
@@ -161,7 +161,7 @@ static void measure(rmpc_estimator *e, rmpc_onboard *onboard, const rmpc_input *
             e->covariance[SPEED][i] = e->covariance[i][SPEED] = 0;
         e->covariance[SPEED][SPEED] +=
             fabs(speed_miss) > 3 * sqrt(e->speed_noise) ? speed_miss * speed_miss : 0;
-        impulses = (rmpc_impulses){0, 0};
+        impulses = (rmpc_impulses){0};
     }
     correct_speed(e, onboard, &impulses, speed_miss, dt);
     correct_position(e, position_miss, dt);

@@ -5,8 +5,10 @@
 typedef struct {
     const rmpc_onboard *onboard;
     rmpc_motion motion;
-    double cruise_mps, force, time_s, rested_s;
+    rmpc_driving driving;
+    double force, time_s, rested_s;
     int limits_held;
+    double from_mps; /* a train that is within the margin already may stay there, but gain no speed */
 } trial;
 
 static void check_limit(trial *t, double dt)
@@ -17,7 +19,9 @@ static void check_limit(trial *t, double dt)
     double limit =
         fmin(rmpc_line_limit(&onboard->line, front_m - MODEL_TRAIN_LENGTH_M - reach_m, front_m + reach_m),
              MODEL_TOP_SPEED_MPS);
-    limit = fmax(limit - GUARD_MARGIN_SHARE * onboard->settings.speed_margin_mps, 0.75 * limit);
+    const double guarded =
+        fmax(limit - GUARD_MARGIN_SHARE * onboard->settings.speed_margin_mps, 0.75 * limit);
+    limit = within(t->from_mps, guarded, limit + ON_LIMIT_MPS) ? t->from_mps : guarded;
     if (end_speed > 0 && front_m + reach_m / 2 >= stop_ahead(&onboard->timetable)->position_m)
         limit = fmin(limit, end_speed + 0.1);
     if (speed > limit) t->limits_held = 0;
@@ -26,8 +30,8 @@ static void check_limit(trial *t, double dt)
 /* One command, held as the controller would hold it. */
 static void hold(trial *t, int choice, double duration_s)
 {
-    const rmpc_command command =
-        rmpc_motion_command(t->onboard, &t->motion, choice, t->cruise_mps, duration_s);
+    t->driving.choice = choice;
+    const rmpc_command command = rmpc_motion_command(t->onboard, &t->motion, &t->driving, duration_s);
     const int substeps = (int)ceil(duration_s / GUARD_SUBSTEP_S - 1e-9);
     t->force = command.force;
     for (int i = 0; i < substeps; i++) {
@@ -50,7 +54,12 @@ static rmpc_outcome brake(trial *t, const rmpc_estimator *estimator, int choice,
 {
     const rmpc_onboard *onboard = t->onboard;
     const double settled_s = t->time_s + 3 * fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
-    const double from_m = t->motion.position_m;
+    /* A brake that is capped by the train's deceleration has force to spare once the estimate is better. */
+    const double from_m = t->motion.position_m, from_mps = t->motion.speed_mps;
+    const int capped =
+        law_at(onboard, &onboard->choices[choice], from_mps, felt_slope(onboard, from_m, from_m + from_mps))
+            .rate < 1e-9 - MODEL_MAX_DECELERATION;
+    const double uncertain_m = capped ? LEARNING_S * from_mps : HUGE_VAL;
     while (t->motion.speed_mps > 0 && t->time_s < LONGEST_BRAKING_S) {
         hold(t, choice, onboard->settings.step_s);
         const double clear_mps =
@@ -58,17 +67,19 @@ static rmpc_outcome brake(trial *t, const rmpc_estimator *estimator, int choice,
         if (until_clear && t->time_s > settled_s && t->motion.speed_mps < clear_mps)
             return (rmpc_outcome){t->limits_held, HUGE_VAL, HUGE_VAL, 0};
     }
-    return (rmpc_outcome){
-        t->limits_held,
-        passes_end(&onboard->timetable) ? HUGE_VAL
-                                        : stop_ahead(&onboard->timetable)->position_m - t->motion.position_m,
-        t->rested_s, rmpc_estimator_stop_spread(estimator, t->motion.position_m - from_m, t->rested_s)};
+    return (rmpc_outcome){t->limits_held,
+                          passes_end(&onboard->timetable)
+                              ? HUGE_VAL
+                              : stop_ahead(&onboard->timetable)->position_m - t->motion.position_m,
+                          t->rested_s,
+                          rmpc_estimator_stop_spread(
+                              estimator, lesser(t->motion.position_m - from_m, uncertain_m), t->rested_s)};
 }
 
 rmpc_outcome rmpc_guard_braking(const rmpc_onboard *onboard, const rmpc_estimator *estimator, int first,
                                 int then)
 {
-    trial t = {onboard, estimator->motion, 0, 0, 0, 0, 1};
+    trial t = {onboard, estimator->motion, {0}, 0, 0, 0, 1, estimator->motion.speed_mps};
     if (first != then) keep(&t, first, fmax(onboard->settings.min_mode_time_s, onboard->settings.step_s));
     return brake(&t, estimator, then, 0);
 }
@@ -79,7 +90,7 @@ static rmpc_outcome escape(const rmpc_onboard *onboard, const rmpc_estimator *es
                            const rmpc_driving *driving, double duration_s, double linger_s)
 {
     const double least_s = onboard->settings.min_mode_time_s;
-    trial t = {onboard, estimator->motion, driving->cruise_mps, 0, 0, 0, 1};
+    trial t = {onboard, estimator->motion, *driving, 0, 0, 0, 1, estimator->motion.speed_mps};
     hold(&t, driving->choice, duration_s);
     if (driving->choice != onboard->brake) keep(&t, driving->choice, least_s - driving->age_s - duration_s);
     for (; linger_s > 0 && t.force > 0; linger_s -= onboard->settings.step_s)

@@ -6,13 +6,6 @@
 #include "eco_drive/estimator.h"
 
 typedef struct {
-    int choice;        /* -1 while the train is held at rest */
-    double age_s;      /* of the choice */
-    double cruise_mps; /* the speed cruise keeps */
-    double force;      /* last commanded */
-} rmpc_driving;
-
-typedef struct {
     int limits_held;
     double short_m;    /* how far before the stop the train rests; HUGE_VAL if it does not stop */
     double duration_s; /* until then */

@@ -1,33 +1,40 @@
 #include "eco_drive/handle.h"
 
-/* The driving that a choice would continue or begin. Cruise keeps the speed, or the limit if that is near. */
-static rmpc_driving driving_with(const rmpc_handle *h, int choice)
+rmpc_driving rmpc_driving_with(const rmpc_onboard *onboard, const rmpc_driving *now, const rmpc_motion *ahead,
+                               int choice, rmpc_cruising cruising)
 {
-    const rmpc_onboard *onboard = &h->onboard;
-    const rmpc_motion ahead = rmpc_motion_ahead(onboard, &h->estimator.motion);
-    const double ceiling = ceiling_at(onboard, ahead.position_m);
-    if (choice == h->driving.choice) {
-        rmpc_driving kept = h->driving;
-        if (h->up_to_limit && kept.age_s >= onboard->settings.min_mode_time_s) kept.cruise_mps = ceiling;
-        return kept;
-    }
-    const int near = ceiling - ahead.speed_mps < 0.1 + onboard->settings.step_s * fabs(h->driving.force);
-    return (rmpc_driving){choice, 0, near || h->up_to_limit ? ceiling : ahead.speed_mps, 0};
+    rmpc_driving next = choice == now->choice ? *now : (rmpc_driving){.choice = choice};
+    const int bound = choice == now->choice && now->age_s < onboard->settings.min_mode_time_s - 1e-6;
+    if (choice != onboard->cruise || bound) return next;
+    next.cruising = cruising;
+    if (choice != now->choice || cruising == CRUISE_CLOSES_GAP)
+        next.cruise_mps = lesser(ceiling_at(onboard, ahead->position_m),
+                                 ahead->speed_mps + (cruising == CRUISE_KEEPS ? 0 : CRUISE_REACH_MPS));
+    return next;
 }
 
-/* Whether the driver may be asked for it now: after the least time, and not between traction and braking. */
+int rmpc_driving_legal(const rmpc_onboard *onboard, const rmpc_driving *now, const rmpc_motion *motion,
+                       const rmpc_driving *next)
+{
+    if (next->cruising == CRUISE_ONLY_BRAKES && now->force > 0) return 0;
+    if (next->choice == now->choice || now->choice < 0) return 1;
+    if (now->age_s < onboard->settings.min_mode_time_s - 1e-6) return 0;
+    const int from = onboard->choices[now->choice].mode, to = onboard->choices[next->choice].mode;
+    if (from == RMPC_MODE_COAST || to == RMPC_MODE_COAST) return 1;
+    const double before = from == RMPC_MODE_CRUISE ? now->force : from == RMPC_MODE_TRACTION ? 1 : -1;
+    if (to != RMPC_MODE_CRUISE) return before * (to == RMPC_MODE_TRACTION ? 1 : -1) >= 0;
+    return before * rmpc_motion_command(onboard, motion, next, onboard->settings.step_s).force >= 0;
+}
+
+static rmpc_driving driving_with(const rmpc_handle *h, int choice)
+{
+    const rmpc_motion ahead = rmpc_motion_ahead(&h->onboard, &h->estimator.motion);
+    return rmpc_driving_with(&h->onboard, &h->driving, &ahead, choice, h->cruising);
+}
+
 static int legal(const rmpc_handle *h, const rmpc_driving *next)
 {
-    if (next->choice == h->driving.choice || h->driving.choice < 0) return 1;
-    if (h->driving.age_s < h->onboard.settings.min_mode_time_s - 1e-6) return 0;
-    const int from = h->onboard.choices[h->driving.choice].mode, to = h->onboard.choices[next->choice].mode;
-    const rmpc_command command = rmpc_motion_command(&h->onboard, &h->estimator.motion, next->choice,
-                                                     next->cruise_mps, h->onboard.settings.step_s);
-    const double before = from == RMPC_MODE_TRACTION         ? 1
-                          : from >= RMPC_MODE_ELECTRIC_BRAKE ? -1
-                                                             : h->driving.force;
-    const double after = to == RMPC_MODE_TRACTION ? 1 : to >= RMPC_MODE_ELECTRIC_BRAKE ? -1 : command.force;
-    return before * after >= 0;
+    return rmpc_driving_legal(&h->onboard, &h->driving, &h->estimator.motion, next);
 }
 
 int rmpc_handle_may(const rmpc_handle *h, int choice)
@@ -107,8 +114,7 @@ rmpc_command rmpc_handle_take(rmpc_handle *h, const rmpc_decision *decision, dou
     const double bound_s = onboard->settings.min_mode_time_s - h->driving.age_s;
     if (decision->choice != onboard->brake && *step_s < bound_s && bound_s - *step_s < shortest_s)
         *step_s = bound_s <= LONGEST_STEP * usual_s ? bound_s : bound_s - usual_s;
-    rmpc_command command =
-        rmpc_motion_command(onboard, &h->estimator.motion, decision->choice, h->driving.cruise_mps, *step_s);
+    rmpc_command command = rmpc_motion_command(onboard, &h->estimator.motion, &h->driving, *step_s);
     /* Cruise was judged legal over the usual step. Over this one, a force near zero may have changed sign. */
     if (decision->choice == onboard->cruise && command.force * force_before < 0)
         command = (rmpc_command){0, 0, 0};

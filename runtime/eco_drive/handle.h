@@ -8,7 +8,7 @@ typedef struct {
     rmpc_onboard onboard;
     rmpc_estimator estimator;
     rmpc_driving driving;
-    int up_to_limit; /* cruise is to close a gap below the limit that is too small for a spell of traction */
+    rmpc_cruising cruising; /* if cruise is chosen in this step */
 } rmpc_handle;
 
 /* A choice for this step. */
@@ -20,6 +20,14 @@ typedef struct {
 
 /* Braking that ends within this of the stop is the final braking. */
 static inline double near_m(double left_m) { return NEAR_STOP_M + NEAR_STOP_SHARE * left_m; }
+
+/* The driving that a choice would continue or begin. */
+rmpc_driving rmpc_driving_with(const rmpc_onboard *onboard, const rmpc_driving *now, const rmpc_motion *ahead,
+                               int choice, rmpc_cruising cruising);
+
+/* Whether the driver may be asked for it: after the least time, and not between traction and braking. */
+int rmpc_driving_legal(const rmpc_onboard *onboard, const rmpc_driving *now, const rmpc_motion *motion,
+                       const rmpc_driving *next);
 
 /* Whether the rules of driving and the guard both allow a choice now. */
 int rmpc_handle_may(const rmpc_handle *handle, int choice);

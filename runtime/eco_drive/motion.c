@@ -2,13 +2,16 @@
 
 rmpc_motion rmpc_motion_ahead(const rmpc_onboard *onboard, const rmpc_motion *now)
 {
-    const double resistance = model_forces(now->speed_mps).resistance;
+    const struct model_forces most = model_forces(now->speed_mps);
     rmpc_motion ahead = *now;
     ahead.position_m += MODEL_DRIVE_LAG_S * now->speed_mps;
     const double slope = felt_slope(onboard, now->position_m, ahead.position_m);
     const double pending = MODEL_DRIVE_LAG_S * now->drive - MODEL_AIR_BRAKE_LAG_S * now->air_brake;
-    const double load = onboard->resistance_gain * resistance + MODEL_GRAVITY * slope;
-    ahead.speed_mps = fmax(now->speed_mps + onboard->force_gain * pending - MODEL_DRIVE_LAG_S * load, 0);
+    const double load = onboard->resistance_gain * most.resistance + MODEL_GRAVITY * slope;
+    /* Where only the air brake can hold the train, it gains speed for as long as that brake lags. */
+    const double for_air = greater(-load - onboard->force_gain * most.electric, 0);
+    const double gained = (MODEL_AIR_BRAKE_LAG_S - MODEL_DRIVE_LAG_S) * for_air - MODEL_DRIVE_LAG_S * load;
+    ahead.speed_mps = greater(now->speed_mps + onboard->force_gain * pending + gained, 0);
     return ahead;
 }
 
@@ -22,17 +25,21 @@ rmpc_command rmpc_motion_share(const rmpc_onboard *onboard, double force, double
                           air_brake / fmax(full, 1e-12), drive - air_brake};
 }
 
-rmpc_command rmpc_motion_command(const rmpc_onboard *onboard, const rmpc_motion *motion, int index,
-                                 double cruise_mps, double duration_s)
+rmpc_command rmpc_motion_command(const rmpc_onboard *onboard, const rmpc_motion *motion,
+                                 const rmpc_driving *driving, double duration_s)
 {
     const rmpc_motion ahead = rmpc_motion_ahead(onboard, motion);
     double slope = felt_slope(onboard, ahead.position_m, ahead.position_m + ahead.speed_mps * duration_s);
-    rmpc_choice choice = onboard->choices[index];
-    if (index == onboard->cruise) {
+    rmpc_choice choice = onboard->choices[driving->choice];
+    if (driving->choice == onboard->cruise) {
         /* Pulling ahead of a climb would raise the speed first, which a limit may not allow. */
-        slope = fmin(slope, felt_slope(onboard, motion->position_m, ahead.position_m));
-        const double trim = (cruise_mps - ahead.speed_mps) / fmax(CRUISE_TIME_S, duration_s);
+        const double beyond_s =
+            greater(duration_s - onboard->settings.step_s, 0); /* in a forecast's long steps */
+        slope = lesser(
+            slope, felt_slope(onboard, motion->position_m, ahead.position_m + beyond_s * ahead.speed_mps));
+        const double trim = (driving->cruise_mps - ahead.speed_mps) / fmax(CRUISE_TIME_S, duration_s);
         choice.law[LAW_AIM] = clamp(trim, -CRUISE_TRIM_MPS2, CRUISE_TRIM_MPS2);
+        choice.law[LAW_TRACTION] = driving->cruising != CRUISE_ONLY_BRAKES;
     }
     const double force = law_at(onboard, &choice, motion->speed_mps, slope).force;
     return rmpc_motion_share(onboard, force, motion->speed_mps);
@@ -64,6 +71,7 @@ double rmpc_motion_advance(const rmpc_onboard *onboard, rmpc_motion *m, const rm
     const double rate = onboard->force_gain * (drive - air_brake) - load;
     if (impulses) {
         impulses->force += dt * (drive - air_brake);
+        impulses->drive += dt * drive;
         impulses->resistance += dt * most.resistance;
     }
     const double early = onboard->force_gain * (early_drive - early_air_brake) - load;

@@ -15,15 +15,29 @@ typedef struct {
 } rmpc_command;
 
 typedef struct {
-    double force, resistance; /* integrals over time */
+    double force, drive, resistance; /* integrals over time */
 } rmpc_impulses;
+
+typedef enum {
+    CRUISE_KEEPS,       /* its speed */
+    CRUISE_CLOSES_GAP,  /* below a limit, which is too small for a spell of traction */
+    CRUISE_ONLY_BRAKES, /* so that a brake may follow it directly */
+} rmpc_cruising;
+
+typedef struct {
+    int choice;        /* -1 while the train is held at rest */
+    double age_s;      /* of the choice */
+    double cruise_mps; /* the speed cruise keeps */
+    double force;      /* last commanded */
+    rmpc_cruising cruising;
+} rmpc_driving;
 
 /* The position and speed one lag ahead. These answer a command at once, so planning needs no lag. */
 rmpc_motion rmpc_motion_ahead(const rmpc_onboard *onboard, const rmpc_motion *motion);
 
-/* The command for a choice, to be held for a time. `cruise_mps` matters only to cruise. */
-rmpc_command rmpc_motion_command(const rmpc_onboard *onboard, const rmpc_motion *motion, int choice,
-                                 double cruise_mps, double duration_s);
+/* The command that is to be held for a time. */
+rmpc_command rmpc_motion_command(const rmpc_onboard *onboard, const rmpc_motion *motion,
+                                 const rmpc_driving *driving, double duration_s);
 
 /* A force as shares of the drive and the air brake. The electric brake acts first. */
 rmpc_command rmpc_motion_share(const rmpc_onboard *onboard, double force, double speed_mps);

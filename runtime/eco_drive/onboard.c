@@ -28,6 +28,8 @@ int rmpc_onboard_init(rmpc_onboard *onboard, rmpc_pool *pool, const rmpc_route *
     return rmpc_line_init(&onboard->line, pool, route, MODEL_CURVE_RESISTANCE_M) &&
            rmpc_timetable_init(&onboard->timetable, pool, route) &&
            rmpc_envelope_init(&onboard->envelope, pool, &onboard->timetable, ENVELOPE_SPACING_M) &&
+           (onboard->electric_brake < 0 ||
+            rmpc_envelope_init(&onboard->electric_envelope, pool, &onboard->timetable, ENVELOPE_SPACING_M)) &&
            rmpc_heights_init(&onboard->heights, pool, &onboard->line, mass,
                              route->stops[route->stops_count - 1].position_m, HEIGHT_SPACING_M);
 }
@@ -38,27 +40,53 @@ void rmpc_onboard_set_air_strength(rmpc_onboard *onboard, double strength)
         onboard->choices[onboard->brake].law[LAW_AIR] = strength;
 }
 
+static double braking_rate(const rmpc_onboard *onboard, int choice, double position_m, double speed_mps)
+{
+    const double slope =
+        felt_slope(onboard, position_m - ENVELOPE_SPACING_M / 2, position_m + ENVELOPE_SPACING_M / 2);
+    return fmin(-law_at(onboard, &onboard->choices[choice], speed_mps, slope).rate, MODEL_MAX_DECELERATION);
+}
+
 static double deceleration(const void *context, double position_m, double speed_mps)
 {
     const rmpc_onboard *onboard = context;
-    const double slope =
-        felt_slope(onboard, position_m - ENVELOPE_SPACING_M / 2, position_m + ENVELOPE_SPACING_M / 2);
-    const double rate = law_at(onboard, &onboard->choices[onboard->brake], speed_mps, slope).rate;
-    return ENVELOPE_BRAKE_SHARE * fmin(-rate, MODEL_MAX_DECELERATION);
+    return (onboard->settings.paper_cost ? ENVELOPE_BRAKE_SHARE : 1) *
+           braking_rate(onboard, onboard->brake, position_m, speed_mps);
+}
+
+/* The electric brake aims short of a limit, but just past the stop, which leaves the full brake to finish. */
+static double electric_deceleration(const void *context, double position_m, double speed_mps)
+{
+    const rmpc_onboard *onboard = context;
+    const int stopping = !passes_end(&onboard->timetable) &&
+                         position_m > onboard->envelope.legs[onboard->timetable.leg].last_level_m;
+    /* Its force follows the speed a lag behind. */
+    const double lagging_mps =
+        MODEL_DRIVE_LAG_S * braking_rate(onboard, onboard->electric_brake, position_m, speed_mps);
+    const double own =
+        braking_rate(onboard, onboard->electric_brake, position_m, fmax(speed_mps + lagging_mps, 0));
+    const double full = deceleration(context, position_m, speed_mps);
+    return fmin(fmax((stopping ? 1 + ELECTRIC_OVERRUN_SHARE : 1 - ELECTRIC_SPARE_SHARE) * own,
+                     LEAST_ELECTRIC_SHARE * full),
+                full);
 }
 
 void rmpc_onboard_refresh(rmpc_onboard *onboard)
 {
     const double lag_s = fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
     const rmpc_settings *s = &onboard->settings;
-    const rmpc_envelope_rules rules = {.train_length_m = MODEL_TRAIN_LENGTH_M,
-                                       .top_speed_mps = MODEL_TOP_SPEED_MPS,
-                                       .margin_mps = s->speed_margin_mps,
-                                       .lead_s = LIMIT_LEAD_LAGS * lag_s,
-                                       .level_s =
-                                           s->min_mode_time_s + s->step_s, /* room to release the brake */
-                                       .deceleration = deceleration,
-                                       .context = onboard};
+    rmpc_envelope_rules rules = {.train_length_m = MODEL_TRAIN_LENGTH_M,
+                                 .top_speed_mps = MODEL_TOP_SPEED_MPS,
+                                 .margin_mps = s->speed_margin_mps,
+                                 .lead_s = LIMIT_LEAD_LAGS * lag_s,
+                                 .trail_s = MODEL_SURGE_S,
+                                 .level_s = s->min_mode_time_s + s->step_s, /* room to release the brake */
+                                 .deceleration = deceleration,
+                                 .context = onboard};
     rmpc_envelope_fill(&onboard->envelope, &onboard->line, &onboard->timetable, onboard->timetable.leg,
                        &rules);
+    if (onboard->electric_brake < 0) return;
+    rules.deceleration = electric_deceleration;
+    rmpc_envelope_fill(&onboard->electric_envelope, &onboard->line, &onboard->timetable,
+                       onboard->timetable.leg, &rules);
 }

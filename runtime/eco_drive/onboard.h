@@ -13,7 +13,7 @@ typedef struct {
     rmpc_settings settings;
     rmpc_line line;
     rmpc_timetable timetable;
-    rmpc_envelope envelope;
+    rmpc_envelope envelope, electric_envelope; /* for the full brake, and for the electric brake alone */
     rmpc_heights heights;
     double force_gain, resistance_gain; /* as estimated; see PointMass in railmpc's models/point.py */
     double delay_s, air_strength; /* of commands, and of the air brake over its nominal force; as estimated */
@@ -55,6 +55,11 @@ static inline struct model_cell crossed(const rmpc_onboard *o, int choice, doubl
 static inline double ceiling_at(const rmpc_onboard *onboard, double position_m)
 {
     return rmpc_envelope_speed(&onboard->envelope, onboard->timetable.leg, position_m);
+}
+
+static inline double electric_ceiling_at(const rmpc_onboard *onboard, double position_m)
+{
+    return rmpc_envelope_speed(&onboard->electric_envelope, onboard->timetable.leg, position_m);
 }
 
 #endif

@@ -93,15 +93,24 @@ static void find_switches(rmpc_plan *plan, const rmpc_onboard *onboard, double p
     }
 }
 
-int rmpc_plan_update(rmpc_plan *plan, const rmpc_onboard *onboard, const rmpc_motion *from, double rate_mps2,
-                     double running_time_s, double price)
+int rmpc_plan_update(rmpc_plan *plan, const rmpc_handle *h, double from_s, double price, double interval_s)
 {
+    const rmpc_onboard *onboard = &h->onboard;
+    rmpc_motion ahead = rmpc_motion_ahead(onboard, &h->estimator.motion);
+    const double ceiling =
+        ceiling_at(onboard, ahead.position_m); /* a little above it is the guard's business */
+    if (ahead.speed_mps < ceiling + 0.1 + onboard->settings.speed_margin_mps)
+        ahead.speed_mps = fmin(ahead.speed_mps, ceiling);
+    const int pulls = ahead.speed_mps < 1 || h->driving.choice >= onboard->full_traction;
+    const double rate =
+        pulls ? law_at(onboard, &onboard->choices[onboard->full_traction], ahead.speed_mps, 0).rate : 0;
     plan->grid.switch_count = 0;
-    if (plan->warm) find_switches(plan, onboard, from->drive - from->air_brake);
+    if (plan->warm) find_switches(plan, onboard, ahead.drive - ahead.air_brake);
     memcpy(plan->before, plan->nodes, sizeof plan->before);
-    rmpc_grid_lay(&plan->grid, onboard, from, rate_mps2, plan->nodes);
+    rmpc_grid_lay(&plan->grid, onboard, &ahead, rate, plan->nodes);
     /* What cannot be made up is not asked for. */
-    running_time_s = fmax(running_time_s, cruise_at(plan->nodes, onboard, HUGE_VAL));
+    const double running_time_s =
+        fmax(stop_ahead(&onboard->timetable)->arrival_s - from_s, cruise_at(plan->nodes, onboard, HUGE_VAL));
     if (plan->warm) guess_from_last_plan(plan);
     else guess_afresh(plan, onboard, running_time_s);
 
@@ -112,7 +121,7 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_onboard *onboard, const rmpc_mo
         elapsed_s += cell_time_s(node->speed_mps, node[1].speed_mps, cell_length_m(node));
     }
 
-    const double gain = plan->warm ? onboard->settings.step_s / TIME_VALUE_MEMORY_S : 1;
+    const double gain = plan->warm ? interval_s / TIME_VALUE_MEMORY_S : 1;
     for (int i = plan->warm ? 1 : COLD_ITERATIONS; i > 0; i--) {
         const double usual = plan->usual_time_value;
         const rmpc_goal goal = {running_time_s,
@@ -150,25 +159,4 @@ double rmpc_plan_traction(const rmpc_plan *plan, const rmpc_onboard *onboard, in
     for (const rmpc_node *node = &plan->nodes[first]; node < plan->nodes + MODEL_CELLS; node++)
         work += fmax(planned_force(onboard, node), 0) * cell_length_m(node);
     return work;
-}
-
-double rmpc_plan_arrival_slope(const rmpc_plan *plan, const rmpc_onboard *onboard, int first)
-{
-    for (int k = 2; k < first; k++) /* where that traction ends is still open, and will absorb it */
-        if (rmpc_plan_mode(plan, onboard, k) == RMPC_MODE_TRACTION) return 0;
-    double slope = 0, left = 1; /* of the difference in kinetic energy */
-    for (int k = first; k < MODEL_CELLS; k++) {
-        const rmpc_node *node = &plan->nodes[k];
-        const rmpc_mode mode = rmpc_plan_mode(plan, onboard, k);
-        /* The full brake absorbs it too: it is applied sooner or later, to end at the same place. */
-        if (mode == RMPC_MODE_TRACTION || mode == RMPC_MODE_CRUISE || mode == RMPC_MODE_BRAKE ||
-            node->speed_mps > 0.999 * node->ceiling_mps)
-            break;
-        const double length_m = cell_length_m(node), speed = (node->speed_mps + node[1].speed_mps) / 2;
-        const double slower = model_forces(speed).resistance, faster = model_forces(speed + 0.1).resistance;
-        const int absorbed = node[1].speed_mps > 0.999 * node[1].ceiling_mps;
-        slope -= left * length_m / (speed * speed * speed) * (absorbed ? 0.5 : 1);
-        left *= exp(-onboard->resistance_gain * (faster - slower) / 0.1 / speed * length_m);
-    }
-    return slope;
 }

@@ -1,8 +1,9 @@
-/* The relaxed plan to the next stop, kept up by one acados real-time iteration per step. */
+/* The relaxed plan to the next stop, kept up by acados's real-time iterations. */
 #ifndef RMPC_ECO_DRIVE_PLAN_H
 #define RMPC_ECO_DRIVE_PLAN_H
 
 #include "eco_drive/grid.h"
+#include "eco_drive/handle.h"
 
 typedef struct {
     rmpc_least_energy *solver;
@@ -13,24 +14,20 @@ typedef struct {
     double force_gain, resistance_gain, air_strength; /* that the envelope is for */
     double time_value;                                /* of the plan, in J/kg/s */
     double usual_time_value;                          /* the same, smoothed */
-    double spare_work; /* the traction, in J/kg, that a raised gamma may still bring forward */
 } rmpc_plan;
 
 /* Keep the envelope and its breakpoints true to the leg and the estimates. */
 void rmpc_plan_prepare(rmpc_plan *plan, rmpc_onboard *onboard);
 
-/* Plan from here. Energy in the next few seconds has the given price. 0 if the solve failed. */
-int rmpc_plan_update(rmpc_plan *plan, const rmpc_onboard *onboard, const rmpc_motion *from, double rate_mps2,
-                     double running_time_s, double price);
+/* One iteration, from the state a lag ahead, which the train has at `from_s`. Energy in the next few seconds
+ * has the given price, and the next iteration follows after `interval_s`. 0 if the solve failed. */
+int rmpc_plan_update(rmpc_plan *plan, const rmpc_handle *handle, double from_s, double price,
+                     double interval_s);
 
 /* What the plan does in a cell, as the nearest mode. */
 rmpc_mode rmpc_plan_mode(const rmpc_plan *plan, const rmpc_onboard *onboard, int cell);
 
 /* The traction work the plan has from a cell on, in J/kg. */
 double rmpc_plan_traction(const rmpc_plan *plan, const rmpc_onboard *onboard, int cell);
-
-/* The shift of the arrival per J/kg more kinetic energy at a node, if the plan's coasting and braking
- * are kept. It is 0 where traction or a limit will soon absorb the difference. */
-double rmpc_plan_arrival_slope(const rmpc_plan *plan, const rmpc_onboard *onboard, int node);
 
 #endif

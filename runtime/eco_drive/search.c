@@ -50,7 +50,6 @@ static int cross(walk *w, int k, int choice, const point *from, point *to)
     w->best->visited++;
     if (k > 0 && changed && !may_change(s, from->age_s, from->force, force)) return 0;
     *to = (point){.age_s = changed ? 0 : from->age_s, .force = force, .choice = choice, .first = choice};
-    int switches = changed;
 
     if (choice == s->brake && falling && from->kinetic > ON_CURVE_SHARE * ceiling) end = next_ceiling;
     /* Just above a braking curve is left to the guard: a whole spell of braking would be too much. */
@@ -65,12 +64,11 @@ static int cross(walk *w, int k, int choice, const point *from, point *to)
             until = room / (room + end - next_ceiling);
             to->force = crossing(s, forced, next_ceiling, node).force;
             to->choice = forced;
-            switches++;
         }
     }
     to->kinetic = fmax(fmin(end, next_ceiling), STALLED_J_PER_KG);
     const struct model_cell_cost stage =
-        model_cell_cost(&s->weights, &w->priced[k], from->kinetic, to->kinetic, switches);
+        model_cell_cost(&s->weights, &w->priced[k], from->kinetic, to->kinetic);
     to->time_s = from->time_s + stage.time_s;
     to->age_s += until * stage.time_s;
     if (to->choice != choice) {
@@ -85,9 +83,7 @@ static int cross(walk *w, int k, int choice, const point *from, point *to)
 
 static double terminal_cost(const walk *w, int node, const point *end)
 {
-    const rmpc_node *planned = &w->search->nodes[node];
-    return model_terminal_cost(&w->search->weights, w->cells, end->kinetic, end->time_s, planned->speed_mps,
-                               planned->time_s)
+    return model_terminal_cost(&w->search->weights, w->cells, end->time_s, w->search->nodes[node].time_s)
         .cost;
 }
 
@@ -130,13 +126,7 @@ void rmpc_search_solve(const rmpc_search *s, rmpc_sequence *best)
     const double mean_m = (s->nodes[w.cells].position_m - s->nodes->position_m) / w.cells;
     for (int k = 0; k < w.cells; k++) {
         const rmpc_node *node = &s->nodes[k];
-        rmpc_cost_cell cell = {cell_length_m(node),         node->slope,           node->price,
-                               node->kinetic_value,         node[1].kinetic_value, 0,
-                               cell_length_m(node) / mean_m};
-        cell.planned =
-            model_cell_cost(&s->weights, &cell, kinetic(node->speed_mps), kinetic(node[1].speed_mps), 0)
-                .priced;
-        w.priced[k] = cell;
+        w.priced[k] = (rmpc_cost_cell){cell_length_m(node), node->slope, cell_length_m(node) / mean_m};
     }
     *best = (rmpc_sequence){.cost = HUGE_VAL};
     const point start = {.kinetic = kinetic(s->nodes[0].speed_mps),

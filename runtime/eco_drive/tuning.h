@@ -11,17 +11,23 @@
 #define NEAR_STOP_SHARE 0.02 /* of the distance left, for the error of a long braking */
 #define ROLLING_MPS 1.0      /* any slower, and a coasting train might roll back */
 #define PLATFORM_HOLD_MPS2 0.05      /* beyond gravity; little, so that the train starts promptly */
+#define RELEASE_LAGS 4.0             /* of the air brake before leaving, in which it eases to that */
 #define WORTH_RELEASING_M 0.7        /* a stop shorter than this is not worth two more changes of mode */
 #define ELECTRIC_OVERRUN_SHARE 0.008 /* of the distance left, which the full brake then takes back */
+#define ELECTRIC_OVERRUN_M 0.4       /* and this besides, for the lag */
 #define LEAST_RESERVE_M 2.0          /* the full brake must be able to take back this much of an overrun */
 
 /* Braking curves and cruise */
 #define HEIGHT_SPACING_M 2.0      /* fine enough for a stop within centimetres */
 #define ENVELOPE_SPACING_M 4.0    /* a fraction of a step's travel */
 #define ENVELOPE_BRAKE_SHARE 0.99 /* so that a coarse grid can still follow the envelope */
+#define ELECTRIC_SPARE_SHARE 0.02 /* before a limit, so that the full brake is not needed at the very end */
+#define LEAST_ELECTRIC_SHARE 0.1  /* of the full brake; where the electric brake gives less, both are used */
 #define LIMIT_LEAD_LAGS 1.5       /* for the brake to fade before a limit begins */
 #define CRUISE_TIME_S 2.0         /* of cruise's correction; several lags, so that it does not ring */
 #define CRUISE_TRIM_MPS2 0.1      /* the most of that correction, which passengers do not notice */
+#define CRUISE_REACH_MPS                                                                                     \
+    0.5 /* above its speed, where cruise closes a gap: what that correction gains in a spell */
 
 /* The guard */
 #define GUARD_MARGIN_SHARE 0.2  /* of the speed margin; the rest lies between the plan and the guard */
@@ -29,6 +35,7 @@
 #define LONGEST_BRAKING_S 900.0 /* bounds a look at a train that is running away */
 #define GUARD_HALVINGS 12       /* finds the last safe moment within a millisecond */
 #define AIM_SHORT_M 0.05        /* so that rounding never overruns */
+#define LEARNING_S 15.0         /* of braking, after which the estimate of the mass has settled again */
 #define CLEARLY_BELOW_SHARE 0.9 /* of the envelope, and then */
 #define CLEARLY_BELOW_MPS 3     /* this much lower: braking from there needs no further look */
 
@@ -83,10 +90,57 @@ static const double ESTIMATOR_DRIFT_PER_S[] = {2e-4 * 2e-4, 1e-5 * 1e-5, 1e-3 * 
 #define NOTABLE_SLOPE 2e-3      /* a smaller change is not worth a node */
 #define CELL_EXPONENT 0.6       /* of the distance from train or stop, with which cells grow */
 
-/* The search */
-#define SPEED_MISS_WEIGHT 0.5    /* in J/kg per (m/s)², and */
-#define LEAST_ARRIVAL_WEIGHT 1.5 /* in J/kg per s²: a miss of 1 costs a change of mode or more */
-#define SPELL_J_PER_KG 15.0      /* about the least traction a driver can give at speed */
+/* Forecasts of a programme */
+#define MOST_SPELLS 40             /* in a programme; more than a relaxed plan has changes of mode */
+#define SPELL_GRID_M (1.0 / 64)    /* on which spells start; a millisecond's travel */
+#define FORECAST_STEP_S 1.0        /* the shortest, which stops within a few centimetres of a finer one */
+#define FORECAST_GROWTH_SHARE 0.06 /* of the time ahead is a step's length, */
+#define FORECAST_COARSE_STEP_S 4.0 /* up to this, which still follows the grades, */
+#define FORECAST_FAR_SHARE 0.015   /* or this share, so that a very long leg takes few steps */
+#define FORECAST_STEP_MPS 1.5      /* the most change of speed in a longer step; the forces vary with it */
+#define FORECAST_CHANGE_S 0.02     /* within which a change is placed, */
+#define FORECAST_HALVINGS 10       /* unless the step is longer than these halvings resolve */
+#define CORNER_SAMPLES 12          /* of the ceiling along a spell, where a limit may begin or end */
+#define MOST_FORECAST_STEPS 4000   /* bounds a forecast; a leg with a hundred changes takes a third of it */
+#define ON_LIMIT_MPS 1e-3          /* for rounding, where cruise keeps a limit */
+#define CRUISE_ERROR_MPS 0.1       /* by which cruise strays where the grade changes within a step */
+#define BEGUN_GRACE_SHARE                                                                                    \
+    0.5 /* of the speed margin, so that a small error does not cost a spell of braking */
+#define SPARE_COASTING_S                                                                                     \
+    0.1 /* before a brake, so that the guard need not cut traction sooner than forecast */
+#define SPARE_STOPPING_M                                                                                     \
+    0.2                      /* after a new spell, so that the guard does not forbid it at the last moment   \
+                              */
+#define WORTH_COASTING_S 9.0 /* a shorter gain is within the error of a long braking */
+#define DUE_WITHIN_S 0.1     /* a change this near is made now; the forecast's own error is less */
+#define STARTING_SPELLS 3    /* brake, coast and traction; a train still at rest after them has stalled */
+#define CREEPING_MPS 0.5     /* at which a train that rests short is taken to go on */
+
+/* The search for a programme */
+#define SEARCH_STEPS_PER_S 5000    /* of forecasts, for each second of driving; more saves little energy */
+#define FULL_SEARCH_WITHIN_S 120.0 /* of the stop; further away the search shrinks in proportion, */
+#define LEAST_SEARCH_SHARE 0.15    /* down to this */
+#define FORECAST_OVERHEAD_STEPS                                                                              \
+    40                   /* counted for each forecast, so that the last metres get no more than they need */
+#define RIVAL_LIFE_S 3.5 /* between relaxed plans; enough to tell whether a fresh start is better */
+#define FIRST_RIVALS 6   /* at the start of a leg, where the most is decided */
+#define MOST_RETIMINGS 4 /* of a fresh start, each at another spell */
+#define ELECTRIC_GUESS_SHARE 0.75 /* of fresh starts brake electrically, which is mostly best */
+#define RUN_UP_S                                                                                             \
+    10.0 /* before an end at speed, besides the time to gain that speed; cruise closes a gap in it */
+#define SHORTEST_SHIFT_S 0.1      /* by which a spell is moved, */
+#define SHIFT_DOUBLINGS 9         /* and up to about a minute */
+#define LEAST_GAIN_J_PER_KG 0.005 /* any less is the forecast's own error */
+#define PUNCTUAL_S 0.6            /* a larger error is mended before energy is saved */
+#define RETIMED_S 0.05            /* is near enough to compare two programmes */
+#define RETIMING_ITERATIONS 6     /* enough for a secant from a poor first guess */
+#define PROBE_S 0.5               /* the most by which the first of them moves a spell */
+#define MOST_SECANT_GROWTH 8.0    /* from one move to the next, where the arrival hardly answers */
+#define TIME_VALUE_DOUBT 1.5      /* the factor between the relaxed plan's value of time and a programme's */
+#define SPELL_J_PER_KG 15.0       /* about the least traction a driver can give at speed */
+#define USUAL_RATE_MPS2 0.7       /* of traction or braking, for a first guess */
+
+/* The paper's search over sequences of modes */
 #define GRACE_SHARE 0.7          /* of the speed margin; the guard acts only beyond it */
 #define BROKEN_RULE_J_PER_KG 1e4 /* for a forced change that the rules forbid; only ever a last resort */
 #define STALLED_J_PER_KG 1e-6    /* left to a train that stalls: a long time, and no division by 0 */

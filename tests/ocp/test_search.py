@@ -1,4 +1,4 @@
-"""The C search against brute force over every sequence, with dynamics, rules and costs written again here."""
+"""The paper's search against brute force, with dynamics, rules and costs written again here."""
 
 import ctypes
 import itertools
@@ -8,6 +8,7 @@ import pytest
 
 from railmpc.codegen.controllers import eco_drive
 from railmpc.codegen.controllers.eco_drive import MODE, SEARCH, SEQUENCE
+from railmpc.codegen.least_energy import NODE
 from railmpc.codegen.library import bind
 from railmpc.formats import load_scenario
 from railmpc.ocp.eco_drive.cost import WEIGHTS
@@ -60,11 +61,8 @@ def price(case, node, after, start, end):
     length, v = after["position_m"] - node["position_m"], speed((start + end) / 2)
     load = total_resistance(case, v, node["slope"]) / case["force_gain"]
     force = (end - start) / length / case["force_gain"] + load
-    pull, electric = np.maximum(force, 0), np.clip(-force, 0, curve(130e3, v))
     time = 2 * length / (speed(start) + speed(end) + 1e-9)
-    energy = length * (node["price"] * (pull / 0.87 - 0.8 * electric) + 0.15 * (pull - electric - force))
-    priced = energy + case["time_value"] * time + node["kinetic_value"] * start - after["kinetic_value"] * end
-    return priced, time, ((pull / 0.87 - load) / curve(190e3, 0)) ** 2
+    return time, ((np.maximum(force, 0) / 0.87 - load) / curve(190e3, 0)) ** 2
 
 
 def brute_force(case):
@@ -93,25 +91,15 @@ def brute_force(case):
         forced_force = cross(case, forced_mode, next_roof, length, node["slope"])[1]
 
         end = np.clip(end, 1e-6, next_roof)
-        priced, time, effort = price(case, node, after, kinetic, end)
-        planned = price(case, node, after, node["speed_mps"] ** 2 / 2, after["speed_mps"] ** 2 / 2)[0]
+        time, effort = price(case, node, after, kinetic, end)
         age = np.where(changed, 0, age) + until * time
         cost += 1e4 * (forced & ((age < case["min_mode_time_s"] - 1e-6) | (force * forced_force < 0)))
-        if case["paper"]:  # (14), (15)
-            cost += (1 - case["gamma"]) * effort * length * CELLS / nodes[-1]["position_m"]
-        else:
-            cost += np.maximum(priced - planned, 0) + case["switch_cost"] * (1.0 * changed + forced)
+        cost += (1 - case["gamma"]) * effort * length * CELLS / nodes[-1]["position_m"]  # (14), (15)
         cost[forbidden] = np.inf
         age, mode = np.where(forced, (1 - until) * time, age), np.where(forced, forced_mode, choice)
         kinetic, last, elapsed = end, np.where(forced, forced_force, force), elapsed + time
 
-    late, goal = elapsed - nodes[-1]["time_s"], nodes[-1]["speed_mps"]
-    if case["paper"]:  # (16)
-        return sequences, cost + CELLS * case["gamma"] * (late / nodes[-1]["time_s"]) ** 2
-    shift = late + case["arrival_slope"] * (kinetic - goal**2 / 2)
-    return sequences, cost + case["speed_weight"] * (speed(kinetic) - goal) ** 2 + case[
-        "arrival_weight"
-    ] * shift**2
+    return sequences, cost + CELLS * case["gamma"] * (elapsed / nodes[-1]["time_s"] - 1) ** 2  # (16)
 
 
 def random_case(seed):
@@ -131,20 +119,14 @@ def random_case(seed):
     times = np.cumsum([0, *(2 * lengths / (speeds[1:] + speeds[:-1]))])
     current = int(random.integers(len(LAWS)))
     nodes = [
-        {
-            "position_m": at,
-            "slope": random.uniform(-0.02, 0.02),
-            "price": 1.0,
-            "ceiling_mps": ceiling,
-            "given": 0.0,
-        }
-        | {"speed_mps": v, "time_s": time, "kinetic_value": random.uniform(0.6, 1.2)}
+        {member.name: 0.0 for member in NODE.members}
+        | {"position_m": at, "slope": random.uniform(-0.02, 0.02), "ceiling_mps": ceiling}
+        | {"speed_mps": v, "time_s": time}
         for at, ceiling, v, time in zip(np.cumsum([0, *lengths]), ceilings, speeds, times, strict=True)
     ]
     uniform = {
-        "age_s": (0, 6), "switch_cost": (0, 2), "gamma": (0.5, 0.99), "force_gain": (0.8, 1.2),
-        "time_value": (0, 10), "grace_mps": (0, 0.2), "speed_weight": (0, 2), "arrival_weight": (0, 5),
-        "arrival_slope": (-0.3, 0), "resistance_gain": (0.5, 1.5),
+        "age_s": (0, 6), "gamma": (0.5, 0.99), "force_gain": (0.8, 1.2), "grace_mps": (0, 0.2),
+        "resistance_gain": (0.5, 1.5),
     }  # fmt: skip
     return {name: random.uniform(*bounds) for name, bounds in uniform.items()} | {
         "nodes": nodes,
@@ -153,7 +135,6 @@ def random_case(seed):
         "brake": BRAKE,
         "current": current,
         "allowed": int(random.integers(128)) | 1 << current,
-        "paper": seed % 2,
         "last_force": LAWS[current, 0],
         "min_mode_time_s": random.choice([0.0, 3.0]),
     }

@@ -47,7 +47,8 @@ def driven(scenario, stop_m=0.5):
 @pytest.mark.parametrize("track", TRACKS)
 def test_every_track_is_driven_near_the_optimum(data, track):
     scenario = ttobench(data, track)
-    summary, best = driven(scenario)[0], plan(scenario).summary
+    summary = driven(scenario)[0]
+    best = plan(scenario.changed({"task.time_s": summary["scheduled_time_s"]})).summary
     arrivals = [[stop["arrival_s"] for stop in one["stops"]] for one in (summary, best)]
     assert arrivals[0] == pytest.approx(arrivals[1], abs=2)
     assert summary["net_energy_kwh"] - best["net_energy_kwh"] < 0.03 * best["traction_energy_kwh"]

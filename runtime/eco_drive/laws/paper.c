@@ -1,46 +1,8 @@
-#include "eco_drive/decide.h"
+#include "eco_drive/laws/paper.h"
 
 #include <string.h>
 
 #include "eco_drive/search.h"
-
-/* Under the default cost, a raised gamma makes energy cheaper for a few seconds, so that traction is brought
- * forward to now. A punctual train would only brake away anything beyond the traction it had planned, so the
- * discount ends there, and is never so deep that pulling in order to regenerate would pay. */
-static double energy_price(rmpc_plan *plan, const rmpc_handle *h, double gamma)
-{
-    const rmpc_settings *settings = &h->onboard.settings;
-    const double price = (1 / gamma - 1) / (1 / settings->gamma - 1);
-    if (settings->paper_cost || price >= 1 || !plan->warm) {
-        plan->spare_work = HUGE_VAL;
-        return settings->paper_cost ? 1 : clamp(price, 1, 10);
-    }
-    if (isinf(plan->spare_work)) {
-        int later = 0;
-        while (later < MODEL_CELLS && rmpc_plan_mode(plan, &h->onboard, later) == RMPC_MODE_TRACTION) later++;
-        const int worthwhile = rmpc_plan_traction(plan, &h->onboard, later) > 2 * SPELL_J_PER_KG;
-        plan->spare_work = worthwhile ? rmpc_plan_traction(plan, &h->onboard, 0) - SPELL_J_PER_KG : 0;
-    }
-    plan->spare_work -= fmax(h->driving.force, 0) * h->estimator.motion.speed_mps * settings->step_s;
-    return plan->spare_work > 0 ? clamp(MODEL_ROUND_TRIP + 0.05, price, 1) : 1;
-}
-
-/* One iteration of the relaxed plan, from the state a lag ahead. 0 if it failed. */
-static int replan(rmpc_plan *plan, const rmpc_handle *h, double from_s, double gamma)
-{
-    const rmpc_onboard *onboard = &h->onboard;
-    rmpc_motion ahead = rmpc_motion_ahead(onboard, &h->estimator.motion);
-    const double ceiling =
-        ceiling_at(onboard, ahead.position_m); /* a little above it is the guard's business */
-    if (ahead.speed_mps < ceiling + 0.1 + onboard->settings.speed_margin_mps)
-        ahead.speed_mps = fmin(ahead.speed_mps, ceiling);
-    const int pulls = ahead.speed_mps < 1 || h->driving.choice >= onboard->full_traction;
-    const double rate =
-        pulls ? law_at(onboard, &onboard->choices[onboard->full_traction], ahead.speed_mps, 0).rate : 0;
-    const double price = energy_price(plan, h, gamma);
-    return rmpc_plan_update(plan, onboard, &ahead, rate, stop_ahead(&onboard->timetable)->arrival_s - from_s,
-                            price);
-}
 
 /* Whether the plan rides a limit just above, which the weakest spell of traction would overshoot. */
 static int gap_is_for_cruise(const rmpc_plan *plan, const rmpc_handle *h)
@@ -72,15 +34,9 @@ static rmpc_search search_for(const rmpc_plan *plan, const rmpc_handle *h, doubl
         .age_s = h->driving.age_s,
         .min_mode_time_s = settings->min_mode_time_s,
         .grace_mps = GRACE_SHARE * settings->speed_margin_mps,
-        .weights.paper = settings->paper_cost,
         .weights.gamma = gamma,
         .weights.force_gain = onboard->force_gain,
         .weights.resistance_gain = onboard->resistance_gain,
-        .weights.time_value = plan->time_value,
-        .weights.switch_cost = settings->switch_cost_j_per_kg,
-        .weights.speed_weight = SPEED_MISS_WEIGHT,
-        .weights.arrival_weight = fmax(plan->usual_time_value / 4, LEAST_ARRIVAL_WEIGHT),
-        .weights.arrival_slope = rmpc_plan_arrival_slope(plan, onboard, settings->horizon_cells),
     };
 }
 
@@ -122,18 +78,22 @@ static void advise(const rmpc_plan *plan, const rmpc_onboard *onboard, int choic
     }
 }
 
-rmpc_decision rmpc_decide(rmpc_plan *plan, rmpc_handle *h, const rmpc_input *in, rmpc_output *out)
+rmpc_decision rmpc_paper_decide(rmpc_plan *plan, rmpc_handle *h, const rmpc_input *in, rmpc_output *out)
 {
     const rmpc_settings *settings = &h->onboard.settings;
     const double gamma = in->gamma > 0 ? in->gamma : settings->gamma;
     const double from_s = in->time_s + h->onboard.delay_s + MODEL_DRIVE_LAG_S;
     rmpc_decision decision = {-1, HUGE_VAL, 0};
-    if (!replan(plan, h, from_s, gamma)) return decision;
-    h->up_to_limit = gap_is_for_cruise(plan, h);
+    if (!rmpc_plan_update(plan, h, from_s, 1, settings->step_s)) return decision;
+    const int closing = gap_is_for_cruise(plan, h);
+    const double below_mps = plan->nodes->ceiling_mps - plan->nodes->speed_mps;
+    const int near =
+        h->driving.choice != h->onboard.cruise && below_mps < 0.1 + settings->step_s * fabs(h->driving.force);
+    h->cruising = closing || near ? CRUISE_CLOSES_GAP : CRUISE_KEEPS;
     rmpc_search search = search_for(plan, h, gamma);
     rmpc_choice choices[MODEL_MOST_CHOICES];
     search.choices = memcpy(choices, h->onboard.choices, sizeof choices);
-    if (h->up_to_limit) choices[search.cruise].law[LAW_AIM] = CRUISE_TRIM_MPS2;
+    if (closing) choices[search.cruise].law[LAW_AIM] = CRUISE_TRIM_MPS2;
     rmpc_sequence best;
     rmpc_search_solve(&search, &best);
     if (!isfinite(best.cost)) return decision;
@@ -154,26 +114,5 @@ rmpc_decision rmpc_decide(rmpc_plan *plan, rmpc_handle *h, const rmpc_input *in,
     }
     advise(plan, &h->onboard, decision.choice, next, out);
     out->arrival_s = from_s + plan->nodes[MODEL_CELLS].time_s;
-    return decision;
-}
-
-rmpc_decision rmpc_decide_finish(const rmpc_handle *h, const rmpc_outcome *braking, rmpc_output *out)
-{
-    const rmpc_onboard *onboard = &h->onboard;
-    const int short_of_stop = braking->short_m > WORTH_RELEASING_M + braking->spread_m;
-    if ((h->driving.choice == onboard->coast || short_of_stop) && rmpc_handle_may(h, onboard->coast)) {
-        out->next_mode = RMPC_MODE_BRAKE;
-        out->change_in_m = clamp(braking->short_m, 0, out->change_in_m);
-        return (rmpc_decision){onboard->coast, HUGE_VAL, 0};
-    }
-    rmpc_decision decision = {rmpc_handle_towards_braking(h), HUGE_VAL, 0};
-    if (short_of_stop) { /* the release fits once the least time in coast covers no more than the gap */
-        const double step_s = onboard->settings.step_s,
-                     coasting_s = fmax(onboard->settings.min_mode_time_s, step_s);
-        const double release_mps = 0.9 * (braking->short_m - 2 * braking->spread_m - 0.1) / coasting_s;
-        const double above_mps = rmpc_motion_ahead(onboard, &h->estimator.motion).speed_mps - release_mps;
-        const double wait_s = above_mps / fmax(onboard->force_gain * -h->driving.force, 0.01);
-        if (wait_s < LONGEST_STEP * step_s) decision.change_s = fmax(wait_s, SHORTEST_STEP * step_s);
-    }
     return decision;
 }

@@ -1,0 +1,86 @@
+"""An eco-drive timetable, from the running times that the controller itself foresees flat out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..codegen.controller import STATUS, Design
+from ..codegen.controllers import eco_drive as code
+from ..models.errors import InputError
+from ..models.journey import Journey
+from ..models.line import Array, Line
+from ..models.train import Train
+from ..ocp.eco_drive.settings import EcoDriveSettings
+from .point_mass.driving_rules import check_handle_spells
+from .point_mass.fastest import fastest
+from .point_mass.optimal import optimal
+from .point_mass.plan import Plan
+from .point_mass.timing import arrivals_from, leg_times_s, running_times_s, timed_by_curve
+
+_NOTABLE_S = 0.5  # the controller counts a smaller error as punctual
+
+
+@dataclass(frozen=True)
+class Timetable:
+    due_s: Array
+    optimum: Plan  # the continuous one, for the same times
+    notes: list[str]
+
+
+def shortest_times_s(design: Design, settings: EcoDriveSettings, quickest: Plan) -> Array:
+    """By leg. The first step of a controller that is due at once forecasts its run with all of its rules."""
+    line, journey = quickest.course.line, quickest.course.journey
+    flat_out = settings.model_copy(update={"preset": "default"})
+    controller = code.controller(design, flat_out, line, journey, [0.0] * len(journey.stops_m))
+    times_s = leg_times_s(journey, quickest.arrivals_s)
+    for leg, from_m in enumerate([journey.start_m, *journey.stops_m[:-1]]):
+        controller.reset()
+        motion = {"time_s": 0.0, "position_m": from_m, "speed_mps": 0.0 if leg else journey.start_speed_mps}
+        status, output = controller.step(motion | {"drive_n": 0.0, "air_brake_n": 0.0, "gamma": 0.0})
+        if STATUS.label(status) == "ok":
+            times_s[leg] = max(times_s[leg], output["arrival_s"])
+    return times_s
+
+
+def timetable(
+    design: Design, train: Train, line: Line, journey: Journey, settings: EcoDriveSettings
+) -> Timetable:
+    """A time that no train could keep is refused. One that only the controller cannot keep gets a note."""
+    check_handle_spells(train, line, journey, settings)
+    journey, quickest = timed_by_curve(journey), fastest(train, line, journey)
+    ideal_s, shortest_s = (
+        leg_times_s(journey, quickest.arrivals_s),
+        shortest_times_s(design, settings, quickest),
+    )
+    dwell_s, notes = sum(journey.dwell_s), []
+    if journey.time_s is None:
+        journey = replace(journey, time_s=(1 + journey.slack) * float(shortest_s.sum()) + dwell_s)
+        notes.append(
+            f"no time was given, so the run has {100 * journey.slack:g}% slack over the controller's "
+            f"shortest running time: {journey.time_s:.1f} s"
+        )
+    try:
+        given_s = running_times_s(quickest, journey)
+    except InputError as error:
+        own = ", ".join(f"{time_s:.1f}" for time_s in arrivals_from(journey, shortest_s))
+        raise InputError(
+            f"{error}; at the controller's margins the earliest arrivals are at {own} s"
+        ) from None
+    optimum = optimal(train, line, journey)
+
+    if journey.arrivals_s is not None:
+        due_s = np.array(journey.arrivals_s)
+    else:  # the legs share what is spare as they do in the optimum
+        spare_s = given_s.sum() - shortest_s.sum()
+        wanted_s = np.maximum(leg_times_s(journey, optimum.arrivals_s) - shortest_s, 1e-9)
+        shares = wanted_s if spare_s > 0 else np.maximum(shortest_s - ideal_s, 1e-9)
+        due_s = arrivals_from(journey, shortest_s + spare_s * shares / shares.sum())
+
+    late_s = 0.0
+    for stop_m, lacking_s in zip(journey.stops_m, shortest_s - leg_times_s(journey, due_s), strict=True):
+        if (late_s := max(late_s + lacking_s, 0)) > _NOTABLE_S:
+            notes.append(
+                f"the train will be about {late_s:.1f} s late at {stop_m:g} m: the time is too short for the "
+                "controller's speed margin, lags and least time in a mode"
+            )
+    return Timetable(due_s, optimum, notes)

@@ -1,0 +1,32 @@
+/* What comes of driving by a programme, simulated in time to the stop with the lags and the rules of driving.
+ * The limits overrule the programme, as they would a driver. */
+#ifndef RMPC_ECO_DRIVE_FORECAST_H
+#define RMPC_ECO_DRIVE_FORECAST_H
+
+#include "eco_drive/handle.h"
+#include "eco_drive/programme.h"
+
+typedef struct {
+    const rmpc_handle *handle;
+    int allowed;           /* a bit for each choice that the guard allows now */
+    double running_time_s; /* until the train is due */
+    double time_value;     /* in J/kg/s */
+    double price;          /* of energy in the next few seconds */
+} rmpc_task;
+
+typedef struct {
+    double cost;   /* of ocp/eco_drive/cost.py in railmpc, in J/kg */
+    double timing; /* the part of it that is for being late or early */
+    double late_s;
+    int choice; /* for now */
+    rmpc_cruising cruising;
+    int next; /* the choice after it; -1 if there is none */
+    double change_s, change_m;
+    int stopping; /* whether that is the final braking, which the guard times */
+    int work;     /* the steps that were simulated */
+} rmpc_forecast;
+
+/* Also notes each spell's speed in the programme. */
+rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme);
+
+#endif
