@@ -107,6 +107,8 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         total = sum(force for _, force in lags)
         return max(sum(lag * force for lag, force in lags) / total if total else 0.0, 1e-3)
 
+    air_lags = [(v.air_brake_lag_s, v.air_brake_n) for v in train.vehicles]
+    air_lag_s = mean_lag(air_lags)
     constants = least_energy.constants(train) | {
         "cells": settings.relaxed_cells,
         "most_choices": MOST_HANDLES + 4,
@@ -118,9 +120,9 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         "top_speed_mps": train.max_speed_mps,
         "curve_resistance_m": train.curve_resistance_m,
         "drive_lag_s": mean_lag([(v.drive_lag_s, v.traction.peak_n) for v in train.vehicles]),
-        "air_brake_lag_s": mean_lag([(v.air_brake_lag_s, v.air_brake_n) for v in train.vehicles]),
-        # A locomotive surges ahead as it takes up the slack, so it may not pull before a limit has ended.
-        "surge_s": max(v.drive_lag_s for v in train.vehicles) * any(not v.powered for v in train.vehicles),
+        "air_brake_lag_s": air_lag_s,
+        "air_brake_lag_spread": sum(abs(lag / air_lag_s - 1) * force for lag, force in air_lags)
+        / max(train.air_brake_n, 1),
         "vehicles": len(train.vehicles),
         "centre_m": behind_m.tolist(),
         "mass_share": shares.tolist(),

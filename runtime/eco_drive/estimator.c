@@ -120,8 +120,11 @@ static void learn_actuators(rmpc_estimator *e, rmpc_onboard *onboard, const rmpc
     const double air = carried(e, onboard, onboard->delay_s, dt, NULL).air_brake;
     const double slope =
         (air - e->present.air_brake * exp(-dt / MODEL_AIR_BRAKE_LAG_S)) / onboard->air_strength;
+    /* Where vehicles differ in their lags, a part of each change is the error of their mean. */
+    const double miss = measured->air_brake - air,
+                 doubt = MODEL_AIR_BRAKE_LAG_SPREAD * fabs(air - e->present.air_brake);
     const double found =
-        onboard->air_strength + (measured->air_brake - air) / fmax(slope, LEAST_EXCITATION_MPS2);
+        onboard->air_strength + (miss - clamp(miss, -doubt, doubt)) / fmax(slope, LEAST_EXCITATION_MPS2);
     if (slope > LEAST_EXCITATION_MPS2 && within(found, WEAKEST_AIR_GAIN, STRONGEST_AIR_GAIN))
         rmpc_onboard_set_air_strength(onboard,
                                       blended(onboard->air_strength, found, slope, &e->air_evidence));

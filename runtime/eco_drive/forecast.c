@@ -294,7 +294,7 @@ rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
     rmpc_forecast f = {.choice = m.choice, .cruising = m.cruising, .next = -1, .change_s = HUGE_VAL};
     double braked_from_mps = 0, stopped_from_mps = 0; /* with either brake, and with the full one */
     double overspeed_mps = 0; /* where the rules of driving leave no way to brake in time */
-    int changes = 0, moved = r.motion.speed_mps > 0;
+    int changes = 0, moved = r.motion.speed_mps > UNDER_WAY_MPS;
     while (f.work < MOST_FORECAST_STEPS) {
         const int changed = m.choice != r.driving.choice, stopping = stops_with(&r, m);
         if (stopping && r.time_s == 0 && r.driving.choice >= 0 && task->allowed >> r.driving.choice & 1)
@@ -326,7 +326,8 @@ rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
             overspeed_mps = greater(overspeed_mps, r.ahead.speed_mps - guarded_mps);
         }
         while (spell < r.spell) programme->spells[++spell - programme->spells].speed_mps = r.motion.speed_mps;
-        moved |= r.motion.speed_mps > 0;
+        moved |=
+            r.motion.speed_mps > UNDER_WAY_MPS || stopping || r.motion.position_m > end_m - WORTH_RELEASING_M;
         if (r.motion.speed_mps == 0 && (moved || r.time_s > patience_s)) break;
         if (r.motion.position_m >= end_m + (passes_end(&o->timetable) ? 0 : NEAR_STOP_M)) break;
     }

@@ -34,7 +34,7 @@ rmpc_command rmpc_motion_command(const rmpc_onboard *onboard, const rmpc_motion 
     if (driving->choice == onboard->cruise) {
         /* Pulling ahead of a climb would raise the speed first, which a limit may not allow. */
         const double beyond_s =
-            greater(duration_s - onboard->settings.step_s, 0); /* in a forecast's long steps */
+            greater(duration_s - LONGEST_STEP * onboard->settings.step_s, 0); /* in a forecast's long steps */
         slope = lesser(
             slope, felt_slope(onboard, motion->position_m, ahead.position_m + beyond_s * ahead.speed_mps));
         const double trim = (driving->cruise_mps - ahead.speed_mps) / fmax(CRUISE_TIME_S, duration_s);

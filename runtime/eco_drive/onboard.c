@@ -74,12 +74,14 @@ static double electric_deceleration(const void *context, double position_m, doub
 void rmpc_onboard_refresh(rmpc_onboard *onboard)
 {
     const double lag_s = fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
+    const double hardest_mps2 = fmin(MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE, MODEL_MAX_DECELERATION);
     const rmpc_settings *s = &onboard->settings;
     rmpc_envelope_rules rules = {.train_length_m = MODEL_TRAIN_LENGTH_M,
                                  .top_speed_mps = MODEL_TOP_SPEED_MPS,
                                  .margin_mps = s->speed_margin_mps,
-                                 .lead_s = LIMIT_LEAD_LAGS * lag_s,
-                                 .trail_s = MODEL_SURGE_S,
+                                 .lead_s = LIMIT_LEAD_LAGS * lag_s +
+                                           MODEL_DRIVE_LAG_S * log(fmax(hardest_mps2 / USUAL_BRAKE_MPS2, 1)),
+                                 .trail_s = MODEL_DRIVE_LAG_S + LIMIT_TRAIL_S,
                                  .level_s = s->min_mode_time_s + s->step_s, /* room to release the brake */
                                  .deceleration = deceleration,
                                  .context = onboard};

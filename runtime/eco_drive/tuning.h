@@ -24,8 +24,10 @@
 #define ELECTRIC_SPARE_SHARE 0.02 /* before a limit, so that the full brake is not needed at the very end */
 #define LEAST_ELECTRIC_SHARE 0.1  /* of the full brake; where the electric brake gives less, both are used */
 #define LIMIT_LEAD_LAGS 1.5       /* for the brake to fade before a limit begins */
-#define CRUISE_TIME_S 2.0         /* of cruise's correction; several lags, so that it does not ring */
-#define CRUISE_TRIM_MPS2 0.1      /* the most of that correction, which passengers do not notice */
+#define USUAL_BRAKE_MPS2 1.0      /* a harder brake takes longer to fade */
+#define LIMIT_TRAIL_S 0.15   /* besides a lag, before traction may begin: the guard looks this far back */
+#define CRUISE_TIME_S 2.0    /* of cruise's correction; several lags, so that it does not ring */
+#define CRUISE_TRIM_MPS2 0.1 /* the most of that correction, which passengers do not notice */
 #define CRUISE_REACH_MPS                                                                                     \
     0.5 /* above its speed, where cruise closes a gap: what that correction gains in a spell */
 
@@ -113,6 +115,7 @@ static const double ESTIMATOR_DRIFT_PER_S[] = {2e-4 * 2e-4, 1e-5 * 1e-5, 1e-3 * 
                               */
 #define WORTH_COASTING_S 9.0 /* a shorter gain is within the error of a long braking */
 #define DUE_WITHIN_S 0.1     /* a change this near is made now; the forecast's own error is less */
+#define UNDER_WAY_MPS 0.3    /* any slower may be a noisy reading of a train that has yet to start */
 #define STARTING_SPELLS 3    /* brake, coast and traction; a train still at rest after them has stalled */
 #define CREEPING_MPS 0.5     /* at which a train that rests short is taken to go on */
 
