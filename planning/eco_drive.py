@@ -18,6 +18,7 @@ from .point_mass.plan import Plan
 from .point_mass.timing import arrivals_from, leg_times_s, running_times_s, timed_by_curve
 
 _NOTABLE_S = 0.5  # the controller counts a smaller error as punctual
+_ASKED_SHARES = (0.0, 0.9, 1.0)  # of an ideal train's time; each starts the local search elsewhere
 
 
 @dataclass(frozen=True)
@@ -28,17 +29,24 @@ class Timetable:
 
 
 def shortest_times_s(design: Design, settings: EcoDriveSettings, quickest: Plan) -> Array:
-    """By leg. The first step of a controller that is due at once forecasts its run with all of its rules."""
+    """By leg. The first step of a controller that is short of time forecasts its run under all its rules."""
     line, journey = quickest.course.line, quickest.course.journey
     flat_out = settings.model_copy(update={"preset": "default"})
-    controller = code.controller(design, flat_out, line, journey, [0.0] * len(journey.stops_m))
+    due_s = float(quickest.time_s[-1])
+    controller = code.controller(design, flat_out, line, journey, [due_s] * len(journey.stops_m))
+
+    def foreseen_s(from_m: float, speed_mps: float, running_s: float) -> float:
+        controller.reset()
+        motion = {"time_s": due_s - running_s, "position_m": from_m, "speed_mps": speed_mps}
+        status, output = controller.step(motion | {"drive_n": 0.0, "air_brake_n": 0.0, "gamma": 0.0})
+        return output["arrival_s"] - motion["time_s"] if STATUS.label(status) == "ok" else np.inf
+
     times_s = leg_times_s(journey, quickest.arrivals_s)
     for leg, from_m in enumerate([journey.start_m, *journey.stops_m[:-1]]):
-        controller.reset()
-        motion = {"time_s": 0.0, "position_m": from_m, "speed_mps": 0.0 if leg else journey.start_speed_mps}
-        status, output = controller.step(motion | {"drive_n": 0.0, "air_brake_n": 0.0, "gamma": 0.0})
-        if STATUS.label(status) == "ok":
-            times_s[leg] = max(times_s[leg], output["arrival_s"])
+        speed_mps = 0.0 if leg else journey.start_speed_mps
+        least_s = min(foreseen_s(from_m, speed_mps, share * times_s[leg]) for share in _ASKED_SHARES)
+        if np.isfinite(least_s):
+            times_s[leg] = max(times_s[leg], least_s)
     return times_s
 
 

@@ -321,7 +321,8 @@ def _row(name: str, outcomes: Sequence[Outcome]) -> list[object]:
     row = [name, len(outcomes), f"{good} ({100 * good / len(outcomes):.1f}%)"]
     row += [sum(one.unsafe for one in outcomes), sum(one.refused for one in outcomes)]
     if excesses := [one.excess for one in outcomes if one.excess is not None]:
-        row += [f"{100 * value:.1f}%" for value in np.percentile(excesses, [50, 95])]
+        # Downhill the optimum may need no traction at all, and then any excess is a vast share of it.
+        row += [f"{100 * one:.1f}%" if one < 1 else "over 100%" for one in np.percentile(excesses, [50, 95])]
     return row
 
 

@@ -95,8 +95,8 @@ static void stand(rmpc_controller *c, const rmpc_input *in, rmpc_status status, 
     const int leaving =
         status == RMPC_STATUS_STANDING && wait_s < RELEASE_LAGS * MODEL_AIR_BRAKE_LAG_S + step_s;
     const double applied = leaving ? 0 : full * c->handle.estimator.commands[0].air_brake;
-    const double needed = fmax(
-        (PLATFORM_HOLD_MPS2 + MODEL_GRAVITY * slope + fabs(in->speed_mps)) / onboard->force_gain, applied);
+    const double needed =
+        fmax(holding_force(onboard, slope) + fabs(in->speed_mps) / onboard->force_gain, applied);
     rmpc_command command = rmpc_motion_share(onboard, -needed, 0);
     if (needed <= full) command = (rmpc_command){0, needed / fmax(full, 1e-12), -needed};
     if (status == RMPC_STATUS_STANDING) {

@@ -26,11 +26,6 @@ typedef struct {
     move taken;
 } run;
 
-static int is_braking(const rmpc_onboard *o, int choice)
-{
-    return choice >= 0 && o->choices[choice].mode >= RMPC_MODE_ELECTRIC_BRAKE;
-}
-
 static double last_level_m(const rmpc_onboard *o) { return o->envelope.legs[o->timetable.leg].last_level_m; }
 
 /* Whether no limit is left to brake for before the stop. */

@@ -103,6 +103,20 @@ static double until_change_s(const rmpc_handle *h, const rmpc_decision *decision
     return latest_s <= LONGEST_STEP * step_s ? latest_s : latest_s - step_s;
 }
 
+/* When a brake that is too gentle to hold the train on a climb must build up; else HUGE_VAL. */
+static double until_holding_s(const rmpc_handle *h)
+{
+    const rmpc_onboard *onboard = &h->onboard;
+    if (!is_braking(onboard, h->driving.choice)) return HUGE_VAL;
+    const rmpc_motion ahead = rmpc_motion_ahead(onboard, &h->estimator.motion);
+    const double slope = felt_slope(onboard, ahead.position_m, ahead.position_m + ahead.speed_mps);
+    const struct model_law law =
+        law_at(onboard, &onboard->choices[h->driving.choice], ahead.speed_mps, slope);
+    return -law.force < holding_force(onboard, slope) && law.rate < 0
+               ? (ahead.speed_mps - HOLDING_MPS / 2) / -law.rate
+               : HUGE_VAL;
+}
+
 rmpc_command rmpc_handle_take(rmpc_handle *h, const rmpc_decision *decision, double *step_s)
 {
     const rmpc_onboard *onboard = &h->onboard;
@@ -110,6 +124,8 @@ rmpc_command rmpc_handle_take(rmpc_handle *h, const rmpc_decision *decision, dou
     const double force_before = decision->choice == h->driving.choice ? 0 : h->driving.force;
     h->driving = driving_with(h, decision->choice);
     *step_s = until_change_s(h, decision);
+    if (within(until_holding_s(h), shortest_s, *step_s + shortest_s) && !isfinite(decision->change_s))
+        *step_s = lesser(until_holding_s(h), LONGEST_STEP * usual_s);
     /* Nor may one end just before the least time in the mode does: the guard counts on leaving it then. */
     const double bound_s = onboard->settings.min_mode_time_s - h->driving.age_s;
     if (decision->choice != onboard->brake && *step_s < bound_s && bound_s - *step_s < shortest_s)

@@ -216,7 +216,8 @@ rmpc_forecast rmpc_improve(rmpc_candidates *in, const rmpc_task *task, const rmp
 
     /* A long way from the stop there are many steps left to search in. */
     const double left_s = task->running_time_s + s.forecast.late_s;
-    const double share = clamp(FULL_SEARCH_WITHIN_S / greater(left_s, 1), LEAST_SEARCH_SHARE, 1);
+    const double share =
+        clamp(FULL_SEARCH_WITHIN_S / greater(left_s, 1), SPELL_SEARCH_SHARE * in->best.count, 1);
     const double work = SEARCH_STEPS_PER_S * (new_leg ? RIVAL_LIFE_S : share * o->settings.step_s) / 2;
     for (int i = 0; i < (new_leg ? FIRST_RIVALS : 1); i++) {
         search rival = fresh;

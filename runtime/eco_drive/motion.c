@@ -41,7 +41,10 @@ rmpc_command rmpc_motion_command(const rmpc_onboard *onboard, const rmpc_motion 
         choice.law[LAW_AIM] = clamp(trim, -CRUISE_TRIM_MPS2, CRUISE_TRIM_MPS2);
         choice.law[LAW_TRACTION] = driving->cruising != CRUISE_ONLY_BRAKES;
     }
-    const double force = law_at(onboard, &choice, motion->speed_mps, slope).force;
+    double force = law_at(onboard, &choice, motion->speed_mps, slope).force;
+    /* On a climb, a brake that is capped by the deceleration would not hold the train once it rests. */
+    if (is_braking(onboard, driving->choice) && ahead.speed_mps < HOLDING_MPS)
+        force = lesser(force, -holding_force(onboard, slope));
     return rmpc_motion_share(onboard, force, motion->speed_mps);
 }
 

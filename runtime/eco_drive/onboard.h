@@ -52,6 +52,16 @@ static inline struct model_cell crossed(const rmpc_onboard *o, int choice, doubl
                       o->force_gain, o->resistance_gain);
 }
 
+static inline int is_braking(const rmpc_onboard *o, int choice)
+{
+    return choice >= 0 && o->choices[choice].mode >= RMPC_MODE_ELECTRIC_BRAKE;
+}
+
+static inline double holding_force(const rmpc_onboard *onboard, double slope)
+{
+    return (PLATFORM_HOLD_MPS2 + MODEL_GRAVITY * slope) / onboard->force_gain;
+}
+
 static inline double ceiling_at(const rmpc_onboard *onboard, double position_m)
 {
     return rmpc_envelope_speed(&onboard->envelope, onboard->timetable.leg, position_m);

@@ -10,8 +10,9 @@
 #define NEAR_STOP_M 10.0     /* one spell of traction would overshoot from here, so a train at rest stays */
 #define NEAR_STOP_SHARE 0.02 /* of the distance left, for the error of a long braking */
 #define ROLLING_MPS 1.0      /* any slower, and a coasting train might roll back */
-#define PLATFORM_HOLD_MPS2 0.05      /* beyond gravity; little, so that the train starts promptly */
-#define RELEASE_LAGS 4.0             /* of the air brake before leaving, in which it eases to that */
+#define PLATFORM_HOLD_MPS2 0.05 /* beyond gravity; little, so that the train starts promptly */
+#define RELEASE_LAGS 4.0        /* of the air brake before leaving, in which it eases to that */
+#define HOLDING_MPS 0.2 /* a lag ahead; from here the brake builds up to that hold, so nothing rolls back */
 #define WORTH_RELEASING_M 0.7        /* a stop shorter than this is not worth two more changes of mode */
 #define ELECTRIC_OVERRUN_SHARE 0.008 /* of the distance left, which the full brake then takes back */
 #define ELECTRIC_OVERRUN_M 0.4       /* and this besides, for the lag */
@@ -122,7 +123,7 @@ static const double ESTIMATOR_DRIFT_PER_S[] = {2e-4 * 2e-4, 1e-5 * 1e-5, 1e-3 * 
 /* The search for a programme */
 #define SEARCH_STEPS_PER_S 5000    /* of forecasts, for each second of driving; more saves little energy */
 #define FULL_SEARCH_WITHIN_S 120.0 /* of the stop; further away the search shrinks in proportion, */
-#define LEAST_SEARCH_SHARE 0.15    /* down to this */
+#define SPELL_SEARCH_SHARE 0.05    /* down to this for each spell that is to be placed */
 #define FORECAST_OVERHEAD_STEPS                                                                              \
     40                   /* counted for each forecast, so that the last metres get no more than they need */
 #define RIVAL_LIFE_S 3.5 /* between relaxed plans; enough to tell whether a fresh start is better */
