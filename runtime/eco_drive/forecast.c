@@ -26,14 +26,6 @@ typedef struct {
     move taken;
 } run;
 
-static double last_level_m(const rmpc_onboard *o) { return o->envelope.legs[o->timetable.leg].last_level_m; }
-
-/* Whether no limit is left to brake for before the stop. */
-static int stop_is_next(const rmpc_onboard *o, double position_m)
-{
-    return !passes_end(&o->timetable) && position_m >= last_level_m(o);
-}
-
 static int ceiling_falls(const rmpc_onboard *o, double position_m)
 {
     return ceiling_at(o, position_m + SPELL_GRID_M) < ceiling_at(o, position_m);
@@ -200,6 +192,11 @@ static double reaching_s(const run *from, const run *to, double position_m, doub
     return clamp(cell_time_s(v, speed_after(v, rate, gap_m), gap_m), 1e-3, dt);
 }
 
+static double price_at(const run *r, const rmpc_task *task)
+{
+    return r->time_s < PRICE_WINDOW_S ? task->price : 1;
+}
+
 /* Pass over the spells that end within a time. */
 static void pass_spells(run *r, const rmpc_spell *last, double within_s)
 {
@@ -211,7 +208,7 @@ static void pass_spells(run *r, const rmpc_spell *last, double within_s)
 static move step(run *r, const rmpc_task *task, const rmpc_spell *last, int changed, int *work)
 {
     const rmpc_onboard *o = r->onboard;
-    const double price = r->time_s < PRICE_WINDOW_S ? task->price : 1, least_s = r->hold_s;
+    const double price = price_at(r, task), least_s = r->hold_s;
     const double bound_s = o->settings.min_mode_time_s - r->driving.age_s;
     double dt = greater(step_s(r, changed), least_s);
     if (bound_s > 1e-6) dt = greater(lesser(dt, bound_s), least_s);
@@ -268,13 +265,76 @@ static move first_move(run *r, const rmpc_spell *last)
     return m;
 }
 
+/* Brake on to rest, with no more to decide. */
+static void stop_from(run *r, const rmpc_task *task, int *work)
+{
+    for (int changed = 1; r->motion.speed_mps > 0 && *work < MOST_FORECAST_STEPS; changed = 0, ++*work) {
+        const double dt = step_s(r, changed);
+        const rmpc_command command = rmpc_motion_command(r->onboard, &r->motion, &r->driving, dt);
+        *r = after(r, &command, dt, price_at(r, task));
+    }
+}
+
+/* By how much a train that is neither cruising nor braking is above what the guard allows. */
+static double overspeed_mps(const run *r)
+{
+    const rmpc_onboard *o = r->onboard;
+    if (r->driving.choice == o->cruise || is_braking(o, r->driving.choice)) return 0;
+    return r->ahead.speed_mps - ceiling_at(o, r->ahead.position_m) -
+           (1 - GUARD_MARGIN_SHARE) * o->settings.speed_margin_mps;
+}
+
+/* Drive to the end, to rest or to the start of the final braking. Returns 1 in the last case. */
+static int drive(run *r, const rmpc_task *task, rmpc_programme *programme, rmpc_forecast *f,
+                 rmpc_ending *ending)
+{
+    const rmpc_onboard *o = r->onboard;
+    const rmpc_spell *last = &programme->spells[programme->count - 1];
+    const double from_m = r->motion.position_m, end_m = stop_ahead(&o->timetable)->position_m;
+    const double patience_s = STARTING_SPELLS * (o->settings.min_mode_time_s + o->settings.step_s);
+    move m = first_move(r, last);
+    const int waits = stops_with(r, m) && r->driving.choice >= 0 && task->allowed >> r->driving.choice & 1;
+    f->choice = waits ? r->driving.choice : m.choice; /* the guard will ask for the final braking */
+    f->cruising = waits ? r->driving.cruising : m.cruising;
+    for (int moved = 0; f->work < MOST_FORECAST_STEPS;) {
+        const int changed = m.choice != r->driving.choice, stopping = stops_with(r, m);
+        if (m.choice != f->choice && f->next < 0) {
+            f->next = m.choice;
+            f->change_s = r->time_s;
+            f->change_m = r->motion.position_m - from_m;
+            f->stopping = stopping;
+        }
+        if (!is_braking(o, r->driving.choice) && !passes_end(&o->timetable))
+            ending->braked_from_mps = r->motion.speed_mps;
+        if (changed && r->time_s > 0) r->begun = 0;
+        ending->changes += changed;
+        take(r, m);
+        if (stopping) return 1;
+
+        const rmpc_spell *spell = r->spell;
+        moved |= r->motion.speed_mps > UNDER_WAY_MPS;
+        m = step(r, task, last, changed, &f->work);
+        while (spell < r->spell)
+            programme->spells[++spell - programme->spells].speed_mps = r->motion.speed_mps;
+        ending->overspeed_mps = greater(ending->overspeed_mps, overspeed_mps(r));
+        const double left_m = end_m - r->motion.position_m;
+        if (r->motion.speed_mps == 0 && (moved || left_m < WORTH_RELEASING_M || r->time_s > patience_s))
+            return 0;
+        if (left_m <= (passes_end(&o->timetable) ? 0 : -NEAR_STOP_M)) return 0;
+    }
+    /* The rest of a very long leg is taken to be like the part that was driven. */
+    const double scale = (end_m - from_m) / greater(r->motion.position_m - from_m, 1);
+    r->time_s *= scale;
+    r->energy *= scale;
+    r->motion = (rmpc_motion){.position_m = end_m, .speed_mps = ceiling_at(o, end_m)};
+    return 0;
+}
+
 rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
 {
     const rmpc_handle *h = task->handle;
     const rmpc_onboard *o = &h->onboard;
-    const rmpc_spell *last = &programme->spells[programme->count - 1];
     const double end_m = stop_ahead(&o->timetable)->position_m;
-    const double patience_s = STARTING_SPELLS * (o->settings.min_mode_time_s + o->settings.step_s);
     run r = {.onboard = o,
              .motion = h->estimator.motion,
              .ahead = rmpc_motion_ahead(o, &h->estimator.motion),
@@ -285,67 +345,23 @@ rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
              .begun = 1,
              .taken = {h->driving.choice, h->driving.cruising, 0},
              .allowed = task->allowed};
-    move m = first_move(&r, last);
-    rmpc_forecast f = {.choice = m.choice, .cruising = m.cruising, .next = -1, .change_s = HUGE_VAL};
-    double braked_from_mps = 0, stopped_from_mps = 0; /* with either brake, and with the full one */
-    double overspeed_mps = 0; /* where the rules of driving leave no way to brake in time */
-    int changes = 0, moved = r.motion.speed_mps > UNDER_WAY_MPS;
-    while (f.work < MOST_FORECAST_STEPS) {
-        const int changed = m.choice != r.driving.choice, stopping = stops_with(&r, m);
-        if (stopping && r.time_s == 0 && r.driving.choice >= 0 && task->allowed >> r.driving.choice & 1)
-            f.choice = r.driving.choice, f.cruising = r.driving.cruising;
-        if (m.choice != f.choice && f.next < 0) {
-            f.next = m.choice;
-            f.change_s = r.time_s;
-            f.change_m = r.motion.position_m - h->estimator.motion.position_m;
-            f.stopping = stopping;
-        }
-        if (stopping) stopped_from_mps = greater(r.motion.speed_mps, REST_MPS);
-        if (r.time_s == 0 || !is_braking(o, r.driving.choice))
-            braked_from_mps = greater(r.motion.speed_mps, REST_MPS);
-        if (changed && r.time_s > 0) r.begun = 0;
-        changes += changed;
-        take(&r, m);
-        const rmpc_spell *spell = r.spell;
-        if (stopped_from_mps > 0) {
-            const double dt = step_s(&r, changed);
-            const rmpc_command command = rmpc_motion_command(o, &r.motion, &r.driving, dt);
-            r = after(&r, &command, dt, r.time_s < PRICE_WINDOW_S ? task->price : 1);
-            f.work++;
-        } else {
-            m = step(&r, task, last, changed, &f.work);
-        }
-        if (r.driving.choice != o->cruise && !is_braking(o, r.driving.choice)) {
-            const double guarded_mps =
-                ceiling_at(o, r.ahead.position_m) + (1 - GUARD_MARGIN_SHARE) * o->settings.speed_margin_mps;
-            overspeed_mps = greater(overspeed_mps, r.ahead.speed_mps - guarded_mps);
-        }
-        while (spell < r.spell) programme->spells[++spell - programme->spells].speed_mps = r.motion.speed_mps;
-        moved |=
-            r.motion.speed_mps > UNDER_WAY_MPS || stopping || r.motion.position_m > end_m - WORTH_RELEASING_M;
-        if (r.motion.speed_mps == 0 && (moved || r.time_s > patience_s)) break;
-        if (r.motion.position_m >= end_m + (passes_end(&o->timetable) ? 0 : NEAR_STOP_M)) break;
+    rmpc_forecast f = {.next = -1, .change_s = HUGE_VAL};
+    rmpc_ending ending = {.spells = programme->count, .braked_from_mps = HUGE_VAL};
+    const int stops = drive(&r, task, programme, &f, &ending);
+    const double from_mps = r.motion.speed_mps;
+    if (stops) stop_from(&r, task, &f.work);
+    ending.short_m = end_m - r.motion.position_m;
+    if (stops && f.next >= 0) { /* the guard brakes a little sooner or later, so as to end at the stop */
+        const double mended_m = lesser(ending.short_m, NEAR_STOP_M + MODEL_AIR_BRAKE_LAG_S * from_mps);
+        r.time_s += mended_m / greater(from_mps, ROLLING_MPS);
+        ending.short_m -= greater(mended_m, -FORECAST_STEP_S * from_mps);
     }
-
-    /* The guard begins the final braking a little sooner or later, so that it ends at the stop. */
-    double short_m = end_m - r.motion.position_m;
-    if (stopped_from_mps > 0 && f.next >= 0) {
-        const double mended_m = lesser(short_m, NEAR_STOP_M + MODEL_AIR_BRAKE_LAG_S * stopped_from_mps);
-        r.time_s += mended_m / greater(stopped_from_mps, ROLLING_MPS);
-        short_m -= greater(mended_m, -FORECAST_STEP_S * stopped_from_mps);
+    if (passes_end(&o->timetable)) {
+        ending.short_m = greater(ending.short_m, 0);
+        ending.end_speed_miss_mps = r.motion.speed_mps - ceiling_at(o, end_m);
     }
-    if (passes_end(&o->timetable)) short_m = greater(short_m, 0);
-    f.late_s = r.time_s + greater(short_m, 0) / CREEPING_MPS - task->running_time_s;
-    const rmpc_ending ending = {
-        .energy = r.energy,
-        .changes = changes,
-        .spells = programme->count,
-        .late_s = f.late_s,
-        .short_m = short_m,
-        .overspeed_mps = overspeed_mps,
-        .end_speed_miss_mps = passes_end(&o->timetable) ? r.motion.speed_mps - ceiling_at(o, end_m) : 0,
-        .braked_from_mps =
-            passes_end(&o->timetable) || is_braking(o, h->driving.choice) ? 1e3 : braked_from_mps};
+    ending.energy = r.energy;
+    ending.late_s = f.late_s = r.time_s + greater(ending.short_m, 0) / CREEPING_MPS - task->running_time_s;
     const struct model_programme_cost priced =
         model_programme_cost(&ending, task->time_value, o->settings.switch_cost_j_per_kg);
     f.cost = priced.cost;

@@ -22,7 +22,8 @@ static int draw_below(search *s, int count) { return (int)(draw(s) * count); }
 /* As often short as long. */
 static double draw_duration_s(search *s)
 {
-    return SHORTEST_SHIFT_S * (1 << draw_below(s, SHIFT_DOUBLINGS)) * (1 + draw(s));
+    const int doublings = draw_below(s, SHIFT_DOUBLINGS);
+    return SHORTEST_SHIFT_S * (1 << doublings) * (1 + draw(s));
 }
 
 static rmpc_forecast tried(search *s, rmpc_programme *programme)
@@ -103,13 +104,12 @@ static rmpc_programme first_guess(search *s, const rmpc_plan *plan, uint32_t att
     const int electric = o->electric_brake >= 0 && draw(s) < ELECTRIC_GUESS_SHARE;
     const double speed_mps = s->task->handle->estimator.motion.speed_mps;
     rmpc_programme p;
-    if (attempt % 2) {
-        const int hurried = speed_mps * s->task->running_time_s < s->end_m - s->from_m;
-        const int first = hurried ? o->full_traction : draw(s) < 0.5 ? o->brake : o->coast;
-        p = two_spells(s, first, attempt % 4 == 1 && first != o->coast ? o->coast : o->cruise, electric);
-    } else {
-        rmpc_programme_round(&p, plan, o, electric);
-    }
+    const int hurried = speed_mps * s->task->running_time_s < s->end_m - s->from_m;
+    const int first = hurried ? o->full_traction : o->brake;
+    const int simple[][2] = {{first, o->coast}, {first, o->cruise}, {o->coast, o->cruise}};
+    const int *pair = simple[attempt / 2 % COUNT(simple)];
+    if (attempt % 2) p = two_spells(s, pair[0], pair[1], electric);
+    else rmpc_programme_round(&p, plan, o, electric);
     if (passes_end(&o->timetable)) { /* pull in good time for the end speed, which is then held as a limit */
         const double end_mps = ceiling_at(o, s->end_m);
         const double rate = law_at(o, &o->choices[o->full_traction], end_mps, 0).rate;
@@ -207,12 +207,12 @@ rmpc_forecast rmpc_improve(rmpc_candidates *in, const rmpc_task *task, const rmp
         task, o, &in->draws, &in->rival, {.cost = HUGE_VAL}, from_m, stop_ahead(&o->timetable)->position_m,
         0};
     const int new_leg = in->best.count == 0;
-    if (new_leg) *in = (rmpc_candidates){.best = {{{from_m, 0, o->full_traction, 0}}, 1}};
+    const rmpc_programme flat_out = {{{from_m, 0, o->full_traction, 0}}, 1};
+    if (new_leg) *in = (rmpc_candidates){.best = flat_out, .rival = flat_out};
     search s = fresh;
     s.best = &in->best;
     start_from(&s, in->best, 2);
-    if (s.forecast.late_s > PUNCTUAL_S && !new_leg)
-        start_from(&s, (rmpc_programme){{{from_m, 0, o->full_traction, 0}}, 1}, 0);
+    if (s.forecast.late_s > PUNCTUAL_S && !new_leg) start_from(&s, flat_out, 0);
 
     /* A long way from the stop there are many steps left to search in. */
     const double left_s = task->running_time_s + s.forecast.late_s;

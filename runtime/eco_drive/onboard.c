@@ -58,8 +58,7 @@ static double deceleration(const void *context, double position_m, double speed_
 static double electric_deceleration(const void *context, double position_m, double speed_mps)
 {
     const rmpc_onboard *onboard = context;
-    const int stopping = !passes_end(&onboard->timetable) &&
-                         position_m > onboard->envelope.legs[onboard->timetable.leg].last_level_m;
+    const int stopping = stop_is_next(onboard, position_m);
     /* Its force follows the speed a lag behind. */
     const double lagging_mps =
         MODEL_DRIVE_LAG_S * braking_rate(onboard, onboard->electric_brake, position_m, speed_mps);

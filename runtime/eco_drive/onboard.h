@@ -62,6 +62,12 @@ static inline double holding_force(const rmpc_onboard *onboard, double slope)
     return (PLATFORM_HOLD_MPS2 + MODEL_GRAVITY * slope) / onboard->force_gain;
 }
 
+/* Whether no limit is left to brake for before the stop. */
+static inline int stop_is_next(const rmpc_onboard *o, double position_m)
+{
+    return !passes_end(&o->timetable) && position_m >= o->envelope.legs[o->timetable.leg].last_level_m;
+}
+
 static inline double ceiling_at(const rmpc_onboard *onboard, double position_m)
 {
     return rmpc_envelope_speed(&onboard->envelope, onboard->timetable.leg, position_m);
