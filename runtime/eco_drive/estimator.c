@@ -188,3 +188,8 @@ double rmpc_estimator_stop_spread(const rmpc_estimator *e, double distance_m, do
     return sqrt(e->position_variance + e->covariance[SPEED][SPEED] * duration_s * duration_s +
                 e->covariance[FORCE_GAIN][FORCE_GAIN] * distance_m * distance_m);
 }
+
+double rmpc_estimator_gain_spread(const rmpc_estimator *e)
+{
+    return sqrt(e->covariance[FORCE_GAIN][FORCE_GAIN]);
+}

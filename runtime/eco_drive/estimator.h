@@ -28,4 +28,7 @@ void rmpc_estimator_expect(rmpc_estimator *estimator, const rmpc_command *comman
 /* The standard deviation of where a full brake begun now would end. */
 double rmpc_estimator_stop_spread(const rmpc_estimator *estimator, double distance_m, double duration_s);
 
+/* The standard deviation of the force gain. */
+double rmpc_estimator_gain_spread(const rmpc_estimator *estimator);
+
 #endif

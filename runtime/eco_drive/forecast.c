@@ -19,9 +19,10 @@ typedef struct {
     rmpc_driving driving;
     const rmpc_spell *spell;
     double time_s, energy;
-    double hold_s;   /* for which the present choice must last at least, since no step is shorter */
-    double spread_m; /* of the estimated position */
-    int begun;       /* whether the choice is the real one, which can no longer be begun sooner */
+    double hold_s;      /* for which the present choice must last at least, since no step is shorter */
+    double spread_m;    /* of the estimated position */
+    double gain_spread; /* of the estimated mass, until some force has revealed it */
+    int begun;          /* whether the choice is the real one, which can no longer be begun sooner */
     int allowed;
     move taken;
 } run;
@@ -88,7 +89,11 @@ static int fits(const run *r, const rmpc_driving *next, int electric)
     const double force = bound_s > 0 ? glide(o, next->choice, bound_s, &to) : r->driving.force;
     if (cruises) to.speed_mps += clamp(next->cruise_mps - to.speed_mps, 0, CRUISE_TRIM_MPS2 * bound_s);
     if (stop_is_next(o, to.position_m)) {
-        if (!kept) to.position_m += r->spread_m + (releases ? WORTH_RELEASING_M : SPARE_STOPPING_M);
+        const double left_m = stop_ahead(&o->timetable)->position_m - from.position_m;
+        const double spread_m = r->spread_m + (is_braking(o, next->choice)
+                                                   ? r->gain_spread * left_m
+                                                   : lesser(FORECAST_DRIFT_MPS * r->time_s, MOST_DRIFT_M));
+        if (!kept) to.position_m += spread_m + (releases ? WORTH_RELEASING_M : SPARE_STOPPING_M);
         if (to.position_m > stop_ahead(&o->timetable)->position_m) return 0;
     }
     if (!clears(o, electric, kept && !cruises && bound_s == 0 ? r->behind : from, to, grace_mps)) return 0;
@@ -125,12 +130,12 @@ static move preferred(const run *r)
     for (int choice = wanted; choice <= (pulls ? o->choice_count - 1 : wanted); choice++)
         if (may(r, (move){.choice = choice}, electric)) return (move){.choice = choice};
     const move coast = {.choice = o->coast}, closing = {o->cruise, CRUISE_CLOSES_GAP, 0};
-    if (pulls) {
-        point coasted = {r->ahead.position_m, r->ahead.speed_mps};
-        glide(o, o->coast, o->settings.step_s, &coasted);
-        if (coasted.speed_mps < r->ahead.speed_mps && may(r, closing, electric)) return closing;
-    }
-    const move holding = {o->cruise, CRUISE_ONLY_BRAKES, 0};
+    point coasted = {r->ahead.position_m, r->ahead.speed_mps};
+    glide(o, o->coast, greater(o->settings.min_mode_time_s, o->settings.step_s), &coasted);
+    const int descends = coasted.speed_mps >= r->ahead.speed_mps;
+    if (pulls && !descends && may(r, closing, electric)) return closing;
+    /* Cruise stops pulling only at a crest. Elsewhere a spell of coasting lies between it and a brake. */
+    const move holding = {descends || r->driving.force <= 0 ? o->cruise : -1, CRUISE_ONLY_BRAKES, 0};
     const move gentler[] = {coast, wanted == o->cruise ? holding : closing, {.choice = o->cruise}, holding};
     for (int i = wanted == o->coast; i < COUNT(gentler); i++)
         if (may(r, gentler[i], electric)) return gentler[i];
@@ -138,11 +143,12 @@ static move preferred(const run *r)
     const move electric_brake = {.choice = o->electric_brake};
     const int finishing = now == o->electric_brake && stop_is_next(o, r->ahead.position_m);
     if ((electric || finishing) && may(r, electric_brake, 0)) return electric_brake;
-    const move waiting = {now == o->cruise ? now : o->coast,
-                          now == o->cruise ? CRUISE_ONLY_BRAKES : CRUISE_KEEPS, 1};
+    move waiting = now == holding.choice ? holding : coast;
+    waiting.overdue = 1;
     if (electric && now != o->brake && may(r, waiting, 0)) return waiting;
     const rmpc_driving brake = {.choice = o->brake};
-    return rmpc_driving_legal(o, &r->driving, &r->motion, &brake) ? (move){.choice = o->brake} : coast;
+    if (rmpc_driving_legal(o, &r->driving, &r->motion, &brake)) return (move){.choice = o->brake};
+    return !(r->allowed >> o->coast & 1) && r->allowed >> now & 1 ? r->taken : coast;
 }
 
 static int continues(const run *r, move m)
@@ -304,8 +310,11 @@ static int drive(run *r, const rmpc_task *task, rmpc_programme *programme, rmpc_
             f->change_m = r->motion.position_m - from_m;
             f->stopping = stopping;
         }
-        if (!is_braking(o, r->driving.choice) && !passes_end(&o->timetable))
-            ending->braked_from_mps = r->motion.speed_mps;
+        const int firmly = is_braking(o, r->driving.choice) &&
+                           r->motion.speed_mps - r->ahead.speed_mps >=
+                               lesser(DRIFTING_MPS2 * MODEL_DRIVE_LAG_S, r->motion.speed_mps);
+        if (!firmly && !passes_end(&o->timetable)) ending->braked_from_mps = r->motion.speed_mps;
+        if (fabs(r->driving.force) > LEAST_EXCITATION_MPS2) r->gain_spread = 0;
         if (changed && r->time_s > 0) r->begun = 0;
         ending->changes += changed;
         take(r, m);
@@ -342,6 +351,7 @@ rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
              .spell = programme->spells,
              .hold_s = SHORTEST_STEP * o->settings.step_s,
              .spread_m = rmpc_estimator_stop_spread(&h->estimator, 0, o->settings.min_mode_time_s),
+             .gain_spread = rmpc_estimator_gain_spread(&h->estimator),
              .begun = 1,
              .taken = {h->driving.choice, h->driving.cruising, 0},
              .allowed = task->allowed};
@@ -349,6 +359,9 @@ rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
     rmpc_ending ending = {.spells = programme->count, .braked_from_mps = HUGE_VAL};
     const int stops = drive(&r, task, programme, &f, &ending);
     const double from_mps = r.motion.speed_mps;
+    /* With an unknown mass the guard brakes early, and the brake must be released once. */
+    if (stops && r.gain_spread * (end_m - r.motion.position_m) > 2 * WORTH_RELEASING_M)
+        r.time_s += o->settings.min_mode_time_s;
     if (stops) stop_from(&r, task, &f.work);
     ending.short_m = end_m - r.motion.position_m;
     if (stops && f.next >= 0) { /* the guard brakes a little sooner or later, so as to end at the stop */

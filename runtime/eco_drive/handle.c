@@ -16,7 +16,6 @@ rmpc_driving rmpc_driving_with(const rmpc_onboard *onboard, const rmpc_driving *
 int rmpc_driving_legal(const rmpc_onboard *onboard, const rmpc_driving *now, const rmpc_motion *motion,
                        const rmpc_driving *next)
 {
-    if (next->cruising == CRUISE_ONLY_BRAKES && now->force > 0) return 0;
     if (next->choice == now->choice || now->choice < 0) return 1;
     if (now->age_s < onboard->settings.min_mode_time_s - 1e-6) return 0;
     const int from = onboard->choices[now->choice].mode, to = onboard->choices[next->choice].mode;

@@ -38,7 +38,7 @@ static rmpc_forecast tried(search *s, rmpc_programme *programme)
     return found;
 }
 
-/* Orders the choices by how fast they make the train go. */
+/* Orders the choices by how fast they make the train go on the level. */
 static double urge(const rmpc_onboard *o, int choice)
 {
     const double *law = o->choices[choice].law;
@@ -64,7 +64,8 @@ static void retime(search *s, rmpc_programme *p, int index, double late_s, doubl
         at_m = spell->start_m;
         miss_s = found_s;
         if (other_s != 0) shift_m = (other_m - at_m) * clamp(miss_s / (miss_s - other_s), 0.02, 0.9);
-        else if (gained_s * miss_s > 0) shift_m *= lesser(miss_s / gained_s, MOST_SECANT_GROWTH);
+        else if (gained_s * miss_s > 0 || (i == 0 && fabs(gained_s) > RETIMED_S))
+            shift_m *= clamp(miss_s / gained_s, -MOST_SECANT_GROWTH, MOST_SECANT_GROWTH);
         else if (i == 0) shift_m *= MOST_SECANT_GROWTH;
         else return;
     }

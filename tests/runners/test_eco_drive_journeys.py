@@ -34,6 +34,16 @@ SITUATIONS = {
         "0,-30,40 300,-30,15 365,-30,15",
         {"start_m": 50, "slack_percent": 6},
     ),
+    "a crest under a low limit just before the stop": (
+        "light rail",
+        "0,0,60 200,0,20 264,-13,20 296,-13,30 313,-13,30",
+        {"slack_percent": 2},
+    ),
+    "a stop with a mass that no force has revealed": (
+        "light rail",
+        "0,-3,50 600,-3,50",
+        {"start_speed_kmh": 40, "time_s": 61},
+    ),
     "a sag at the limit": ("light rail", "0,-47,40 400,33,40 700,33,40", {"start_m": 50, "slack_percent": 0}),
     "a rolling start with time to spare": (
         "light rail",

@@ -39,16 +39,17 @@ rmpc_decision rmpc_switching_decide(rmpc_switching *law, rmpc_plan *plan, rmpc_h
     rmpc_task task = {h, 0, due_s - from_s, plan->usual_time_value, price};
     for (int choice = 0; choice < onboard->choice_count; choice++)
         task.allowed |= rmpc_handle_may(h, choice) << choice;
-    const int keeps = task.allowed >> onboard->cruise & 1;
     h->cruising = CRUISE_ONLY_BRAKES;
-    if (!keeps) task.allowed |= rmpc_handle_may(h, onboard->cruise) << onboard->cruise;
+    task.allowed |= rmpc_handle_may(h, onboard->cruise) << onboard->cruise;
     const rmpc_forecast best = rmpc_improve(&law->candidates, &task, replanned ? plan : NULL);
     if (!isfinite(best.cost)) return decision;
 
     decision.choice = best.choice;
-    h->cruising = best.cruising; /* or the next best kind that the guard allows */
-    if (best.choice == onboard->cruise && !rmpc_handle_may(h, best.choice))
-        h->cruising = keeps ? CRUISE_KEEPS : CRUISE_ONLY_BRAKES;
+    const rmpc_cruising kinds[] = {best.cruising, CRUISE_KEEPS, CRUISE_ONLY_BRAKES};
+    for (int i = 0; i < COUNT(kinds); i++) { /* the first that the guard allows */
+        h->cruising = kinds[i];
+        if (best.choice != onboard->cruise || rmpc_handle_may(h, best.choice)) break;
+    }
     if (!best.stopping && best.change_s <= LONGEST_STEP * settings->step_s) {
         decision.change_s = fmax(best.change_s, SHORTEST_STEP * settings->step_s);
         decision.braking_due = 1;
