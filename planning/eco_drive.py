@@ -8,8 +8,8 @@ from ..codegen.controller import STATUS, Design
 from ..codegen.controllers import eco_drive as code
 from ..models.errors import InputError
 from ..models.journey import Journey
-from ..models.line import Array, Line
-from ..models.train import Train
+from ..models.line import Array, Line, step_values
+from ..models.train import GRAVITY, KMH, Train
 from ..ocp.eco_drive.settings import EcoDriveSettings
 from .point_mass.driving_rules import check_handle_spells
 from .point_mass.fastest import fastest
@@ -18,6 +18,7 @@ from .point_mass.plan import Plan
 from .point_mass.timing import arrivals_from, leg_times_s, running_times_s, timed_by_curve
 
 _NOTABLE_S = 0.5  # the controller counts a smaller error as punctual
+_ROUNDING_MPS = 0.02
 _ASKED_SHARES = (0.0, 0.9, 1.0)  # of an ideal train's time; each starts the local search elsewhere
 
 
@@ -26,6 +27,34 @@ class Timetable:
     due_s: Array
     optimum: Plan  # the continuous one, for the same times
     notes: list[str]
+
+
+def check_rolling_start(train: Train, line: Line, journey: Journey) -> None:
+    """Refuse a start from which the brakes, even at their best, build up too late for a limit or the stop."""
+    if not (start_mps := journey.start_speed_mps):
+        return
+    lag_s = min(min(vehicle.drive_lag_s, vehicle.air_brake_lag_s) for vehicle in train.vehicles)
+    force_n = train.air_brake_n + sum(vehicle.dynamic_brake.peak_n for vehicle in train.vehicles)
+    slopes = line.gradient + train.curve_resistance_m * line.curvature
+    resistance = float(np.polyval(train.davis[::-1], start_mps)) / train.inertia_kg
+    rate = min(
+        force_n / train.inertia_kg + resistance + GRAVITY * max(slopes.max(), 0), train.max_deceleration_mps2
+    )
+    # Until the brakes act, only the track under the train and just ahead slows it.
+    behind_m, ahead_m = journey.start_m - train.length_m, journey.start_m + 3 * lag_s * start_mps
+    near = slopes[(line.edges_m[1:] > behind_m) & (line.edges_m[:-1] <= ahead_m)]
+    at_once = resistance + GRAVITY * (near.max() if behind_m >= 0 else max(near.max(), 0))
+    time_s, step_s = np.linspace(0, start_mps / rate + lag_s, 2000, retstep=True)
+    lost_mps = max(rate - at_once, 0) * lag_s * (1 - np.exp(-time_s / max(lag_s, 1e-9)))
+    speed_mps = np.maximum(start_mps - rate * time_s + lost_mps, 0)
+    position_m = journey.start_m + step_s * np.cumsum([0.0, *speed_mps[1:]])
+    limit_mps = step_values(line.limits_over(train.length_m), position_m)
+    limit_mps[position_m > journey.stops_m[0] + 1] = journey.end_speed_mps if len(journey.stops_m) == 1 else 0
+    for at_m in position_m[speed_mps > limit_mps + _ROUNDING_MPS]:
+        raise InputError(
+            f"{line.name}: from {start_mps / KMH:g} km/h at {journey.start_m:g} m the brakes of {train.name} "
+            f"cannot build up in time for the limit or stop at {at_m:.0f} m"
+        )
 
 
 def shortest_times_s(design: Design, settings: EcoDriveSettings, quickest: Plan) -> Array:
@@ -56,6 +85,7 @@ def timetable(
     """A time that no train could keep is refused. One that only the controller cannot keep gets a note."""
     check_handle_spells(train, line, journey, settings)
     journey, quickest = timed_by_curve(journey), fastest(train, line, journey)
+    check_rolling_start(train, line, journey)
     ideal_s, shortest_s = (
         leg_times_s(journey, quickest.arrivals_s),
         shortest_times_s(design, settings, quickest),

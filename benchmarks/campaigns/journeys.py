@@ -22,6 +22,7 @@ from railmpc.formats import Scenario, load_scenario
 from railmpc.formats.builtin import EXAMPLES
 from railmpc.models.errors import InputError, ToolchainError
 from railmpc.models.train import KMH, KWH
+from railmpc.planning.eco_drive import check_rolling_start
 from railmpc.planning.point_mass.fastest import fastest
 from railmpc.planning.point_mass.optimal import optimal
 from railmpc.planning.point_mass.timing import within_margin
@@ -261,6 +262,8 @@ def journey(kind: str, seed: int, folder: Path) -> Scenario:
         scenario = load_scenario(folder)
         try:
             fastest(scenario.train, scenario.line, scenario.journey)
+            if kind == "eco-drive":
+                check_rolling_start(scenario.train, scenario.line, scenario.journey)
         except InputError:
             continue
         return scenario

@@ -70,6 +70,22 @@ static double electric_deceleration(const void *context, double position_m, doub
                 full);
 }
 
+/* The envelope's last level, or a later limit that cuts its last curve too briefly to make one. */
+static double last_limit_m(const rmpc_onboard *onboard, const rmpc_envelope_rules *rules)
+{
+    const rmpc_envelope_leg *leg = &onboard->envelope.legs[onboard->timetable.leg];
+    for (int node = leg->cells - 1; node > SLIVER_CELLS; node--) {
+        const double position_m = leg->start_m + node * leg->spacing_m, speed_mps = sqrt(leg->square[node]);
+        if (position_m <= leg->last_level_m || leg->square[node - SLIVER_CELLS - 1] <= leg->square[node])
+            break;
+        const double limit_mps =
+            rmpc_line_limit(&onboard->line, position_m,
+                            position_m + leg->spacing_m + rules->lead_s * (speed_mps + rules->margin_mps));
+        if (fabs(limit_mps - rules->margin_mps - speed_mps) < 1e-6) return position_m;
+    }
+    return leg->last_level_m;
+}
+
 void rmpc_onboard_refresh(rmpc_onboard *onboard)
 {
     const double lag_s = fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
@@ -86,6 +102,7 @@ void rmpc_onboard_refresh(rmpc_onboard *onboard)
                                  .context = onboard};
     rmpc_envelope_fill(&onboard->envelope, &onboard->line, &onboard->timetable, onboard->timetable.leg,
                        &rules);
+    onboard->last_limit_m = last_limit_m(onboard, &rules);
     if (onboard->electric_brake < 0) return;
     rules.deceleration = electric_deceleration;
     rmpc_envelope_fill(&onboard->electric_envelope, &onboard->line, &onboard->timetable,

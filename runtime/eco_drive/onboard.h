@@ -14,6 +14,7 @@ typedef struct {
     rmpc_line line;
     rmpc_timetable timetable;
     rmpc_envelope envelope, electric_envelope; /* for the full brake, and for the electric brake alone */
+    double last_limit_m;                       /* where the last limit that binds before the stop begins to */
     rmpc_heights heights;
     double force_gain, resistance_gain; /* as estimated; see PointMass in railmpc's models/point.py */
     double delay_s, air_strength; /* of commands, and of the air brake over its nominal force; as estimated */
@@ -65,7 +66,7 @@ static inline double holding_force(const rmpc_onboard *onboard, double slope)
 /* Whether no limit is left to brake for before the stop. */
 static inline int stop_is_next(const rmpc_onboard *o, double position_m)
 {
-    return !passes_end(&o->timetable) && position_m >= o->envelope.legs[o->timetable.leg].last_level_m;
+    return !passes_end(&o->timetable) && position_m >= o->last_limit_m;
 }
 
 static inline double ceiling_at(const rmpc_onboard *onboard, double position_m)

@@ -112,17 +112,18 @@ static const double ESTIMATOR_DRIFT_PER_S[] = {2e-4 * 2e-4, 1e-5 * 1e-5, 1e-3 * 
 #define SPARE_COASTING_S                                                                                     \
     0.1 /* before a brake, so that the guard need not cut traction sooner than forecast */
 #define SPARE_STOPPING_M                                                                                     \
-    0.2                        /* after a new spell, so that the guard does not forbid it at the last moment \
-                                */
-#define FORECAST_DRIFT_MPS 0.1 /* adds to that for a later spell, which must still fit when its time comes,  \
-                                */
-#define MOST_DRIFT_M 0.8       /* up to this */
-#define WORTH_COASTING_S 9.0   /* a shorter gain is within the error of a long braking */
-#define DUE_WITHIN_S 0.1       /* a change this near is made now; the forecast's own error is less */
-#define UNDER_WAY_MPS 0.3      /* any slower may be a noisy reading of a train that has yet to start */
-#define DRIFTING_MPS2 0.2      /* a train that slows more gently near the stop arrives at no certain time */
-#define STARTING_SPELLS 3      /* brake, coast and traction; a train still at rest after them has stalled */
-#define CREEPING_MPS 0.5       /* at which a train that rests short is taken to go on */
+    0.2 /* after a new spell, so that the guard does not forbid it at the last moment                        \
+         */
+#define FORECAST_DRIFT_MPS                                                                                   \
+    0.1                      /* adds to that for a later spell, which must still fit when its time comes,    \
+                              */
+#define MOST_DRIFT_M 0.8     /* up to this */
+#define WORTH_COASTING_S 9.0 /* a shorter gain is within the error of a long braking */
+#define DUE_WITHIN_S 0.1     /* a change this near is made now; the forecast's own error is less */
+#define UNDER_WAY_MPS 0.3    /* any slower may be a noisy reading of a train that has yet to start */
+#define DRIFTING_MPS2 0.2    /* a train that slows more gently near the stop arrives at no certain time */
+#define STARTING_SPELLS 3    /* brake, coast and traction; a train still at rest after them has stalled */
+#define CREEPING_MPS 0.5     /* at which a train that rests short is taken to go on */
 
 /* The search for a programme */
 #define SEARCH_STEPS_PER_S 5000    /* of forecasts, for each second of driving; more saves little energy */

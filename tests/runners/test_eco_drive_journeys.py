@@ -44,6 +44,11 @@ SITUATIONS = {
         "0,-3,50 600,-3,50",
         {"start_speed_kmh": 40, "time_s": 61},
     ),
+    "a low limit that only just cuts the last braking curve": (
+        "tram",
+        "0,0,40 420,0,15 432,0,15",
+        {"slack_percent": 10},
+    ),
     "a sag at the limit": ("light rail", "0,-47,40 400,33,40 700,33,40", {"start_m": 50, "slack_percent": 0}),
     "a rolling start with time to spare": (
         "light rail",
@@ -127,6 +132,14 @@ def test_too_short_a_time_gets_a_true_warning_or_a_refusal_with_the_shortest(sce
         run(given.changed({"task.time_s": ideal_s - 1}))
     earliest_s = float(re.search(r"earliest arrivals are at (\S+) s", str(refusal.value))[1])
     assert earliest_s == pytest.approx(summary["time_s"], abs=1)
+
+
+def test_a_start_too_fast_for_the_lag_of_the_brakes_is_refused(scenario):
+    given = scenario("tram", "0,0,50 41,0,30 300,0,30", {"start_speed_kmh": 41})
+    assert plan(given, "fastest").summary["limits_held"]
+    with pytest.raises(InputError, match="cannot build up in time for the limit or stop at 41 m"):
+        run(given)
+    assert run(given.changed({"task.start_speed_kmh": 38})).summary["limits_held"]
 
 
 def test_an_early_arrival_is_noted(scenario):
