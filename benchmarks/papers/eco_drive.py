@@ -1,6 +1,7 @@
 """The eco-drive controller on every TTOBench track at 10% slack: as modelled, heavier, and delayed."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,7 @@ def on(track: Path, overrides: dict[str, Any]) -> Scenario:
 
 
 def quality(scenario: Scenario, s: dict[str, Any]) -> list[object]:
-    best = plan(scenario.changed({"task.time_s": s["scheduled_time_s"]})).summary
+    best = plan(replace(scenario, journey=replace(scenario.journey, time_s=s["scheduled_time_s"]))).summary
     excess = (s["net_energy_kwh"] - best["net_energy_kwh"]) / best["traction_energy_kwh"]
     return [
         f"{100 * excess:.1f}%",

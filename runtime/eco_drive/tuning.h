@@ -99,7 +99,7 @@ static const double ESTIMATOR_DRIFT_PER_S[] = {2e-4 * 2e-4, 1e-5 * 1e-5, 1e-3 * 
 #define FORECAST_STEP_S 1.0        /* the shortest, which stops within a few centimetres of a finer one */
 #define FORECAST_GROWTH_SHARE 0.06 /* of the time ahead is a step's length, */
 #define FORECAST_COARSE_STEP_S 4.0 /* up to this, which still follows the grades, */
-#define FORECAST_FAR_SHARE 0.015   /* or this share, so that a very long leg takes few steps */
+#define FORECAST_FAR_SHARE 0.006   /* or this share, so that a very long leg takes few steps */
 #define FORECAST_STEP_MPS 1.5      /* the most change of speed in a longer step; the forces vary with it */
 #define FORECAST_CHANGE_S 0.02     /* within which a change is placed, */
 #define FORECAST_HALVINGS 10       /* unless the step is longer than these halvings resolve */
@@ -128,7 +128,7 @@ static const double ESTIMATOR_DRIFT_PER_S[] = {2e-4 * 2e-4, 1e-5 * 1e-5, 1e-3 * 
 /* The search for a programme */
 #define SEARCH_STEPS_PER_S 5000    /* of forecasts, for each second of driving; more saves little energy */
 #define FULL_SEARCH_WITHIN_S 120.0 /* of the stop; further away the search shrinks in proportion, */
-#define SPELL_SEARCH_SHARE 0.05    /* down to this for each spell that is to be placed */
+#define SPELL_SEARCH_SHARE 0.08    /* down to this for each spell that is to be placed */
 #define FORECAST_OVERHEAD_STEPS                                                                              \
     40                   /* counted for each forecast, so that the last metres get no more than they need */
 #define RIVAL_LIFE_S 3.5 /* between relaxed plans; enough to tell whether a fresh start is better */
