@@ -22,6 +22,7 @@ from railmpc.formats import Scenario, load_scenario
 from railmpc.formats.builtin import EXAMPLES
 from railmpc.models.errors import InputError, ToolchainError
 from railmpc.models.train import KMH, KWH
+from railmpc.planning.eco_drive import check_rolling_start
 from railmpc.planning.point_mass.fastest import fastest
 from railmpc.planning.point_mass.optimal import optimal
 from railmpc.planning.point_mass.timing import within_margin
@@ -261,6 +262,8 @@ def journey(kind: str, seed: int, folder: Path) -> Scenario:
         scenario = load_scenario(folder)
         try:
             fastest(scenario.train, scenario.line, scenario.journey)
+            if kind == "eco-drive":
+                check_rolling_start(scenario.train, scenario.line, scenario.journey)
         except InputError:
             continue
         return scenario
@@ -321,7 +324,8 @@ def _row(name: str, outcomes: Sequence[Outcome]) -> list[object]:
     row = [name, len(outcomes), f"{good} ({100 * good / len(outcomes):.1f}%)"]
     row += [sum(one.unsafe for one in outcomes), sum(one.refused for one in outcomes)]
     if excesses := [one.excess for one in outcomes if one.excess is not None]:
-        row += [f"{100 * value:.1f}%" for value in np.percentile(excesses, [50, 95])]
+        # Downhill the optimum may need no traction at all, and then any excess is a vast share of it.
+        row += [f"{100 * one:.1f}%" if one < 1 else "over 100%" for one in np.percentile(excesses, [50, 95])]
     return row
 
 

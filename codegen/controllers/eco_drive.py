@@ -75,6 +75,7 @@ CHOICE = Struct(
 )
 _WEIGHTS = Struct("weights", "See ocp/eco_drive/cost.py in railmpc.", *numbers(*cost.WEIGHTS))
 _CELL = Struct("cost_cell", "Likewise.", *numbers(*cost.CELL))
+_ENDING = Struct("ending", "Likewise.", *numbers(*cost.ENDING))
 SEARCH = Struct(
     "search",
     "One step's problem. Costs are in J/kg.",
@@ -106,6 +107,8 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         total = sum(force for _, force in lags)
         return max(sum(lag * force for lag, force in lags) / total if total else 0.0, 1e-3)
 
+    air_lags = [(v.air_brake_lag_s, v.air_brake_n) for v in train.vehicles]
+    air_lag_s = mean_lag(air_lags)
     constants = least_energy.constants(train) | {
         "cells": settings.relaxed_cells,
         "most_choices": MOST_HANDLES + 4,
@@ -117,7 +120,9 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         "top_speed_mps": train.max_speed_mps,
         "curve_resistance_m": train.curve_resistance_m,
         "drive_lag_s": mean_lag([(v.drive_lag_s, v.traction.peak_n) for v in train.vehicles]),
-        "air_brake_lag_s": mean_lag([(v.air_brake_lag_s, v.air_brake_n) for v in train.vehicles]),
+        "air_brake_lag_s": air_lag_s,
+        "air_brake_lag_spread": sum(abs(lag / air_lag_s - 1) * force for lag, force in air_lags)
+        / max(train.air_brake_n, 1),
         "vehicles": len(train.vehicles),
         "centre_m": behind_m.tolist(),
         "mass_share": shares.tolist(),
@@ -131,8 +136,8 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         {
             "Train": f"{train.name}: {train.mass_kg / 1e3:.0f} t",
             "Cells in the relaxed problem": str(settings.relaxed_cells),
-            "Iteration caps": "one QP of 80 iterations, or six on a new leg; each search visits at most the "
-            "modes to the power of horizon_cells",
+            "Iteration caps": "one QP of 80 iterations, or six on a new leg; a fixed budget of simulated "
+            "steps for the default search; the modes to the power of horizon_cells for the paper's",
         },
         {"MOST_HANDLES": (MOST_HANDLES, "traction positions in the settings")},
         (MODE, SECTION, STOP),
@@ -142,9 +147,24 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         OUTPUT,
         ["eco_drive/controller.c"],
         {
-            "types": [least_energy.NODE, least_energy.GOAL, CHOICE, _WEIGHTS, _CELL, SEARCH, SEQUENCE],
+            "types": [
+                least_energy.NODE,
+                least_energy.GOAL,
+                CHOICE,
+                _WEIGHTS,
+                _CELL,
+                _ENDING,
+                SEARCH,
+                SEQUENCE,
+            ],
             "constants": constants,
-            "functions": [*modes.functions(model), cost.cell_cost(model), cost.terminal_cost()],
+            "functions": [
+                *modes.functions(model),
+                cost.cell_cost(model),
+                cost.terminal_cost(),
+                cost.supply(model),
+                cost.programme_cost(),
+            ],
             "problem": problem(model, settings.relaxed_cells, cost.air_brake_price(model)),
         },
     )

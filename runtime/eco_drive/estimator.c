@@ -120,8 +120,11 @@ static void learn_actuators(rmpc_estimator *e, rmpc_onboard *onboard, const rmpc
     const double air = carried(e, onboard, onboard->delay_s, dt, NULL).air_brake;
     const double slope =
         (air - e->present.air_brake * exp(-dt / MODEL_AIR_BRAKE_LAG_S)) / onboard->air_strength;
+    /* Where vehicles differ in their lags, a part of each change is the error of their mean. */
+    const double miss = measured->air_brake - air,
+                 doubt = MODEL_AIR_BRAKE_LAG_SPREAD * fabs(air - e->present.air_brake);
     const double found =
-        onboard->air_strength + (measured->air_brake - air) / fmax(slope, LEAST_EXCITATION_MPS2);
+        onboard->air_strength + (miss - clamp(miss, -doubt, doubt)) / fmax(slope, LEAST_EXCITATION_MPS2);
     if (slope > LEAST_EXCITATION_MPS2 && within(found, WEAKEST_AIR_GAIN, STRONGEST_AIR_GAIN))
         rmpc_onboard_set_air_strength(onboard,
                                       blended(onboard->air_strength, found, slope, &e->air_evidence));
@@ -141,7 +144,7 @@ static void measure(rmpc_estimator *e, rmpc_onboard *onboard, const rmpc_input *
     }
 
     rmpc_motion *m = &e->present;
-    rmpc_impulses impulses = {0, 0};
+    rmpc_impulses impulses = {0};
     const double before_mps = m->speed_mps;
     learn_actuators(e, onboard, &measured, dt);
     *m = carried(e, onboard, onboard->delay_s, dt, &impulses);
@@ -161,7 +164,7 @@ static void measure(rmpc_estimator *e, rmpc_onboard *onboard, const rmpc_input *
             e->covariance[SPEED][i] = e->covariance[i][SPEED] = 0;
         e->covariance[SPEED][SPEED] +=
             fabs(speed_miss) > 3 * sqrt(e->speed_noise) ? speed_miss * speed_miss : 0;
-        impulses = (rmpc_impulses){0, 0};
+        impulses = (rmpc_impulses){0};
     }
     correct_speed(e, onboard, &impulses, speed_miss, dt);
     correct_position(e, position_miss, dt);
@@ -184,4 +187,9 @@ double rmpc_estimator_stop_spread(const rmpc_estimator *e, double distance_m, do
 {
     return sqrt(e->position_variance + e->covariance[SPEED][SPEED] * duration_s * duration_s +
                 e->covariance[FORCE_GAIN][FORCE_GAIN] * distance_m * distance_m);
+}
+
+double rmpc_estimator_gain_spread(const rmpc_estimator *e)
+{
+    return sqrt(e->covariance[FORCE_GAIN][FORCE_GAIN]);
 }

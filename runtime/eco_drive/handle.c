@@ -1,33 +1,39 @@
 #include "eco_drive/handle.h"
 
-/* The driving that a choice would continue or begin. Cruise keeps the speed, or the limit if that is near. */
-static rmpc_driving driving_with(const rmpc_handle *h, int choice)
+rmpc_driving rmpc_driving_with(const rmpc_onboard *onboard, const rmpc_driving *now, const rmpc_motion *ahead,
+                               int choice, rmpc_cruising cruising)
 {
-    const rmpc_onboard *onboard = &h->onboard;
-    const rmpc_motion ahead = rmpc_motion_ahead(onboard, &h->estimator.motion);
-    const double ceiling = ceiling_at(onboard, ahead.position_m);
-    if (choice == h->driving.choice) {
-        rmpc_driving kept = h->driving;
-        if (h->up_to_limit && kept.age_s >= onboard->settings.min_mode_time_s) kept.cruise_mps = ceiling;
-        return kept;
-    }
-    const int near = ceiling - ahead.speed_mps < 0.1 + onboard->settings.step_s * fabs(h->driving.force);
-    return (rmpc_driving){choice, 0, near || h->up_to_limit ? ceiling : ahead.speed_mps, 0};
+    rmpc_driving next = choice == now->choice ? *now : (rmpc_driving){.choice = choice};
+    const int bound = choice == now->choice && now->age_s < onboard->settings.min_mode_time_s - 1e-6;
+    if (choice != onboard->cruise || bound) return next;
+    next.cruising = cruising;
+    if (choice != now->choice || cruising == CRUISE_CLOSES_GAP)
+        next.cruise_mps = lesser(ceiling_at(onboard, ahead->position_m),
+                                 ahead->speed_mps + (cruising == CRUISE_KEEPS ? 0 : CRUISE_REACH_MPS));
+    return next;
 }
 
-/* Whether the driver may be asked for it now: after the least time, and not between traction and braking. */
+int rmpc_driving_legal(const rmpc_onboard *onboard, const rmpc_driving *now, const rmpc_motion *motion,
+                       const rmpc_driving *next)
+{
+    if (next->choice == now->choice || now->choice < 0) return 1;
+    if (now->age_s < onboard->settings.min_mode_time_s - 1e-6) return 0;
+    const int from = onboard->choices[now->choice].mode, to = onboard->choices[next->choice].mode;
+    if (from == RMPC_MODE_COAST || to == RMPC_MODE_COAST) return 1;
+    const double before = from == RMPC_MODE_CRUISE ? now->force : from == RMPC_MODE_TRACTION ? 1 : -1;
+    if (to != RMPC_MODE_CRUISE) return before * (to == RMPC_MODE_TRACTION ? 1 : -1) >= 0;
+    return before * rmpc_motion_command(onboard, motion, next, onboard->settings.step_s).force >= 0;
+}
+
+static rmpc_driving driving_with(const rmpc_handle *h, int choice)
+{
+    const rmpc_motion ahead = rmpc_motion_ahead(&h->onboard, &h->estimator.motion);
+    return rmpc_driving_with(&h->onboard, &h->driving, &ahead, choice, h->cruising);
+}
+
 static int legal(const rmpc_handle *h, const rmpc_driving *next)
 {
-    if (next->choice == h->driving.choice || h->driving.choice < 0) return 1;
-    if (h->driving.age_s < h->onboard.settings.min_mode_time_s - 1e-6) return 0;
-    const int from = h->onboard.choices[h->driving.choice].mode, to = h->onboard.choices[next->choice].mode;
-    const rmpc_command command = rmpc_motion_command(&h->onboard, &h->estimator.motion, next->choice,
-                                                     next->cruise_mps, h->onboard.settings.step_s);
-    const double before = from == RMPC_MODE_TRACTION         ? 1
-                          : from >= RMPC_MODE_ELECTRIC_BRAKE ? -1
-                                                             : h->driving.force;
-    const double after = to == RMPC_MODE_TRACTION ? 1 : to >= RMPC_MODE_ELECTRIC_BRAKE ? -1 : command.force;
-    return before * after >= 0;
+    return rmpc_driving_legal(&h->onboard, &h->driving, &h->estimator.motion, next);
 }
 
 int rmpc_handle_may(const rmpc_handle *h, int choice)
@@ -96,6 +102,20 @@ static double until_change_s(const rmpc_handle *h, const rmpc_decision *decision
     return latest_s <= LONGEST_STEP * step_s ? latest_s : latest_s - step_s;
 }
 
+/* When a brake that is too gentle to hold the train on a climb must build up; else HUGE_VAL. */
+static double until_holding_s(const rmpc_handle *h)
+{
+    const rmpc_onboard *onboard = &h->onboard;
+    if (!is_braking(onboard, h->driving.choice)) return HUGE_VAL;
+    const rmpc_motion ahead = rmpc_motion_ahead(onboard, &h->estimator.motion);
+    const double slope = felt_slope(onboard, ahead.position_m, ahead.position_m + ahead.speed_mps);
+    const struct model_law law =
+        law_at(onboard, &onboard->choices[h->driving.choice], ahead.speed_mps, slope);
+    return -law.force < holding_force(onboard, slope) && law.rate < 0
+               ? (ahead.speed_mps - HOLDING_MPS / 2) / -law.rate
+               : HUGE_VAL;
+}
+
 rmpc_command rmpc_handle_take(rmpc_handle *h, const rmpc_decision *decision, double *step_s)
 {
     const rmpc_onboard *onboard = &h->onboard;
@@ -103,12 +123,13 @@ rmpc_command rmpc_handle_take(rmpc_handle *h, const rmpc_decision *decision, dou
     const double force_before = decision->choice == h->driving.choice ? 0 : h->driving.force;
     h->driving = driving_with(h, decision->choice);
     *step_s = until_change_s(h, decision);
+    if (within(until_holding_s(h), shortest_s, *step_s + shortest_s) && !isfinite(decision->change_s))
+        *step_s = lesser(until_holding_s(h), LONGEST_STEP * usual_s);
     /* Nor may one end just before the least time in the mode does: the guard counts on leaving it then. */
     const double bound_s = onboard->settings.min_mode_time_s - h->driving.age_s;
     if (decision->choice != onboard->brake && *step_s < bound_s && bound_s - *step_s < shortest_s)
         *step_s = bound_s <= LONGEST_STEP * usual_s ? bound_s : bound_s - usual_s;
-    rmpc_command command =
-        rmpc_motion_command(onboard, &h->estimator.motion, decision->choice, h->driving.cruise_mps, *step_s);
+    rmpc_command command = rmpc_motion_command(onboard, &h->estimator.motion, &h->driving, *step_s);
     /* Cruise was judged legal over the usual step. Over this one, a force near zero may have changed sign. */
     if (decision->choice == onboard->cruise && command.force * force_before < 0)
         command = (rmpc_command){0, 0, 0};

@@ -13,7 +13,8 @@ typedef struct {
     rmpc_settings settings;
     rmpc_line line;
     rmpc_timetable timetable;
-    rmpc_envelope envelope;
+    rmpc_envelope envelope, electric_envelope; /* for the full brake, and for the electric brake alone */
+    double last_limit_m;                       /* where the last limit that binds before the stop begins to */
     rmpc_heights heights;
     double force_gain, resistance_gain; /* as estimated; see PointMass in railmpc's models/point.py */
     double delay_s, air_strength; /* of commands, and of the air brake over its nominal force; as estimated */
@@ -52,9 +53,30 @@ static inline struct model_cell crossed(const rmpc_onboard *o, int choice, doubl
                       o->force_gain, o->resistance_gain);
 }
 
+static inline int is_braking(const rmpc_onboard *o, int choice)
+{
+    return choice >= 0 && o->choices[choice].mode >= RMPC_MODE_ELECTRIC_BRAKE;
+}
+
+static inline double holding_force(const rmpc_onboard *onboard, double slope)
+{
+    return (PLATFORM_HOLD_MPS2 + MODEL_GRAVITY * slope) / onboard->force_gain;
+}
+
+/* Whether no limit is left to brake for before the stop. */
+static inline int stop_is_next(const rmpc_onboard *o, double position_m)
+{
+    return !passes_end(&o->timetable) && position_m >= o->last_limit_m;
+}
+
 static inline double ceiling_at(const rmpc_onboard *onboard, double position_m)
 {
     return rmpc_envelope_speed(&onboard->envelope, onboard->timetable.leg, position_m);
+}
+
+static inline double electric_ceiling_at(const rmpc_onboard *onboard, double position_m)
+{
+    return rmpc_envelope_speed(&onboard->electric_envelope, onboard->timetable.leg, position_m);
 }
 
 #endif
