@@ -48,14 +48,15 @@ def test_every_valid_line_loads(data):
 
 def test_every_valid_train_loads(data):
     patterns = (
-        "*/trains/*",
+        "*/trains/*.json",
+        "*/trains/*.yaml",
         "gpops/*.json",
         "*/vehicles/*.yaml",
         "*/*/rolling-stock/valid/*",
         "*/*/*/roll*.yaml",
     )
     paths = [path for pattern in patterns for path in data.glob(pattern)]
-    assert len(paths) >= 22
+    assert len(paths) >= 26
     assert all(read_train(path).mass_kg > 0 for path in paths)
 
 
