@@ -16,8 +16,8 @@ from .settings import HeavyHaulSettings
 _USUAL_SLACK_M = 2.4  # of 200 wagons, for which the figures hold; a run-in grows with its root
 _SAG_FACTOR = 8  # a sag of 10 permil under the train makes its rear up to 4% faster
 _STEEPEST_SAG = 0.01  # beyond it, all slack runs in at once
-_UNDAMPED_MPS, _UNDAMPED_SHARE = 0.27, 0.026  # of the speed; on any line, unless the MPC damps it
-_LEFT_BY_LOCOMOTIVES = 0.6  # of that, where the MPC has only them to damp it with, and no wagons' brakes
+_UNDAMPED_MPS, _UNDAMPED_SHARE = 0.27, 0.026  # of the speed; on any line, under a law that does not damp it
+_LEFT_BY_MPC = 0.6  # of that, since it damps the couplers near the ceiling
 
 
 def room_function(train: Train, settings: HeavyHaulSettings) -> Any:
@@ -25,7 +25,7 @@ def room_function(train: Train, settings: HeavyHaulSettings) -> Any:
     length, less that over the last."""
     sag, speed, margin = (ca.SX.sym(name) for name in ("sag", "speed_mps", "margin_mps"))
     scale = math.sqrt(sum(vehicle.gear.slack_m for vehicle in train.vehicles[:-1]) / _USUAL_SLACK_M)
-    undamped = 1 if settings.method != "mpc" else _LEFT_BY_LOCOMOTIVES if train.pipe else 0
+    undamped = _LEFT_BY_MPC if settings.method == "mpc" else 1
     anywhere = undamped * (_UNDAMPED_MPS + scale * _UNDAMPED_SHARE * speed)
     run_in = ca.fmax(scale * _SAG_FACTOR * ca.fmin(sag, _STEEPEST_SAG) * speed, anywhere)
     room = ca.fmin(ca.fmax(run_in - margin, 0), speed / 4)
