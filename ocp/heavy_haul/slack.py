@@ -27,6 +27,6 @@ def room_function(train: Train, settings: HeavyHaulSettings) -> Any:
     scale = math.sqrt(sum(vehicle.gear.slack_m for vehicle in train.vehicles[:-1]) / _USUAL_SLACK_M)
     undamped = _LEFT_BY_MPC if settings.method == "mpc" else 1
     anywhere = undamped * (_UNDAMPED_MPS + scale * _UNDAMPED_SHARE * speed)
-    run_in = ca.fmax(scale * _SAG_FACTOR * ca.fmin(sag, _STEEPEST_SAG) * speed, anywhere)
-    room = ca.fmin(ca.fmax(run_in - margin, 0), speed / 4)
+    in_sag = scale * _SAG_FACTOR * ca.fmin(sag, _STEEPEST_SAG) * speed
+    room = ca.fmin(ca.fmax(in_sag - margin, 0) + ca.fmax(anywhere - margin, 0), speed / 4)
     return c_function("slack", {"sag": sag, "speed_mps": speed, "margin_mps": margin}, {"room_mps": room})
