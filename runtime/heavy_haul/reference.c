@@ -16,7 +16,7 @@ void rmpc_reference_reset(rmpc_reference *r)
 }
 
 /* A timed curve gives way when the train is late or meets a limit that the curve does not know. It is taken
- * up again where the train is back on it, with no such limit ahead. */
+ * up again where the train is back on it, with no such limit and no stop just ahead. */
 static int is_off_curve(const rmpc_reference *r, const rmpc_estimate *train)
 {
     const rmpc_restriction *limit = &r->limits->line.temporary;
@@ -26,7 +26,9 @@ static int is_off_curve(const rmpc_reference *r, const rmpc_estimate *train)
         limit->from_m < stop_ahead(&r->limits->timetable)->position_m)
         return 1;
     if (!r->planning) return late_s > r->limits->settings->late_s;
-    return fabs(late_s) > ON_TIME_S || fabs(train->speed_mps - given.speed_mps) > MET_MPS;
+    return fabs(late_s) > ON_TIME_S ||
+           stop_ahead(&r->limits->timetable)->position_m - train->position_m < REJOINING_M ||
+           fabs(train->speed_mps - given.speed_mps) > MET_MPS;
 }
 
 void rmpc_reference_update(rmpc_reference *r, const rmpc_estimate *train, rmpc_output *out)

@@ -44,6 +44,7 @@
 #define PLAN_MEMORY_S 60.0               /* the value of time is smoothed over this, */
 #define PLAN_LATENESS_S 10.0             /* and doubles at once for an arrival this late */
 #define PLAN_STIFFNESS_W_PER_KG_S 0.005  /* the least, so that a train with ample time is not late */
+#define REJOINING_M 2000.0               /* nearer a stop, the curve's braking would not fit the plan's */
 #define CREEP_MPS 1.0        /* a target curve or a generous timetable must not strand the train */
 #define STARTING_M 20.0      /* a loaded train has passed CREEP_MPS by then */
 #define SHORTEST_REACH_M 0.2 /* a change of speed is never asked for in less */
