@@ -22,7 +22,7 @@ from railmpc.codegen.structs import Struct
 from railmpc.formats import load_scenario
 from railmpc.models.chain import Chain
 
-_SHORT = {"task.start_m": 9000, "task.end_m": 14_000, "task.stops_m": [11_000], "task.slack_percent": 20}
+_SHORT = {"task.start_m": 9800, "task.end_m": 12_600, "task.stops_m": [11_000], "task.slack_percent": 20}
 CONTROLLERS: dict[str, tuple[str, dict[str, Any]]] = {
     "heavy-haul MPC": ("heavy-haul", _SHORT),
     "heavy-haul MPC, exact": (

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...models.errors import InputError
 from ...models.journey import Journey
-from ...models.line import Array, Line
+from ...models.line import Array, Line, step_values
 from ...models.train import Train
 from .plan import Plan
 
@@ -56,7 +56,7 @@ def within_margin(
     gentle = replace(train, max_speed_mps=float(lowered(train.max_speed_mps)))
     line = replace(line, limit_mps=lowered(line.limit_mps))
     first, last = np.minimum(
-        line.limit_mps[np.searchsorted(line.edges_m[1:-1], [journey.start_m, journey.end_m])],
+        step_values(line.limits_over(train.length_m), np.array([journey.start_m, journey.end_m - 1e-6])),
         gentle.max_speed_mps,
     )
     journey = replace(

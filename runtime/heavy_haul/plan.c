@@ -14,7 +14,12 @@ int rmpc_plan_init(rmpc_plan *plan, rmpc_pool *pool, const rmpc_limits *limits)
 static double ceiling_mps(const rmpc_plan *plan, const rmpc_curve *curve, double position_m)
 {
     const double given_mps = curve ? rmpc_curve_given(curve, position_m).speed_mps : HUGE_VAL;
-    return lesser(planned_mps(plan->limits, position_m), greater(given_mps, CREEP_MPS));
+    const double speed_mps = lesser(planned_mps(plan->limits, position_m), greater(given_mps, CREEP_MPS));
+    if (!MODEL_CONVENTIONAL) return speed_mps;
+    /* Right on a braking curve, any error would call for an application, which is too much near a stop. */
+    const double left_m = stop_ahead(&plan->limits->timetable)->position_m - position_m;
+    return lesser(speed_mps, planned_mps(plan->limits,
+                                         position_m + lesser(DYNAMIC_RESERVE_SHARE * left_m, PIPE_LEAD_M)));
 }
 
 /* The force that holds a speed, as the drives of the nominal train would give it. */

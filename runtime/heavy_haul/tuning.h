@@ -30,16 +30,17 @@
 #define PIPE_NEEDED_MPS 0.5  /* this near its ceiling, a plan may count on a brake pipe */
 #define RESERVE_SHARE 0.01   /* of the time left, kept in hand for what the plan cannot foresee, */
 #define MOST_RESERVE_S 10.0  /* but no more than this */
-#define DYNAMIC_RESERVE_SHARE 0.05       /* kept from a minute ahead on, so that an error needs no air */
-#define NOTABLE_DROP_MPS 0.05            /* of the ceiling, for a node to move to where it ends */
-#define DROP_HALVINGS 8                  /* finds that within metres */
-#define CYCLING_DROP_SHARE 0.22          /* of the speed, in an application on a descent */
-#define SETTLING_S 12.0                  /* half the ramp of the drives */
-#define EXCESS_FADE 0.7                  /* from node to node, of a speed above the ceiling */
-#define FRESH_ITERATIONS 8               /* for the first plan of a leg; the later ones take one each */
-#define PLAN_TRUST_FACTOR 2.0            /* on a node's kinetic energy in one iteration */
-#define FRESH_TIME_VALUE_W_PER_KG 0.3    /* usual for a loaded train with a little slack */
-#define LOWEST_TIME_VALUE_W_PER_KG 1e-3  /* where time is ample */
+#define DYNAMIC_RESERVE_SHARE 0.05      /* kept from a minute ahead on, so that an error needs no air */
+#define PIPE_LEAD_M 30.0                /* by which a plan with a brake pipe stays ahead of a braking curve */
+#define NOTABLE_DROP_MPS 0.05           /* of the ceiling, for a node to move to where it ends */
+#define DROP_HALVINGS 8                 /* finds that within metres */
+#define CYCLING_DROP_SHARE 0.22         /* of the speed, in an application on a descent */
+#define SETTLING_S 12.0                 /* half the ramp of the drives */
+#define EXCESS_FADE 0.7                 /* from node to node, of a speed above the ceiling */
+#define FRESH_ITERATIONS 8              /* for the first plan of a leg; the later ones take one each */
+#define PLAN_TRUST_FACTOR 2.0           /* on a node's kinetic energy in one iteration */
+#define FRESH_TIME_VALUE_W_PER_KG 0.3   /* usual for a loaded train with a little slack */
+#define LOWEST_TIME_VALUE_W_PER_KG 1e-3 /* where time is ample */
 #define HIGHEST_TIME_VALUE_W_PER_KG 20.0 /* flat out; far beyond the power of any heavy train */
 #define PLAN_MEMORY_S 60.0               /* the value of time is smoothed over this, */
 #define PLAN_LATENESS_S 10.0             /* and doubles at once for an arrival this late */

@@ -21,6 +21,10 @@ SITUATIONS = {
         {"task.end_speed_kmh": 65, "task.slack_percent": 50},
     ),
     "an end speed at the limit": ("0,0,50 5000,0,50", {"task.end_speed_kmh": 50}),
+    "an end speed at a limit that the tail is in": (
+        "0,0,60 3000,0,40 3500,0,60 4000,0,60",
+        {"task.end_speed_kmh": 40},
+    ),
     "a brake pipe that starts on a descent": ("0,-11,60 9000,-11,60", PIPE | {"task.start_m": 1500}),
     "a brake pipe that must cycle": ("0,0,70 2000,-17,70 11000,0,70 13000,0,70", PIPE),
     "a sharp sag at the limit": ("0,0,50 2000,-7,50 5000,9,50 6500,0,50 8000,0,50", {}),
