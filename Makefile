@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/railmpc demo
 
 test: lint
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/speed.py --write
