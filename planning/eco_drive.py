@@ -15,7 +15,7 @@ from .point_mass.driving_rules import check_handle_spells
 from .point_mass.fastest import fastest
 from .point_mass.optimal import optimal
 from .point_mass.plan import Plan
-from .point_mass.timing import arrivals_from, leg_times_s, running_times_s, timed_by_curve
+from .point_mass.timing import arrivals_from, lateness_s, leg_times_s, running_times_s, timed_by_curve
 
 _NOTABLE_S = 0.5  # the controller counts a smaller error as punctual
 _ROUNDING_MPS = 0.02
@@ -114,9 +114,10 @@ def timetable(
         shares = wanted_s if spare_s > 0 else np.maximum(shortest_s - ideal_s, 1e-9)
         due_s = arrivals_from(journey, shortest_s + spare_s * shares / shares.sum())
 
-    late_s = 0.0
-    for stop_m, lacking_s in zip(journey.stops_m, shortest_s - leg_times_s(journey, due_s), strict=True):
-        if (late_s := max(late_s + lacking_s, 0)) > _NOTABLE_S:
+    for stop_m, late_s in zip(
+        journey.stops_m, lateness_s(shortest_s, leg_times_s(journey, due_s)), strict=True
+    ):
+        if late_s > _NOTABLE_S:
             notes.append(
                 f"the train will be about {late_s:.1f} s late at {stop_m:g} m: the time is too short for the "
                 "controller's speed margin, lags and least time in a mode"

@@ -13,7 +13,7 @@ from ...models.line import Array, Line
 from ...models.train import KMH, Train
 from ...ocp.coupling.settings import CouplingSettings
 from ..point_mass.fastest import fastest
-from ..point_mass.timing import arrivals_from, leg_times_s, running_times_s, within_margin
+from ..point_mass.timing import arrivals_from, lateness_s, leg_times_s, running_times_s, within_margin
 from .formation import highest_start_mps, set_length_m, start_of_set
 
 _END_SPEED_TOLERANCE_MPS = 1 * KMH
@@ -55,9 +55,8 @@ def timetable(train_set: TrainSet, line: Line, journey: Journey, settings: Coupl
         running_s = shortest_s * (journey.time_s - sum(journey.dwell_s)) / shortest_s.sum()
     else:
         running_s = leg_times_s(journey, journey.arrivals_s)
-    late_s = 0.0
-    for stop_m, lacking_s in zip(journey.stops_m, shortest_s - running_s, strict=True):
-        if (late_s := max(late_s + lacking_s, 0)) >= _NOTED_LATENESS_S:
+    for stop_m, late_s in zip(journey.stops_m, lateness_s(shortest_s, running_s), strict=True):
+        if late_s >= _NOTED_LATENESS_S:
             _refuse_if_hopeless(ideal, journey, running_s, shortest_s)
             notes.append(
                 f"the time is too short for the set, so it will be about {late_s:.0f} s late at {stop_m:g} m"

@@ -12,7 +12,7 @@ from ...models.train import Train
 from ...ocp.heavy_haul.settings import HeavyHaulSettings
 from ..point_mass.driving_rules import check_recharging, lost_to_brake_pipe_s
 from ..point_mass.fastest import fastest
-from ..point_mass.timing import arrivals_from, leg_times_s, running_times_s
+from ..point_mass.timing import arrivals_from, lateness_s, leg_times_s, running_times_s
 from .limits import flat_out_s, handled_drive_n, restrained
 
 _AGREEING = 0.01  # of its whole time, between a curve and a timetable
@@ -56,9 +56,8 @@ def timetable(train: Train, line: Line, journey: Journey, settings: HeavyHaulSet
     elif journey.arrivals_s is None:
         running_s = shortest_s * running_s.sum() / shortest_s.sum()
     check_recharging(quickest.course, running_s)
-    late_s = 0.0
-    for stop_m, lacking_s in zip(journey.stops_m, shortest_s - running_s, strict=True):
-        if (late_s := max(late_s + lacking_s, 0)) >= 1:
+    for stop_m, late_s in zip(journey.stops_m, lateness_s(shortest_s, running_s), strict=True):
+        if late_s >= 1:
             notes.append(
                 "the time is too short for the controller, "
                 f"so it will be about {late_s:.0f} s late at {stop_m:g} m"

@@ -1,6 +1,7 @@
 """How long a journey is given, and whether that is enough."""
 
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -43,6 +44,11 @@ def running_times_s(quickest: Plan, journey: Journey, within: str = "") -> Array
 
 def arrivals_from(journey: Journey, running_s: Array) -> Array:
     return np.cumsum(running_s + np.array([0.0, *journey.dwell_s]))
+
+
+def lateness_s(shortest_s: Array, running_s: Array) -> list[float]:
+    """At each stop. What a leg lacks is carried on, until a later leg has time to spare."""
+    return list(accumulate(shortest_s - running_s, lambda late, more: max(late + more, 0), initial=0.0))[1:]
 
 
 def within_margin(
