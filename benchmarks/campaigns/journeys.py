@@ -257,7 +257,7 @@ def journey(kind: str, seed: int, folder: Path) -> Scenario:
     while True:
         line, task = _drawn(kind, usual, random)
         (folder / "line.csv").write_text(line)
-        files = _toml({"name": "journey", "train": "train.toml", "line": "line.csv"})
+        files = _toml({"name": "journey", "train": "train.toml", "line": "line.csv", "smoothing_m": 0})
         (folder / "scenario.toml").write_text(f'{files}[task]\n{_toml(task)}[controller]\nkind = "{kind}"\n')
         scenario = load_scenario(folder)
         try:
