@@ -22,6 +22,12 @@ STOP = Struct(
     Member("arrival_s", "on the clock of the input's time_s; 0 for as early as allowed"),
     Member("dwell_s", "counted from the later of the due and the actual arrival"),
 )
+ADHESION = Struct(
+    "adhesion",
+    "At V km/h, wheels pass on this share of their load: coefficient + dry_share (0.161 + 7.5 / (V + 44)).",
+    Member("coefficient", "10 for no limit but the train's own", within=(0, 10)),
+    Member("dry_share", "1 on dry rail and 0.7 on wet, with no coefficient", within=(0, 10)),
+)
 POINT = Struct("point", "A point of a target curve.", Member("position_m"), Member("speed_mps"))
 ROUTE = Struct(
     "route",

@@ -5,9 +5,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from ..models.journey import Journey
 from ..models.train import Train
 from ..ocp.problem import Section
-from .plant import PlantSettings
+from .plant import UNFELT, PlantSettings
 
 
 def _ordered(ends: list[float]) -> list[float]:
@@ -16,6 +17,7 @@ def _ordered(ends: list[float]) -> list[float]:
     return ends
 
 
+_FIRST_RANGES = 6  # those that are drawn before the seed
 _Range = Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(_ordered)]
 
 
@@ -28,25 +30,58 @@ class Disturbances(Section):
     speed_noise_kmh: _Range = Field([0.0, 0.2])
     position_noise_m: _Range = Field([0.0, 0.2])
     command_delay_s: _Range = Field([0.0, 0.2])
-    dropout_percent: float = Field(
-        20.0, ge=0, le=100
-    )  # of the runs, where there are three locomotives or more
+    # Of the runs, where there are three locomotives or more.
+    dropout_percent: float = Field(20.0, ge=0, le=100)
+    speed_error_percent: _Range = Field([-2.0, 2.0])
+    force_error_percent: _Range = Field([-5.0, 5.0])
+    acceleration_noise_mps2: _Range = Field([0.0, 0.01])
+    gap_delay_s: _Range = Field([0.0, 0.3])
+    gap_error_m: _Range = Field([-0.3, 0.3])
+    clock_offset_s: _Range = Field([-0.5, 0.5])
+    correction_m: _Range = Field([-5.0, 5.0])  # by a balise in the middle of one leg
+    adhesion: _Range | None = None
+    tick_s: _Range | None = None
+    driver_delay_s: _Range | None = None
+    driver_jitter_s: _Range | None = None
+    driver_ignores_percent: _Range | None = None
+    restart_percent: float = Field(0.0, ge=0, le=100)  # of the runs
+    unmeasured_forces_percent: float = Field(0.0, ge=0, le=100)
 
-    @property
-    def ranges(self) -> dict[str, list[float]]:
-        return self.model_dump(exclude={"dropout_percent"})
+    def drawn(
+        self, plant: PlantSettings, run: int, kind: str, train: Train, journey: Journey, duration_s: float
+    ) -> dict[str, Any]:
+        """Keys of `[plant]`. They depend on nothing but its seed and the number of the run.
 
-    def drawn(self, plant: PlantSettings, run: int, train: Train, duration_s: float) -> dict[str, Any]:
-        """Keys of `[plant]`. They depend on nothing but its seed and the number of the run."""
+        New draws come last, so that a seed keeps the values that it had.
+        """
         random = np.random.default_rng([plant.seed, run])
-        keys: dict[str, Any] = {
-            name: round(random.uniform(low, high), 4) for name, (low, high) in self.ranges.items()
-        }
+        ranges = [
+            (name, ends) for name, ends in self.model_dump().items() if name in PlantSettings.model_fields
+        ]
+
+        def within(ends: list[float] | None) -> float:
+            return round(random.uniform(*(ends or (0, 0))), 4)
+
+        def happens(percent: float) -> bool:
+            return 100 * random.random() < percent
+
+        keys: dict[str, Any] = {name: within(ends) for name, ends in ranges[:_FIRST_RANGES]}
         keys["seed"] = int(random.integers(2**31))
         locomotives = [number for number, vehicle in enumerate(train.vehicles, 1) if vehicle.powered]
-        if len(locomotives) >= 3 and 100 * random.random() < self.dropout_percent:
+        if len(locomotives) >= 3 and happens(self.dropout_percent):
             keys["dropout"] = {
                 "at_s": round(random.uniform(0, duration_s)),
                 "vehicle": int(random.choice(locomotives)),
             }
-        return keys
+        for name, ends in ranges[_FIRST_RANGES:]:
+            value = within(ends)
+            keys |= {name: value} if ends else {}
+        middles_m = np.convolve([journey.start_m, *journey.stops_m], [0.5, 0.5], "valid")
+        balise = {"at_m": round(random.choice(middles_m)), "correction_m": within(self.correction_m)}
+        if balise["correction_m"] and not plant.balises:
+            keys["balises"] = [balise]
+        if happens(self.restart_percent):
+            keys["restarts_s"] = [round(random.uniform(0, duration_s))]
+        if happens(self.unmeasured_forces_percent):
+            keys["forces_measured"] = False
+        return {name: value for name, value in keys.items() if name not in UNFELT[kind]}

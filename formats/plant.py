@@ -1,11 +1,26 @@
 """The `[plant]` table of a scenario: how the simulated train differs from the one a controller is told of."""
 
-from pydantic import Field
+from collections.abc import Callable
+from typing import Annotated, Any
 
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from ..models.adhesion import Adhesion
 from ..models.errors import InputError
 from ..models.train import Train
+from ..ocp.onboard import checked_adhesion
 from ..ocp.problem import Section
-from .validation import NonNegative
+from .validation import NonNegative, increasing, listed
+
+_DRIVER = ("driver_delay_s", "driver_jitter_s", "driver_ignores_percent")
+_FORCES = ("forces_measured", "force_error_percent")
+_SET = ("gap_delay_s", "gap_error_m", "clock_offset_s", "acceleration_noise_mps2")
+UNFELT = {
+    "heavy-haul": (*_DRIVER, "forces_measured", *_SET),
+    "eco-drive": _SET,
+    "virtual-coupling": (*_DRIVER, *_FORCES),
+}
+"""The keys for a sensor or a driver that a kind of controller does not have."""
 
 
 class Dropout(Section):
@@ -26,6 +41,26 @@ class Dropout(Section):
         return (self.vehicle or numbers[-1]) - 1
 
 
+class Balise(Section):
+    """The position reading drifts on the way to it, and is put right there."""
+
+    at_m: NonNegative
+    correction_m: float = Field(ge=-1000, le=1000)
+    announced: bool = False
+
+
+def _by_section(value: Any) -> Any:
+    if not isinstance(value, list):
+        return checked_adhesion(value)
+    for number, row in enumerate(value, 1):
+        if not (
+            isinstance(row, list) and len(row) == 2 and type(row[0]) in (int, float) and 0 <= row[0] < 1e8
+        ):
+            raise ValueError(f"entry {number} must be a position in m and the adhesion from there on")
+    increasing([row[0] for row in value], "the positions")
+    return [[from_m, checked_adhesion(rail)] for from_m, rail in value]
+
+
 class PlantSettings(Section):
     mass_factor: float = Field(1.0, ge=0.1, le=10)
     resistance_factor: float = Field(1.0, ge=0, le=10)
@@ -37,3 +72,31 @@ class PlantSettings(Section):
     departure_delay_s: float = Field(0.0, ge=0, le=86_400)
     seed: int = Field(0, ge=0)
     step_s: float | None = Field(None, ge=1e-5, le=0.1)
+    adhesion: Annotated[Any, PlainValidator(_by_section)] | None = None
+    speed_error_percent: float = Field(0.0, ge=-50, le=50)
+    balises: Annotated[list[Balise], BeforeValidator(listed)] | None = None
+    forces_measured: bool = True
+    force_error_percent: float = Field(0.0, ge=-100, le=1000)
+    acceleration_noise_mps2: float = Field(0.0, ge=0, le=10)
+    gap_delay_s: float = Field(0.0, ge=0, le=10)
+    gap_error_m: float = Field(0.0, ge=-100, le=100)
+    clock_offset_s: float = Field(0.0, ge=-3600, le=3600)
+    tick_s: float | None = Field(None, ge=0.01, le=600)
+    restarts_s: Annotated[list[NonNegative], BeforeValidator(listed)] | None = None
+    driver_delay_s: float = Field(0.0, ge=0, le=60)
+    driver_jitter_s: float = Field(0.0, ge=0, le=60)
+    driver_ignores_percent: float = Field(0.0, ge=0, le=100)
+
+    @property
+    def rails(self) -> list[tuple[float, Adhesion]]:
+        """The adhesion from each position on. Before the first it is no limit."""
+        if self.adhesion is None:
+            return []
+        rows = self.adhesion if isinstance(self.adhesion, list) else [[0, self.adhesion]]
+        return [(from_m or -1e9, Adhesion.named(rail)) for from_m, rail in rows]
+
+    def check_for(self, kind: str, origin: Callable[[str], object]) -> None:
+        for key in UNFELT[kind]:
+            if getattr(self, key) != PlantSettings.model_fields[key].default:
+                kinds = " or ".join(other for other, keys in UNFELT.items() if key not in keys)
+                raise InputError(f"{origin(f'plant.{key}')}: plant.{key}: only {kinds} has what it acts on")

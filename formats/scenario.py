@@ -15,6 +15,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from pydantic import Field
 
+from ..models.adhesion import Adhesion
 from ..models.errors import InputError
 from ..models.journey import Journey
 from ..models.line import Line
@@ -52,6 +53,7 @@ _LINE_KEYS = (
     "reference_kmh",
     "curve",
     "temporary_limit",
+    "signals",
 )
 
 
@@ -235,12 +237,14 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
         raise InputError(
             f"{origin('coupling')}: coupling: only controller.kind virtual-coupling has this table"
         )
-    if file.task.temporary_limit and kind != "heavy-haul":
-        raise InputError(f"{origin('task.temporary_limit')}: task.temporary_limit: only heavy-haul takes one")
+    file.plant.check_for(kind, origin)
     if file.fleet.trains > 1 and kind != "eco-drive":
         raise InputError(f"{origin('fleet.trains')}: fleet.trains: only eco-drive runs several trains")
 
-    train = read_train(beside("train", file.train))
+    def assumed(key: str, name: str) -> Train:
+        return replace(read_train(beside(key, name)), adhesion=Adhesion.named(file.controller.adhesion))
+
+    train = assumed("train", file.train)
     line = read_line(beside("line", file.line), file.smoothing_m)
     curve = beside("task.curve", file.task.curve) if file.task.curve else None
     journey = file.task.journey(line, curve, slack_percent, origin)
@@ -255,7 +259,7 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
     if kind == "virtual-coupling":
         recording = beside("controller.data", file.controller.data) if file.controller.data else None
         train_set = (file.coupling or Coupling()).train_set(
-            train, lambda name: read_train(beside("coupling.unit", name)), recording, origin
+            train, lambda name: assumed("coupling.unit", name), recording, origin
         )
     return Scenario(
         file.name or path.stem,

@@ -2,26 +2,23 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from ..models.errors import InputError
-from ..models.journey import Journey, SpeedCurve, TemporaryLimit
+from ..models.journey import Journey, Signal, SpeedCurve, TemporaryLimit
 from ..models.line import Line
 from ..models.train import KMH
 from ..ocp.problem import Section
 from .curve import read_curve
-from .validation import FileName, NonNegative, Pairs, Positive, increasing
+from .validation import FileName, NonNegative, Pairs, Positive, increasing, listed
 
 _Duration = Annotated[float, Field(ge=0, le=1e6)]
+MOST_LIMITS = 16  # that a controller holds at once
 _NOTICE_M = 3000.0
 _AT_STOP_M = 5.0  # as in timetable.c
-
-
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
 
 
 class _TemporaryLimit(Section):
@@ -41,13 +38,19 @@ class _TemporaryLimit(Section):
         return self
 
 
+class _Signal(Section):
+    at_m: NonNegative
+    clears_at_s: _Duration
+    time_known: bool = True
+
+
 class Task(Section):
     start_m: NonNegative = 0.0
     end_m: NonNegative | None = None
     start_speed_kmh: NonNegative = 0.0
     end_speed_kmh: NonNegative = 0.0
     stops_m: list[NonNegative] | None = None
-    dwell_s: Annotated[list[_Duration], BeforeValidator(_listed)] = Field([30.0])
+    dwell_s: Annotated[list[_Duration], BeforeValidator(listed)] = Field([30.0])
     time_s: _Duration | None = None
     arrivals_s: list[_Duration] | None = None
     slack_percent: float | None = Field(None, ge=0, le=1000)
@@ -55,7 +58,8 @@ class Task(Section):
     curve: FileName | None = None
     stop_tolerance_m: Positive | None = None
     time_tolerance_s: Positive | None = None
-    temporary_limit: _TemporaryLimit | None = None
+    temporary_limit: Annotated[list[_TemporaryLimit], BeforeValidator(listed)] | None = None
+    signals: Annotated[list[_Signal], BeforeValidator(listed)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -101,8 +105,23 @@ class Task(Section):
                 "arrivals_s", f"has {len(self.arrivals_s)} values for {len(stops)} stops, the end included"
             )
 
-        if (limit := self.temporary_limit) and limit.from_m >= end_m:
-            raise fault("temporary_limit", f"begins at {limit.from_m:g} m, after the run ends at {end_m:g} m")
+        limits = tuple(given.limit() for given in self.temporary_limit or [])
+        for limit in limits:
+            if limit.from_m >= end_m:
+                raise fault(
+                    "temporary_limit", f"begins at {limit.from_m:g} m, after the run ends at {end_m:g} m"
+                )
+            if sum(other.known_at_m <= limit.known_at_m < other.to_m for other in limits) > MOST_LIMITS:
+                raise fault(
+                    "temporary_limit",
+                    f"more than {MOST_LIMITS} are in force at {limit.known_at_m:g} m; put some in the line",
+                )
+        signals = sorted((Signal(**one.model_dump()) for one in self.signals or []), key=lambda one: one.at_m)
+        for signal in signals:
+            if not self.start_m <= signal.at_m < end_m:
+                raise fault(
+                    "signals", f"{signal.at_m:g} m is outside the run, from {self.start_m:g} to {end_m:g} m"
+                )
 
         reference, arrivals = None, self.arrivals_s
         if self.reference_kmh is not None:  # each speed holds from its position on
@@ -129,5 +148,6 @@ class Task(Section):
             reference,
             self.stop_tolerance_m,
             self.time_tolerance_s,
-            self.temporary_limit.limit() if self.temporary_limit else None,
+            limits,
+            tuple(signals),
         )

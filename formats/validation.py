@@ -19,6 +19,10 @@ FORMAT_VERSION = 1
 _MOST_FAULTS = 6
 
 
+def listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
 def increasing(values: Sequence[float], what: str) -> None:
     for index, (before, after) in enumerate(pairwise(values)):
         if after <= before:

@@ -26,6 +26,15 @@ class TemporaryLimit:
 
 
 @dataclass(frozen=True)
+class Signal:
+    """It is red until it clears."""
+
+    at_m: float
+    clears_at_s: float
+    time_known: bool = True  # whether the controller is told when
+
+
+@dataclass(frozen=True)
 class Journey:
     """Times count from the departure and include the dwells."""
 
@@ -40,13 +49,15 @@ class Journey:
     reference: SpeedCurve | None = None
     stop_tolerance_m: float | None = None  # a run that misses by more has broken a limit
     time_tolerance_s: float | None = None
-    temporary_limit: TemporaryLimit | None = None
+    temporary_limits: tuple[TemporaryLimit, ...] = ()
+    signals: tuple[Signal, ...] = ()  # in order
 
     @property
     def end_m(self) -> float:
         return self.stops_m[-1]
 
     def restricting(self, line: Line) -> Line:
-        """The line with any temporary limit in it."""
-        limit = self.temporary_limit
-        return line.restricted(limit.from_m, limit.to_m, limit.limit_mps) if limit else line
+        """The line with the temporary limits in it."""
+        for limit in self.temporary_limits:
+            line = line.restricted(limit.from_m, limit.to_m, limit.limit_mps)
+        return line

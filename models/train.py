@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .adhesion import UNLIMITED, Adhesion
 from .line import Array
 
 GRAVITY = 9.81
@@ -146,6 +147,7 @@ class Train:
     notes: tuple[str, ...] = ()  # what the reader changed or assumed
     pipe: BrakePipe | None = None  # None where the air brakes are electronically controlled
     remote_delay_s: float = 0.0
+    adhesion: Adhesion = UNLIMITED  # what plans and schedules assume
 
     @cached_property
     def remote(self) -> list[bool]:
@@ -175,6 +177,11 @@ class Train:
         return sum(vehicle.mass_kg for vehicle in self.vehicles)
 
     @cached_property
+    def driven_mass_kg(self) -> float:
+        """Every axle of a powered vehicle counts as driven."""
+        return sum(vehicle.mass_kg for vehicle in self.vehicles if vehicle.powered)
+
+    @cached_property
     def inertia_kg(self) -> float:
         return sum(vehicle.inertia_kg for vehicle in self.vehicles)
 
@@ -200,6 +207,15 @@ class Train:
 
     def dynamic_brake_n(self, speed_mps: ArrayLike) -> Array:
         return np.sum([count * kind.dynamic_brake(speed_mps) for kind, count in self.kinds.items()], axis=0)
+
+    def usable_n(self, speed_mps: ArrayLike) -> tuple[Array, Array, Array]:
+        """The traction, the dynamic brake and all brakes together, each within the adhesion."""
+        total = np.zeros((3, *np.shape(speed_mps)))
+        for kind, count in self.kinds.items():
+            dynamic_n = kind.dynamic_brake(speed_mps)
+            forces_n = kind.traction(speed_mps), dynamic_n, dynamic_n + kind.air_brake_n
+            total += count * np.minimum(forces_n, GRAVITY * kind.mass_kg * self.adhesion(speed_mps))
+        return total[0], total[1], total[2]
 
     def electric_power_w(self, force_n: Array, speed_mps: Array, braking: bool) -> Array:
         """Power taken from the supply when all drives share a traction or dynamic brake force alike."""

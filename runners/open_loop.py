@@ -30,9 +30,7 @@ def simulated(scenario: Scenario, progress: Progress) -> Result:
     if schedule is None:
         raise InputError(f"{scenario.name}: has no [schedule]; name a CSV file of notches with --schedule")
     passing = replace(journey, stops_m=(journey.end_m,), dwell_s=(), end_speed_mps=np.inf)
-    simulation = Simulation(
-        replace(scenario, journey=passing, line=journey.restricting(scenario.line)), "notch"
-    )
+    simulation = Simulation(replace(scenario, journey=passing), "notch")
     limits = scenario.controller if isinstance(scenario.controller, HeavyHaulSettings) else scenario.plan
     log, start_s = CouplerLog(simulation, limits.coupler_limit_kn), simulation.time_s
     times_s = np.unique(

@@ -56,7 +56,9 @@ def _cases(base: Scenario, vary: Mapping[str, Sequence[Any]], random: int) -> It
             continue
         duration_s = fastest(scenario.train, scenario.line, scenario.journey).time_s[-1]
         for run in range(random):
-            keys = scenario.disturbances.drawn(scenario.plant, run, scenario.train, duration_s)
+            keys = scenario.disturbances.drawn(
+                scenario.plant, run, scenario.controller.kind, scenario.train, scenario.journey, duration_s
+            )
             keys = {key: value for key, value in keys.items() if key == "seed" or f"plant.{key}" not in vary}
             plant = validate(
                 PlantSettings, scenario.plant.model_dump() | keys, f"{scenario.name}: disturbances"

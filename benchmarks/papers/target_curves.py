@@ -79,7 +79,7 @@ def searches() -> None:
 def excess_after_notice(scenario: Scenario, result: Result) -> str:
     """From where the temporary limit becomes known, beside the least possible from that same state."""
     trace, journey, train = result.trace, scenario.journey, scenario.train
-    row = np.searchsorted(trace["position_m"], journey.temporary_limit.known_at_m)
+    row = np.searchsorted(trace["position_m"], journey.temporary_limits[0].known_at_m)
     rest = replace(journey, start_m=trace["position_m"][row], start_speed_mps=trace["speed_mps"][row])
     left_s = result.summary["time_s"] - trace["time_s"][row]
     least = least_possible(
@@ -102,7 +102,7 @@ def tracking(planned: Result) -> None:
             f"{3.6 * error['mean']:.2f} / {3.6 * error['max']:.1f}",
             f"{s['peak_tension_kn']:.0f} / {s['peak_compression_kn']:.0f}",
             f"{s['net_energy_kwh']:.0f}",
-            excess_after_notice(scenario, result) if scenario.journey.temporary_limit else "",
+            excess_after_notice(scenario, result) if scenario.journey.temporary_limits else "",
             f"{s['behind_curve_s']:.0f}",
             len(s["violations"]) + s["fallback_steps"],
         ]

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, fields
 from functools import cache
 from typing import Any, Literal, get_args
@@ -9,12 +10,13 @@ from typing import Any, Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...models.adhesion import Adhesion
 from ...models.journey import Journey
 from ...models.line import Line
 from ...models.point import felt_slopes
 from ...models.train import GRAVITY, BrakePipe, DraftGear, EffortCurve, Train
 from ..library import Instance, load_library
-from ..route import SECTION, sections
+from ..route import ADHESION, SECTION, sections
 from ..sources import Files, library_sources
 from ..structs import Member, Struct, numbers
 from ..toolchain import VECTOR_FLAGS
@@ -48,11 +50,13 @@ _VEHICLE = Struct(
     Member("gear", "behind it", _GEAR),
 )
 _PIPE = Struct("pipe", "", *numbers(*(field.name for field in fields(BrakePipe))))
+_RAIL = Struct("rail", "", Member("from_m"), Member("adhesion", kind=ADHESION))
 _SETUP = Struct(
     "setup",
     "It must outlive the plant.",
     Member("vehicles", kind=_VEHICLE, pointer=True),
     Member("sections", kind=SECTION, pointer=True),
+    Member("rails", "in order; before the first, adhesion is no limit", _RAIL, pointer=True),
     *numbers("curve_resistance_m", "top_speed_mps", "damping_ratio", "step_s", "start_m"),
     Member("finish_m", "time stands still once the front is here"),
     Member("speeds_mps", "at the start", pointer=True),
@@ -88,7 +92,7 @@ _TOTALS = Struct(
 )
 _ARRAYS = ("position_m", "speed_mps", "drive_n", "air_brake_n", "coupler_n", "tension_n", "compression_n")
 
-TYPES = (SECTION, _CURVE, _GEAR, _VEHICLE, _PIPE, _SETUP, _EMERGENCY, _TOTALS)
+TYPES = (SECTION, ADHESION, _RAIL, _CURVE, _GEAR, _VEHICLE, _PIPE, _SETUP, _EMERGENCY, _TOTALS)
 DriveBy = Literal["force", "share", "notch"]
 
 
@@ -138,6 +142,7 @@ class Plant:
         holding: float = 0.0,
         drive_by: DriveBy = "force",
         spread: bool = False,
+        rails: Sequence[tuple[float, Adhesion]] = (),
         damping_ratio: float = RINGING_DAMPING_RATIO,
     ) -> None:
         def values(part: EffortCurve | DraftGear, struct: Struct) -> dict[str, Any]:
@@ -158,6 +163,7 @@ class Plant:
             {
                 "vehicles": vehicles,
                 "sections": sections(line),
+                "rails": [{"from_m": from_m, "adhesion": asdict(rail)} for from_m, rail in rails],
                 "curve_resistance_m": train.curve_resistance_m,
                 "top_speed_mps": train.max_speed_mps,
                 "damping_ratio": damping_ratio,

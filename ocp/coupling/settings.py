@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..problem import Section
+from ..onboard import OnboardSettings
 
 EFFORT_SHARE = 0.8  # of drives and brakes that the leader uses; the rest is the followers' reserve
 HIDDEN_NEURONS = 6
@@ -13,7 +13,7 @@ Method = Literal["nmpc", "data-driven", "feedback", "adaptive", "learned"]
 _Weights = Annotated[list[Annotated[float, Field(ge=0, le=1e4)]], Field(min_length=7, max_length=7)]
 
 
-class CouplingSettings(Section):
+class CouplingSettings(OnboardSettings):
     kind: Literal["virtual-coupling"] = "virtual-coupling"
     method: Method = "nmpc"
     step_s: float = Field(0.2, ge=0.05, le=1)

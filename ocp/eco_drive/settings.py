@@ -4,14 +4,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from ..problem import Section
+from ..onboard import OnboardSettings
 
 MOST_HANDLES = 8
 MOST_CELLS = 10
 _PAPER = {"electric_brake": False, "min_mode_time_s": 0.0, "horizon_cells": 6}
 
 
-class EcoDriveSettings(Section):
+class EcoDriveSettings(OnboardSettings):
     """`[controller]` for `kind = "eco-drive"`; docs/eco-drive.md explains each key."""
 
     kind: Literal["eco-drive"]

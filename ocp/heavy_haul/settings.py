@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ..problem import Section
+from ..onboard import OnboardSettings
 
 PLANNED_BRAKE_SHARE = 0.6  # of the brakes' capacity, before limits and stops
 LEAST_ACCELERATION_MPS2 = 0.02  # the coupler force aimed at gives way to keep this much
@@ -13,7 +13,7 @@ HANDLED_AIR_SHARE = 0.35  # of full service, which the handling plans with: ligh
 _Gain = Annotated[float, Field(ge=0, le=1e3)]
 
 
-class HeavyHaulSettings(Section):
+class HeavyHaulSettings(OnboardSettings):
     """`[controller]` for `kind = "heavy-haul"`; docs/heavy-haul.md explains each key."""
 
     kind: Literal["heavy-haul"]

@@ -42,7 +42,7 @@ def timetable(train: Train, line: Line, journey: Journey, settings: HeavyHaulSet
         return Timetable(journey, None)
 
     running_s = running_times_s(quickest, journey, " at the controller's margins")
-    if journey.temporary_limit:
+    if journey.temporary_limits:
         line = journey.restricting(line)
         with suppress(InputError):  # the train is already too fast for it, which the run will show
             quickest = fastest(*restrained(train, line, journey, settings))

@@ -38,9 +38,9 @@ def _rates(course: Course) -> tuple[Callable[[float], float], Callable[[float], 
     train = course.train
     speed = np.arange(0, min(course.limit_mps.max(), 200) + 1, _SPEED_STEP_MPS)
     resistance = np.polyval(train.davis[::-1], speed)
-    brakes = train.dynamic_brake_n(speed) + train.air_brake_n
+    traction, _, brakes = train.usable_n(speed)
     gravity = GRAVITY * train.mass_kg * course.slope
-    if not train.traction_n(speed).any():
+    if not traction.any():
         raise InputError(f"{train.name}: has no traction, so it cannot run")
     if not brakes.any():
         raise InputError(f"{train.name}: has no brakes, so it cannot run")
@@ -50,7 +50,7 @@ def _rates(course: Course) -> tuple[Callable[[float], float], Callable[[float], 
             f"{course.line.name}: {train.name} cannot be held on {_place(course, cell)}: it needs "
             f"{-gravity[cell] / 1e3:.0f} kN, and its brakes and resistance give {holding_n / 1e3:.0f} kN"
         )
-    pulling, braking = train.traction_n(speed) - resistance, brakes + resistance
+    pulling, braking = traction - resistance, brakes + resistance
     return (
         _by_kinetic(pulling / train.inertia_kg),
         _by_kinetic(braking / train.inertia_kg),

@@ -127,7 +127,7 @@ class Plan:
         force = train.inertia_kg * np.diff(square) / (2 * course.length_m)
         force += np.polyval(train.davis[::-1], middle) + GRAVITY * train.mass_kg * course.slope
         braking = np.maximum(-force, 0)
-        dynamic = np.minimum(braking, train.dynamic_brake_n(middle))
+        dynamic = np.minimum(braking, train.usable_n(middle)[1])
         return np.maximum(force, 0), dynamic, braking - dynamic
 
     @cached_property

@@ -52,12 +52,13 @@ def lateness_s(shortest_s: Array, running_s: Array) -> list[float]:
 
 
 def within_margin(
-    train: Train, line: Line, journey: Journey, margin_mps: float
+    train: Train, line: Line, journey: Journey, margin_mps: float, tolerance: float = 0.0
 ) -> tuple[Train, Line, Journey]:
-    """The task with every speed limit lowered by a margin, but never by more than half."""
+    """The task with every speed limit lowered by the share `tolerance`, then by a margin of up to half."""
 
     def lowered(limit: Array | float) -> Array:
-        return np.maximum(limit - margin_mps, np.divide(limit, 2))
+        measured = np.multiply(limit, 1 - tolerance)
+        return np.maximum(measured - margin_mps, measured / 2)
 
     gentle = replace(train, max_speed_mps=float(lowered(train.max_speed_mps)))
     line = replace(line, limit_mps=lowered(line.limit_mps))

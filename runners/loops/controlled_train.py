@@ -5,14 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...codegen.bundle import Step
 from ...codegen.controller import Controller
 from ...codegen.offline.plant import DriveBy
 from ...formats.scenario import Scenario
-from ...models.line import Array
-from ...models.train import KMH
+from .sensors import Sensors
 from .simulation import Simulation
 
 Progress = Callable[[float], None]
@@ -33,7 +31,8 @@ class ControlledTrain(Simulation):
     ) -> None:
         super().__init__(scenario, drive_by, in_set)
         self.controller, self._nominal = controller, scenario.train
-        self._random = np.random.default_rng([scenario.plant.seed, unit])
+        self.sensors = Sensors(scenario.plant, unit)
+        self.tick_s = scenario.plant.tick_s  # None if the controller is called when it asks to be
         self.records: float = 120 if unit <= 1 else 0
         self.recorded: list[Step] = []
         self.step_times_s: list[float] = []
@@ -41,14 +40,9 @@ class ControlledTrain(Simulation):
     def record_all(self) -> None:
         self.records = math.inf
 
-    def sensed_speed(self, speed_mps: ArrayLike) -> Array:
-        return np.asarray(speed_mps, dtype=float) + self._random.normal(
-            0, KMH * self._settings.speed_noise_kmh, np.shape(speed_mps)
-        )
-
     def step(self, measured: dict[str, Any]) -> dict[str, Any]:
         """One call of the controller, given the measurements besides time and position."""
-        position_m = self.totals.position_m + self._random.normal(0, self._settings.position_noise_m)
+        position_m, _ = self.sensors.position(self.totals.position_m)
         measured = {"time_s": self.time_s, "position_m": position_m} | measured
         status, output = self.controller.step(measured)
         self.note(status)

@@ -132,7 +132,7 @@ class Convoy:
         member = self.members[index]
         controlled = member.controlled
         measured = {
-            "speed_mps": float(controlled.sensed_speed(controlled.totals.speed_mps)),
+            "speed_mps": float(controlled.sensors.speed(controlled.totals.speed_mps)),
             "acceleration_mps2": member.acceleration_mps2,
             "gap_m": 0.0,
             "ahead_speed_mps": 0.0,
@@ -145,7 +145,7 @@ class Convoy:
         if index:
             ahead = self.members[index - 1].controlled
             measured["gap_m"] = ahead.totals.position_m - ahead.train.length_m - controlled.totals.position_m
-            measured["ahead_speed_mps"] = float(controlled.sensed_speed(ahead.totals.speed_mps))
+            measured["ahead_speed_mps"] = float(controlled.sensors.speed(ahead.totals.speed_mps))
             measured["from_ahead"] = self._rearward[index - 1].newest(time_s)
         return measured
 

@@ -79,7 +79,7 @@ class _Unit:
 
     def step(self, gamma: float) -> None:
         controlled, plant = self.controlled, self.controlled.plant
-        speed_mps = float(controlled.sensed_speed(controlled.totals.speed_mps))
+        speed_mps = float(controlled.sensors.speed(controlled.totals.speed_mps))
         forces = {"drive_n": float(plant.drive_n.sum()), "air_brake_n": float(plant.air_brake_n.sum())}
         output = controlled.step({"speed_mps": speed_mps, **forces, "gamma": gamma})
         controlled.command(output["drive"], output["air_brake"])

@@ -64,17 +64,17 @@ class HeavyHaulLoop:
         controlled, plant, limit = (
             self.controlled,
             self.controlled.plant,
-            self.scenario.journey.temporary_limit,
+            next(iter(self.scenario.journey.temporary_limits), None),
         )
         known = asdict(limit) if limit and controlled.furthest_m >= limit.known_at_m else _NO_LIMIT
         given = {"temporary_limit": {name: known[name] for name in _NO_LIMIT}}
         if self.settings.sensors == "locomotives":
             return {
-                "locomotive_speed_mps": controlled.sensed_speed(plant.speed_mps[self._locomotives])
+                "locomotive_speed_mps": controlled.sensors.speed(plant.speed_mps[self._locomotives])
             } | given
         speeds = self._by_mass(self._inertia * plant.speed_mps) / self._by_mass(self._inertia)
         return {
-            "speed_mps": controlled.sensed_speed(speeds),
+            "speed_mps": controlled.sensors.speed(speeds),
             "coupler_force_n": plant.coupler_n[self._starts[1:] - 1],
             "effort_n": self._by_mass(plant.drive_n - plant.air_brake_n),
         } | given

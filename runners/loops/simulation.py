@@ -36,7 +36,7 @@ class Simulation:
             )
         self.plant = Plant(
             train,
-            scenario.line,
+            journey.restricting(scenario.line),
             journey.start_m,
             journey.start_speed_mps,
             step_s=settings.step_s,
@@ -44,6 +44,7 @@ class Simulation:
             holding=holding_share(train, scenario.line, journey),
             drive_by=drive_by,
             spread=in_set,
+            rails=settings.rails,
         )
         self.totals = self.plant.totals
         self._failure_s = math.inf

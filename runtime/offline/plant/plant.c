@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "common/adhesion.h"
 #include "common/pool.h"
 #include "offline/plant/motion.h"
 #include "offline/plant/pipe.h"
@@ -202,6 +203,21 @@ static void run_drives(rmpc_plant *plant)
     }
 }
 
+/* Slip and slide protection keep each vehicle at the adhesion under it. The air brake gives way first. */
+static void keep_within_adhesion(rmpc_plant *plant)
+{
+    const rmpc_setup *setup = plant->setup;
+    const rmpc_arrays *at = &plant->at;
+    for (int i = 0; setup->rails_count && i < plant->count; i++) {
+        const rmpc_rail *rail =
+            &setup->rails[row_at(setup->rails, sizeof *rail, setup->rails_count, at->position[i])];
+        if (at->position[i] < rail->from_m) continue;
+        const double most_n = setup->vehicles[i].weight_n * adhesion_at(rail->adhesion, at->speed[i]);
+        at->drive[i] = clamp(at->drive[i], -most_n, most_n);
+        at->air_brake[i] = lesser(at->air_brake[i], most_n + at->drive[i]);
+    }
+}
+
 static void set_step(rmpc_plant *plant, double dt)
 {
     const rmpc_setup *setup = plant->setup;
@@ -229,10 +245,12 @@ void rmpc_plant_advance(rmpc_plant *plant, double duration_s)
             hear_radio(plant);
         rmpc_pipe_propagate(plant);
         if (plant->emergency) brake_in_emergency(plant, totals->time_s + dt / 2);
+        keep_within_adhesion(plant);
         const double fastest = rmpc_plant_move(plant);
         run_drives(plant);
         totals->time_s = step == steps ? start_s + duration_s : start_s + (double)step * dt;
         if (fastest > PLANT_STILL_MPS) totals->moved_at_s = totals->time_s;
     }
+    keep_within_adhesion(plant);
     measure_speed(plant);
 }

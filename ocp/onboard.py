@@ -1,0 +1,31 @@
+"""The settings that every controller has: what it assumes of its sensors and of the rail."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator
+
+from .problem import Section
+
+
+def checked_adhesion(value: Any) -> float | str:
+    if isinstance(value, str) and value.lower() in ("dry", "wet"):
+        return value.lower()
+    if type(value) in (int, float) and 0.01 <= value <= 1:
+        return float(value)
+    raise ValueError(f'must be a coefficient from 0.01 to 1, "dry" or "wet", not {value!r}')
+
+
+AdhesionValue = Annotated[Any, PlainValidator(checked_adhesion)]
+
+
+class OnboardSettings(Section):
+    """docs/operation.md explains each key."""
+
+    speed_tolerance_percent: float = Field(2.0, ge=0, le=20)
+    position_jump_m: float = Field(50.0, ge=0, le=1000)
+    signal_margin_m: float = Field(10.0, ge=0, le=1000)
+    adhesion: AdhesionValue | None = None
+
+    @property
+    def speed_tolerance(self) -> float:
+        return self.speed_tolerance_percent / 100
