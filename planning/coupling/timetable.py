@@ -29,7 +29,7 @@ class Timetable:
 
 
 def timetable(train_set: TrainSet, line: Line, journey: Journey, settings: CouplingSettings) -> Timetable:
-    """Raises InputError for a task that the set cannot carry out."""
+    """Raises InputError for a task that is physically impossible."""
     units, notes = train_set.units, []
     for train in dict.fromkeys(unit.train for unit in units):
         fastest(train, line, journey)  # refuses in the train's own terms
@@ -43,9 +43,9 @@ def timetable(train_set: TrainSet, line: Line, journey: Journey, settings: Coupl
     ideal = _ideal(units[0].train, line, journey, settings)
     limit_mps = min(leader["top_speed_mps"], _end_limit_mps(units[0].train, line, journey))
     if end_mps < min(journey.end_speed_mps, limit_mps - _margin_mps(settings)) - _END_SPEED_TOLERANCE_MPS:
-        raise InputError(
-            f"{line.name}: task.end_speed_kmh: the set cannot reach {journey.end_speed_mps / KMH:g} km/h by "
-            f"{journey.end_m:g} m; at the leader's settings the most is {end_mps / KMH:.1f} km/h"
+        notes.append(
+            f"task.end_speed_kmh: at the leader's settings the set will pass {journey.end_m:g} m at about "
+            f"{end_mps / KMH:.1f} km/h, not {journey.end_speed_mps / KMH:g}"
         )
     if journey.time_s is None:
         due_s = arrivals_from(journey, shortest_s * (1 + journey.slack)) if journey.slack else None
@@ -74,18 +74,19 @@ def _end_limit_mps(train: Train, line: Line, journey: Journey) -> float:
 
 
 def _check_start(train_set: TrainSet, line: Line, journey: Journey, settings: CouplingSettings) -> list[str]:
-    """Returns a note on any follower that starts slower than the leader."""
+    """Notes on a start that is too fast for the leader, and on any follower that starts slower."""
     units, start_mps = train_set.units, journey.start_speed_mps
     stop_m = np.inf if len(journey.stops_m) == 1 and journey.end_speed_mps > 0 else journey.stops_m[0]
     most_mps = highest_start_mps(units[0], settings, line, journey.start_m, stop_m, 1.0)
+    notes = []
     if start_mps > most_mps * (1 + 1e-9):
-        raise InputError(
-            f"{line.name}: task.start_speed_kmh: from {start_mps / KMH:g} km/h at {journey.start_m:g} m "
-            "the set cannot brake in time for the limit or stop ahead, within its limits on force and jerk; "
-            f"the most is {most_mps / KMH:.1f} km/h"
+        notes.append(
+            f"task.start_speed_kmh: from {start_mps / KMH:g} km/h at {journey.start_m:g} m the set will "
+            "miss the limit or stop ahead, since it brakes within its limits on force and jerk; "
+            f"the most that it can keep them from is {most_mps / KMH:.1f} km/h"
         )
     starts = start_of_set(units, settings, line, journey, train_set.gap_error_m)
-    return [
+    return notes + [
         f"unit {index} starts at {speed_mps / KMH:.0f} km/h for a speed limit there, as do any behind it"
         for index, (_, speed_mps) in enumerate(starts)
         if index and speed_mps < starts[index - 1][1]

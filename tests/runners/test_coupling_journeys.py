@@ -108,17 +108,21 @@ def test_time_that_cannot_be_used_is_noted(scenario):
 
 
 @pytest.mark.parametrize(
-    ("key", "task", "more"),
-    [
-        ("start_speed_kmh", {"start_speed_kmh": 70, "stops_m": [595]}, {}),
-        ("end_speed_kmh", {"end_speed_kmh": 70, "end_m": 620}, {}),
-        ("end_speed_kmh", {"end_speed_kmh": 70}, {"controller.cruise_kmh": 60}),
-        ("temporary_limit", {"temporary_limit": {"from_m": 700, "to_m": 800, "limit_kmh": 30}}, {}),
-    ],
+    ("task", "more"),
+    [({"end_speed_kmh": 70, "end_m": 620}, {}), ({"end_speed_kmh": 70}, {"controller.cruise_kmh": 60})],
 )
-def test_a_key_that_cannot_be_honoured_is_refused_by_name(scenario, key, task, more):
-    with pytest.raises(InputError, match=f"task.{key}: "):
-        run(scenario("0,0,80 1500,0,80", task, more))
+def test_an_end_speed_out_of_reach_is_run_with_a_note_of_the_speed_reached(scenario, task, more):
+    summary = run(scenario("0,0,80 900,0,80", task, more)).summary
+    foretold_kmh = float(re.match(r"task.end_speed_kmh: .* about (.*) km/h, not 70", summary["notes"][0])[1])
+    assert summary["end_speed_kmh"] == pytest.approx(foretold_kmh, abs=2)
+    assert [fault[:25] for fault in summary["violations"]] == ["unit 0: passed the end at"]
+
+
+def test_a_start_too_fast_for_the_stop_is_run_with_a_note(scenario):
+    summary = run(scenario("0,0,80 595,0,80", {"start_speed_kmh": 70})).summary
+    assert summary["notes"][0].startswith("task.start_speed_kmh: from 70 km/h at 400 m the set will miss")
+    assert "past the stop" in summary["violations"][0]
+    assert summary["min_margin_m"] > 0
 
 
 def test_the_plan_takes_less_energy_than_cruising_in_the_same_time():
