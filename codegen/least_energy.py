@@ -69,10 +69,11 @@ def constants(train: Train, long_train: bool = False) -> dict[str, float]:
     }
 
 
-def planner_sources(train: Train, long_train: bool = False) -> Files:
+def planner_sources(train: Train, long_train: bool = False, portable: bool = True) -> Files:
     problem = (least_energy.for_long_train if long_train else least_energy.problem)(PointMass(train), None)
     types = [LONG_NODE, LONG_GOAL] if long_train else [NODE, GOAL]
-    return library_sources(["common/least_energy.c"], types, constants(train, long_train), problem=problem)
+    values = constants(train, long_train)
+    return library_sources(["common/least_energy.c"], types, values, problem=problem, portable=portable)
 
 
 class LeastEnergySolver(Instance):
@@ -81,8 +82,12 @@ class LeastEnergySolver(Instance):
     For a long train it is of LONG_NODE, and `long_goal` has the gains and what else LONG_GOAL adds.
     """
 
-    def __init__(self, train: Train, cells: int, long_goal: dict[str, float] | None = None) -> None:
-        super().__init__(load_library(planner_sources(train, bool(long_goal))), "rmpc_least_energy", cells)
+    def __init__(
+        self, train: Train, cells: int, long_goal: dict[str, float] | None = None, portable: bool = True
+    ) -> None:
+        library = load_library(planner_sources(train, bool(long_goal), portable))
+        super().__init__(library, "rmpc_least_energy", cells)
+        self.forget, self.qp_iterations = self.method("forget", None), 0
         self.nodes = np.zeros(cells + 1, np.dtype((LONG_NODE if long_goal else NODE).ctype))
         self._goal = (
             LONG_GOAL.ctype(**long_goal) if long_goal else GOAL.ctype(force_gain=1, resistance_gain=1)
@@ -97,4 +102,5 @@ class LeastEnergySolver(Instance):
         goal.running_time_s, goal.time_value = running_time_s, time_value
         goal.stiffness, goal.trust = stiffness, trust
         iterations = self._iterate(self.nodes.ctypes.data, ctypes.byref(goal), ctypes.byref(value))
+        self.qp_iterations += max(iterations, 0)
         return value.value if iterations >= 0 else None

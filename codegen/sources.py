@@ -67,6 +67,15 @@ def _inlined(code: bytes) -> bytes:
     )
 
 
+def _plain(code: bytes) -> bytes:
+    """The same for functions that only our C calls, which never leaves out an argument or a result."""
+    code = re.sub(rb"arg\[\d+\]\? (arg\[\d+\]\[\d+\]) : 0", rb"\1", _inlined(code))
+    # Every CasADi function takes work space, which these do not need.
+    quiet = b'#ifdef __GNUC__\n#pragma GCC diagnostic ignored "-Wunused-parameter"\n#endif\n'
+    code = re.sub(rb"\ncasadi_real (casadi_\w+\()", rb"\nstatic inline casadi_real \1", code)
+    return quiet + re.sub(rb"if \(res\[\d+\]!=0\) ", b"", code)
+
+
 def _header(name: str, **parts: Any) -> Files:
     empty: dict[str, Any] = {"public": (), "types": (), "constants": {}, "functions": ()}
     return {f"src/{name}.h": render("model.h", guard=name.upper(), **empty | parts)}
@@ -87,17 +96,17 @@ def _solver(problem: Problem, portable: bool) -> Files:
     options = {
         name: getattr(problem, name) for name in ("qp_barrier", "qp_iterations", "qp_warm", "qp_block")
     }
-    options |= portable_export.layout(problem) if portable else {}
-    generated = portable_export.export(problem) if portable else export(problem)
-    files = {f"solver/{name}": _inlined(content) for name, content in generated.items()}
+    generated, sizes = portable_export.export(problem) if portable else (export(problem), {})
+    tidied = _plain if portable else _inlined
+    files = {f"solver/{name}": tidied(code) if name[-1] == "c" else code for name, code in generated.items()}
     files |= runtime("common/portable.c" if portable else "common/acados.c")
-    return files | _header("layout", types=layout, constants=options)
+    return files | _header("layout", types=layout, constants=options | sizes)
 
 
 def _beside_another(files: Files) -> Files:
     """The least-energy solver under names of its own, for a library that has another solver too."""
     own = re.compile(rb"rmpc(?!_(?:pool|least_energy|node|goal))|RMPC(?!_COMMON_(?:POOL|LEAST))")
-    paths = re.compile(rb"(?<![\w.])(solver\.h|layout\.h|acados\.c)")
+    paths = re.compile(rb"(?<![\w.])(solver\.h|layout\.h|acados\.c|portable\.c|qp/)")
 
     def renamed(text: bytes) -> bytes:
         text = own.sub(lambda m: m[0] + (b"_planner" if m[0].islower() else b"_PLANNER"), text)
@@ -123,7 +132,7 @@ def library_sources(
     """These files of the runtime, with the model.h through which they see all that is generated.
 
     That is the types, the constants, the CasADi functions and the header of any `public` types.
-    `planner` is a least-energy problem that is solved beside `problem`.
+    `planner` is a least-energy problem that is solved beside `problem`. With `portable`, no acados is used.
     """
     files, functions = runtime(*names), [*functions, *(problem.functions if problem else ())]
     files |= _header("model", public=public, types=types, constants=constants or {}, functions=functions)
@@ -131,9 +140,11 @@ def library_sources(
         generator = ca.CodeGenerator(f"{PREFIX}_functions", CASADI_OPTIONS)
         for function in functions:
             generator.add(function)
-        files[f"solver/{PREFIX}_functions.c"] = _inlined(generator.dump().encode())
+        files[f"solver/{PREFIX}_functions.c"] = _plain(generator.dump().encode())
     if planner:
-        files |= _beside_another(runtime("common/least_energy.c") | _solver(planner, portable_planner))
+        files |= _beside_another(
+            runtime("common/least_energy.c") | _solver(planner, portable or portable_planner)
+        )
     return files | (_solver(problem, portable) if problem else {})
 
 

@@ -74,6 +74,8 @@ def problem(model: PointMass, stages: int | None, air_price: float = 0.0) -> Pro
         terminal_constraints=Vector(lateness=p["urgency"] * (x["time"] - p["due"])),
         # A soft force balance keeps every linearisation feasible; its price is far above any real use.
         soft={"air_brake": Penalty(1e3, 1e2), "lateness": Penalty(0, 1)},
+        no_maximum=("traction_left", "electric_brake_left"),
+        nearly_linear=True,
         curved_dynamics=True,
         qp_iterations=80,
         qp_tolerance=1e-4 if stages else 1e-7,
@@ -110,5 +112,6 @@ def for_long_train(model: PointMass, stages: int | None) -> Problem:
         constraints=Vector(
             **rigid.constraints.entries, drive_change=change / p["most_change"], aimed_traction=u["traction"]
         ),
+        no_minimum=("aimed_traction",),
         soft=rigid.soft | {"drive_change": Penalty(10, 10), "aimed_traction": _BEYOND_AIM},
     )

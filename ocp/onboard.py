@@ -1,6 +1,6 @@
-"""The settings that every controller has: what it assumes of its sensors and of the rail."""
+"""The settings that every controller has: what it assumes of its sensors and of the rail, and its solver."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
 
@@ -21,6 +21,7 @@ AdhesionValue = Annotated[Any, PlainValidator(checked_adhesion)]
 class OnboardSettings(Section):
     """docs/operation.md explains each key."""
 
+    backend: Literal["acados", "portable"] = "acados"
     speed_tolerance_percent: float = Field(2.0, ge=0, le=20)
     position_jump_m: float = Field(50.0, ge=0, le=1000)
     signal_margin_m: float = Field(10.0, ge=0, le=1000)

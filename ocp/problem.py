@@ -77,6 +77,10 @@ class Problem:
     constraints: Vector
     terminal_constraints: Vector
     soft: dict[str, Penalty]  # by the name of a bounded state or constraint
+    # Names whose bound on that side never binds, and is set only because acados needs one.
+    no_minimum: tuple[str, ...] = ()
+    no_maximum: tuple[str, ...] = ()
+    nearly_linear: bool = False  # bounds decide the solution more than curvature does, so guessing them fails
     transition: Array | None = None  # if given, the next state is this dense matrix times `next_state`
     linear_constraints: bool = False  # see `dense`
     cost_hessian: Any = None  # a convex stand-in for the stage cost's, over (input, state)
@@ -85,7 +89,7 @@ class Problem:
     qp_tolerance: float = 1e-8
     qp_barrier: float = 1.0  # to start from; nearer the size of the multipliers takes fewer iterations
     qp_mode: str = "BALANCE"  # HPIPM's; SPEED leaves out the refinement that a well-scaled QP does not need
-    qp_warm: bool = False  # whether to try the last multipliers first
+    qp_warm: bool = False  # whether HPIPM tries the last multipliers first; the portable solver always does
     qp_block: int = 1  # condense this many stages into one; with few states that is faster
     functions: list[Any] = field(default_factory=list)  # CasADi functions the C runtime calls itself
     signals: dict[str, Any] = field(default_factory=dict)  # what a user's cost term is made of, in SI units

@@ -170,6 +170,7 @@ def _model(
     types, plan = [SURROGATE, least_energy.NODE, least_energy.GOAL], leading.problem(PointMass(train))
     # The plan always takes the portable solver, since a law with no solver of its own needs only libm.
     beside = {"problem": problem, "planner": plan, "portable_planner": True}
+    beside["portable"] = settings.backend == "portable"
     solvers = beside if problem else {"problem": plan, "portable": True}
     return {"types": types, "constants": constants, "functions": functions} | solvers
 

@@ -166,6 +166,7 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
                 cost.programme_cost(),
             ],
             "problem": problem(model, settings.relaxed_cells, cost.air_brake_price(model)),
+            "portable": settings.backend == "portable",
         },
     )
 

@@ -194,7 +194,8 @@ def _model(chain: Chain, settings: HeavyHaulSettings, law: str, cost: CostTerm |
         constants |= {"zones": len(zones) - 1, "zone_start": zones}
     problem = (reduced if law == "reduced" else exact).problem(chain, settings).with_cost(cost)
     weights = Struct("weights", "See ocp/heavy_haul/cost.py in railmpc.", *numbers(*WEIGHTS))
-    return model | {"types": [*types, weights], "problem": problem, "planner": plan}
+    solvers = {"problem": problem, "planner": plan, "portable": settings.backend == "portable"}
+    return model | {"types": [*types, weights]} | solvers
 
 
 def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm | None = None) -> Design:

@@ -63,6 +63,7 @@ def nmpc(settings: CouplingSettings) -> Problem:
         constraints=Vector(clearance_m=clearance),
         terminal_constraints=Vector(clearance_m=clearance),
         soft={"clearance_m": BREACH, "speed_mps": BREACH, "force_mps2": BREACH},
+        no_maximum=("clearance_m",),
         qp_tolerance=1e-4,
         qp_barrier=100.0,
         qp_mode="SPEED",

@@ -85,6 +85,7 @@ def problem(chain: Chain, settings: HeavyHaulSettings) -> Problem:
         Vector.symbols(**{name: size for name, size in rows.items() if size}),
         cost_hessian=ca.diagcat(hessian, 0),
         soft={"speed": Penalty(1e4, 1e4), "force": COUPLER_AIM, "total": OFF_PLAN, "opposing": OPPOSING},
+        no_minimum=("speed",),
         qp_barrier=10.0,
         qp_warm=True,
         qp_tolerance=1e-4,

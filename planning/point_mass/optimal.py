@@ -69,6 +69,7 @@ def converged(
     nodes["slope"][:-1], nodes["ceiling_mps"] = course.slope, quickest
     nodes["given"][[0, *course.stop_nodes]] = 1
     nodes["speed_mps"] = guess
+    solver.forget()
 
     value, trust, last_j = 3.0, 3.0, np.inf
     for iteration in range(1, _ITERATIONS + 1):

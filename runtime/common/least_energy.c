@@ -17,6 +17,8 @@ rmpc_least_energy *rmpc_least_energy_create(rmpc_pool *pool, int cells)
     return planner->solver && planner->stages ? planner : NULL;
 }
 
+void rmpc_least_energy_forget(rmpc_least_energy *planner) { rmpc_solver_forget(planner->solver); }
+
 static double guessed_speed(const rmpc_node *node)
 {
     return node->given ? node->speed_mps : fmax(fmin(node->speed_mps, node->ceiling_mps), SLOWEST_GUESS_MPS);

@@ -12,6 +12,9 @@ typedef struct rmpc_least_energy rmpc_least_energy;
 /* NULL if memory is short. */
 rmpc_least_energy *rmpc_least_energy_create(rmpc_pool *pool, int cells);
 
+/* The next iteration owes nothing to those before it. */
+void rmpc_least_energy_forget(rmpc_least_energy *planner);
+
 /* One SQP iteration from the speeds in the cells + 1 nodes and a guess at the value of time, which
  * are both replaced. Returns the QP's iterations, or -1 with nothing changed. */
 int rmpc_least_energy_iterate(rmpc_least_energy *planner, rmpc_node *nodes, const rmpc_goal *goal,

@@ -1,4 +1,5 @@
-/* An SQP real-time iteration behind named structs. acados.c implements it, and no other file calls acados. */
+/* An SQP real-time iteration behind named structs. acados.c and portable.c each implement it, and no other
+ * file calls acados. */
 #ifndef RMPC_COMMON_SOLVER_H
 #define RMPC_COMMON_SOLVER_H
 

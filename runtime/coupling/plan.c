@@ -112,6 +112,7 @@ int rmpc_plan_update(rmpc_plan *plan, double time_s, rmpc_point from)
                               ? node->ceiling_mps * shortest_s / left_s
                               : lesser(rmpc_plan_grid_speed(plan->before, MODEL_PLAN_CELLS, node->position_m),
                                        node->ceiling_mps);
+    if (fresh) rmpc_least_energy_forget(plan->solver);
     if (fresh) plan->time_value = plan->usual_time_value = LEADER_FIRST_VALUE_W_PER_KG;
     int solved = 0;
     for (int i = fresh ? LEADER_FIRST_ITERATIONS : 1; i > 0; i--) solved |= iterate(plan, left_s);

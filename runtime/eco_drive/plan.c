@@ -122,6 +122,7 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_handle *h, double from_s, doubl
     }
 
     const double gain = plan->warm ? interval_s / TIME_VALUE_MEMORY_S : 1;
+    if (!plan->warm) rmpc_least_energy_forget(plan->solver);
     for (int i = plan->warm ? 1 : COLD_ITERATIONS; i > 0; i--) {
         const double usual = plan->usual_time_value;
         const rmpc_goal goal = {running_time_s,

@@ -189,6 +189,7 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_cur
         return plan->solved = iterate(plan, train, ceiling, left_s, lesser(since_s / PLAN_MEMORY_S, 1));
 
     plan->solved = 0;
+    rmpc_least_energy_forget(plan->solver);
     plan->time_value = plan->usual_time_value = FRESH_TIME_VALUE_W_PER_KG;
     for (int i = 0; i < FRESH_ITERATIONS; i++) plan->solved |= iterate(plan, train, ceiling, left_s, 0.5);
     return plan->solved;

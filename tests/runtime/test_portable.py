@@ -7,14 +7,14 @@ from functools import cache
 import casadi as ca
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import shell
 
 from railmpc.codegen import least_energy, sources
 from railmpc.codegen.library import Instance, load_library
 from railmpc.formats import load_scenario
 from railmpc.formats.files import write_files
-from railmpc.models.point import PointMass
-from railmpc.ocp import least_energy as least_energy_ocp
 from railmpc.ocp.problem import FAR, Penalty, Problem, Vector
 from railmpc.planning.point_mass import optimal
 from railmpc.planning.point_mass.fastest import fastest_speeds
@@ -37,8 +37,10 @@ class Solver(Instance):
         self.dtype = np.dtype([(name, float, (max(size, 1),)) for name, size in sizes.items()])
         self._iterate = self.method("iterate", ctypes.c_int, *[ctypes.c_void_p] * 3)
 
-    def iterate(self, stages, terminal):
+    def iterate(self, stages, terminal, warm=False):
         """The QP's iterations, and the stages after them."""
+        if not warm:
+            self.method("forget", None)()
         after = stages.copy()
         return self._iterate(after.ctypes.data, *(end.ctypes.data for end in terminal)), after
 
@@ -79,9 +81,13 @@ CURVED = replace(
 )
 
 
+SEEDS = st.integers(0, 2**32 - 1)
+some = settings(max_examples=10, deadline=None, derandomize=True, database=None)
+
+
 @cache
-def qp_solver():
-    return Solver(QP)
+def qp_solver(nearly_linear=False, portable=True):
+    return Solver(replace(QP, nearly_linear=nearly_linear), portable)
 
 
 def evaluator(problem):
@@ -142,17 +148,21 @@ def stated(stages, terminal):
     return ca.vec(inputs), slacks, cost, ca.vertcat(*hard), ca.vertcat(*(margin for margin, *_ in soft))
 
 
-def against_daqp(stages, terminal, found):
-    """DAQP's inputs, by how much those found cost more, and by how much they break a hard bound."""
+def by_daqp(stages, terminal):
+    """DAQP's inputs, and a function: by how much a solution costs more, and breaks a hard bound."""
     inputs, slacks, cost, hard, soft = stated(stages, terminal)
     qp = {"x": ca.vertcat(inputs, slacks), "f": cost, "g": ca.vertcat(hard, soft + slacks, slacks)}
     # Its proximal iterations allow a semi-definite Hessian.
     options = {"eps_prox": 1e-3, "eta_prox": 1e-10, "primal_tol": 1e-10, "iter_limit": 100_000}
     best = ca.qpsol("reference", "daqp", qp, {"daqp": options})(lbg=0, ubg=np.inf)
     judge = ca.Function("judge", [inputs], [ca.substitute(cost, slacks, ca.fmax(-soft, 0)), ca.mmin(hard)])
-    own_cost, margin = map(float, judge(found["input"][:-1].ravel()))
     theirs = best["x"].full()[: inputs.numel(), 0]
-    return theirs.reshape(COUNT, 2), own_cost - float(judge(theirs)[0]), -margin
+
+    def judged(found):
+        own_cost, margin = map(float, judge(found["input"][:-1].ravel()))
+        return own_cost - float(judge(theirs)[0]), -margin
+
+    return theirs.reshape(COUNT, 2), judged
 
 
 KINDS = {
@@ -165,15 +175,54 @@ KINDS = {
 }
 
 
+def nudged(stages, seed, by):
+    """A neighbouring QP with the same feasible set: only the costs' slopes differ."""
+    other, slopes = stages.copy(), QP.parameters.rows("slope")
+    other["parameters"][:, slopes] += by * np.random.default_rng(seed).normal(size=(len(stages), len(slopes)))
+    return other
+
+
 @pytest.mark.parametrize("kind", KINDS)
-def test_it_finds_the_optimum_that_daqp_does(kind):
-    for seed in range(10):
-        stages, terminal = random_qp(seed, **KINDS[kind])
-        iterations, found = qp_solver().iterate(stages, terminal)
-        inputs, dearer, breach = against_daqp(stages, terminal, found)
-        assert 0 < iterations <= 40 and abs(dearer) < 1e-5 and breach < 1e-7, seed
+@some
+@given(SEEDS, st.sampled_from([0, 0.01, 3]))
+def test_cold_or_warm_it_finds_the_optimum_that_daqp_and_hpipm_do(kind, seed, nudge):
+    stages, terminal = random_qp(seed, **KINDS[kind])
+    best_inputs, judged = by_daqp(stages, terminal)
+    results = [qp_solver().iterate(stages, terminal)]
+    for solver in (qp_solver(), qp_solver(nearly_linear=True)):  # the two ways to start warm
+        assert solver.iterate(nudged(stages, seed, nudge), terminal)[0] > 0
+        results.append(solver.iterate(stages, terminal, warm=True))
+    for iterations, found in results:
+        dearer, breach = judged(found)
+        assert 0 < iterations <= 65 and abs(dearer) < 1e-5 and breach < 1e-7
         if "rank" not in KINDS[kind]:
-            assert found["input"][:-1] == pytest.approx(inputs, abs=1e-4), seed
+            assert found["input"][:-1] == pytest.approx(best_inputs, abs=1e-4)
+    iterations, theirs = qp_solver(portable=False).iterate(stages, terminal)
+    assert iterations > 0 or "equal" in kind  # HPIPM needs an interior
+    assert iterations < 0 or abs(judged(theirs)[0] - dearer) < 1e-4
+
+
+@some
+@given(SEEDS)
+def test_a_warm_start_on_a_neighbouring_qp_is_quicker(seed):
+    stages, terminal = random_qp(seed)
+    for solver in (qp_solver(), qp_solver(nearly_linear=True)):
+        cold, _ = solver.iterate(stages, terminal)
+        assert 0 < solver.iterate(nudged(stages, seed, 1e-4), terminal, warm=True)[0] < cold
+
+
+@some
+@given(SEEDS, st.integers(1, COUNT), st.booleans())
+def test_it_gives_up_on_a_qp_that_daqp_and_hpipm_find_infeasible(seed, k, warm):
+    stages, terminal = random_qp(seed)
+    assert qp_solver().iterate(stages, terminal)[0] > 0
+    for end in ("state_min", "state_max"):
+        stages[end][k, 1] += 100  # beyond what the inputs can reach
+    with pytest.raises(RuntimeError):
+        by_daqp(stages, terminal)
+    for solver in (qp_solver(), qp_solver(portable=False)):
+        iterations, after = solver.iterate(stages, terminal, warm)
+        assert iterations == -1 and after.tobytes() == stages.tobytes()
 
 
 def test_a_cost_far_above_the_first_barrier_is_still_solved():
@@ -186,7 +235,7 @@ def test_a_cost_far_above_the_first_barrier_is_still_solved():
         stages["parameters"][-1, QP.parameters.rows("root")] *= 1e2
         stages["parameters"][-1, QP.parameters.rows("slope")] *= 1e4
         more, found = qp_solver().iterate(stages, terminal)
-        assert iterations > 0 and 0 < more <= 40, seed
+        assert iterations > 0 and 0 < more <= 48, seed
         assert found["input"] == pytest.approx(expected["input"], abs=1e-4), seed
 
 
@@ -220,7 +269,7 @@ def test_a_failure_changes_nothing_and_leaves_no_trace():
     for faulty, ends in cases:
         iterations, after = qp_solver().iterate(faulty, ends)
         assert iterations == -1 and after.tobytes() == faulty.tobytes()
-        iterations, after = qp_solver().iterate(stages, terminal)
+        iterations, after = qp_solver().iterate(stages, terminal, warm=True)
         assert iterations == expected[0] > 0 and after.tobytes() == expected[1].tobytes()
 
 
@@ -234,10 +283,18 @@ def assert_same_step(solvers, stages, terminal):
 def test_a_nonlinear_problem_takes_the_step_of_acados():
     solvers = Solver(CURVED), Solver(CURVED, portable=False)
     for seed in range(10):
-        stages, terminal = random_qp(seed, width=2.0, far=0.2)
-        # At stage 0, acados gives the soft constraints the penalties of the soft states.
-        stages["constraint_min"][0, ::2], stages["constraint_max"][0, ::2] = -FAR, FAR
-        assert_same_step(solvers, stages, terminal)
+        assert_same_step(solvers, *random_qp(seed, width=2.0, far=0.2))
+
+
+def test_a_transition_matrix_takes_the_step_of_the_same_dynamics_written_out():
+    matrix = np.random.default_rng(0).normal(size=(3, 4))
+    inner = ca.DM(np.linalg.pinv(matrix)) @ QP.next_state + 1e-2 * QP.input.all[0] ** 2
+    solvers = (
+        Solver(replace(QP, next_state=inner, transition=matrix)),
+        Solver(replace(QP, next_state=matrix @ inner)),
+    )
+    for seed in range(5):
+        assert_same_step(solvers, *random_qp(seed, width=2.0))
 
 
 def test_a_matrix_given_at_run_time_takes_the_step_of_acados():
@@ -259,23 +316,14 @@ def test_a_matrix_given_at_run_time_takes_the_step_of_acados():
         assert_same_step(solvers, stages, np.zeros((2, 1)))
 
 
-def planner_sources(train, long_train=False):
-    problem = least_energy_ocp.problem(PointMass(train), None)
-    types, constants = [least_energy.NODE, least_energy.GOAL], least_energy.constants(train)
-    return sources.library_sources(
-        ["common/least_energy.c"], types, constants, problem=problem, portable=True
-    )
-
-
 @pytest.mark.parametrize("example", ["eco-drive", "heavy-haul"])
-def test_the_least_energy_plan_is_that_of_acados(example, monkeypatch):
+def test_the_least_energy_plan_is_that_of_acados(example):
     scenario = load_scenario(example)
     journey = scenario.journey
     course = Course.of(scenario.train, scenario.line, journey, (journey.end_m - journey.start_m) / 80)
     quickest = fastest_speeds(course)
-    solvers = [least_energy.LeastEnergySolver(scenario.train, len(course.length_m))]
-    monkeypatch.setattr(least_energy, "planner_sources", planner_sources)
-    solvers.append(least_energy.LeastEnergySolver(scenario.train, len(course.length_m)))
+    cells = len(course.length_m)
+    solvers = [least_energy.LeastEnergySolver(scenario.train, cells, portable=p) for p in (False, True)]
     assert solvers[1].memory_bytes < solvers[0].memory_bytes / 2
     for stretch in (1.02, 1.1, 1.4):
         running_s = stretch * course.running_s(quickest).sum()
@@ -287,12 +335,11 @@ def test_the_least_energy_plan_is_that_of_acados(example, monkeypatch):
         assert ours == pytest.approx(theirs, abs=0.02)
 
 
-def test_the_least_energy_step_is_found_from_guesses_that_cannot_be_driven(monkeypatch):
+def test_the_least_energy_step_is_found_from_guesses_that_cannot_be_driven():
     scenario, rng = load_scenario("heavy-haul"), np.random.default_rng(0)
     journey = scenario.journey
     course = Course.of(scenario.train, scenario.line, journey, (journey.end_m - journey.start_m) / 70)
     quickest = fastest_speeds(course)
-    monkeypatch.setattr(least_energy, "planner_sources", planner_sources)
     solver = least_energy.LeastEnergySolver(scenario.train, len(course.length_m))
     nodes = solver.nodes
     nodes["position_m"], nodes["price"], nodes["given"][[0, -1]] = course.position_m, 1, 1
@@ -305,7 +352,7 @@ def test_the_least_energy_step_is_found_from_guesses_that_cannot_be_driven(monke
 
 
 def test_it_is_strict_c99_that_needs_only_libm_and_can_be_renamed(tmp_path):
-    files = planner_sources(load_scenario("eco-drive").train)
+    files = least_energy.planner_sources(load_scenario("eco-drive").train)
     write_files(tmp_path, files)
     flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O2", "-Isrc", "-Isolver", "-fPIC"]
     code = [name for name in files if name.endswith(".c")]
@@ -314,8 +361,3 @@ def test_it_is_strict_c99_that_needs_only_libm_and_can_be_renamed(tmp_path):
     defined = [symbol[1:] for symbol in symbols if len(symbol) == 3]
     assert defined and all(kind == "T" and "rmpc" in name for kind, name in defined)
     assert all("rmpc" in name for name in files if name.startswith("solver/"))
-
-
-def test_a_transition_matrix_is_refused():
-    with pytest.raises(NotImplementedError, match="transition matrix"):
-        sources.library_sources([], problem=replace(QP, transition=np.eye(3)), portable=True)

@@ -86,6 +86,7 @@ int rmpc_law_step(rmpc_law *law, const rmpc_onboard *onboard, const rmpc_view *v
     }
     memset(&stage->input, 0, sizeof stage->input);
     memset(&stage->costate, 0, sizeof stage->costate);
+    if (view->steps == 1) rmpc_solver_forget(law->solver);
     const int iterations =
         allows_zero(low, high) ? 0 : rmpc_solver_iterate(law->solver, law->stages, NULL, NULL);
     for (int k = 0; k < STEPS; k++) {

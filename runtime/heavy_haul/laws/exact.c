@@ -17,7 +17,12 @@ rmpc_law *rmpc_law_create(rmpc_pool *pool, const rmpc_situation *s)
     return law && (law->solver = rmpc_solver_create(pool, STAGES)) ? law : NULL;
 }
 
-void rmpc_law_interrupt(rmpc_law *law) { law->preview.predicted = 0; }
+void rmpc_law_interrupt(rmpc_law *law)
+{
+    law->preview.predicted = 0;
+    rmpc_solver_forget(law->solver);
+}
+
 void rmpc_law_reset(rmpc_law *law) { rmpc_law_interrupt(law); }
 
 static void set_parameters(rmpc_ocp_parameters *p, const rmpc_preview *preview, const rmpc_situation *s,
