@@ -97,6 +97,7 @@ def planned(scenario: Scenario, method: str) -> Result:
         **metrics.energies(
             curve["net_energy_kwh"], *(float(force @ course.length_m) for force in plan.forces_n)
         ),
+        "solver": "portable" if plan.iterations else "none",
         "solver_iterations": plan.iterations,
         "stops": [
             {"position_m": at, "arrival_s": float(t)}

@@ -92,7 +92,7 @@ def converged(
             trust = max(trust**0.6, 1.0002)
         last_j = energy_j
     raise ToolchainError(
-        f"{course.line.name}: acados found no least-energy plan in {_ITERATIONS} iterations; "
+        f"{course.line.name}: the solver found no least-energy plan in {_ITERATIONS} iterations; "
         "try a slightly different time"
     )
 

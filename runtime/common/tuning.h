@@ -29,8 +29,9 @@
 
 /* The portable QP solver, in the units of the scaled problem */
 #define QP_GUESSES 8 /* at the binding bounds; any more, and the interior-point method is quicker */
-#define QP_BINDING_STIFFNESS 1e10 /* far above any cost's curvature, which must still survive the rounding   \
-                                   */
+#define QP_BINDING_STIFFNESS                                                                                 \
+    1e10 /* far above any cost's curvature, which must still survive the rounding                            \
+          */
 #define QP_EXACT_GAP (0.01 * MODEL_QP_TOLERANCE) /* a bound this near is met */
 #define QP_WARM_BARRIER_SHARE 1e-4 /* of a cold start's; any less, and a bound that changes sides jams it */
 #define QP_WARM_ITERATIONS (MODEL_QP_ITERATIONS / 2) /* any more, and it has jammed */

@@ -4,7 +4,7 @@
 
 /* A pattern has a bit for each entry of a row that may not be zero. Once the loops of a small stage are
  * unrolled, the compiler drops the other entries. */
-#define DENSE (-1)
+enum { DENSE = -1 };
 
 #if MODEL_QP_SMALL
 static inline double dot(const double *a, int pattern, const double *z)
