@@ -48,6 +48,8 @@ def bundle_files(
         "design": design,
         "route": design.route.unpack(design.route.pack(controller.route)),
         "settings": design.settings.unpack(design.settings.pack(controller.settings)),
+        "options": design.options.unpack(design.options.pack(controller.options)),
+        "orders": controller.orders,
         "recorded": [
             (design.input.unpack(given), *step[1:]) for given, step in zip(inputs, recorded, strict=True)
         ],

@@ -4,14 +4,18 @@ import ctypes
 import time
 import weakref
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
+from ..models.adhesion import Adhesion
 from ..models.errors import InputError
 from ..models.train import KMH
+from ..ocp.onboard import MOST_LIMITS, OnboardSettings
 from ..ocp.problem import Section
 from .library import bind, load_library
+from .operation import ALERT, ERROR, OPTIONS, ORDERS
+from .route import ADHESION
 from .sources import Files, library_sources, making_room, needs_acados, render, with_prefix
 from .structs import Enum, Member, Struct
 
@@ -24,6 +28,7 @@ STATUS = Enum(
         "arrived": "the run is over; at a stop, the train is held",
         "solver_failed": "fallback: the solver gave no usable result, so the command is the safe one",
         "bad_input": "fallback: an input was missing, impossible or frozen, or it jumped; the command brakes",
+        "at_signal": "holding the train before its end of authority",
     },
 )
 MOTION = (
@@ -48,15 +53,32 @@ class Design:
     output: Struct
     runtime: Sequence[str]  # the files of our C that it starts from
     model: dict[str, Any]  # what is generated for them, as `library_sources` takes it
+    default_settings: dict[str, Any]  # for its train, whatever the scenario sets
+    own_options: tuple[Member, ...] = ()  # beside those that every controller has
     patches: Files = field(default_factory=dict)  # with which a benchmark looks inside
+
+    @cached_property
+    def options(self) -> Struct:
+        doc = (
+            "What is assumed of sensors and rails. Fill it by rmpc_default_options first, since it may grow."
+        )
+        return Struct("options", doc, *OPTIONS, *self.own_options)
+
+    @property
+    def default_options(self) -> dict[str, Any]:
+        return {member.name: member.default for member in self.options.members}
 
     @property
     def public_types(self) -> list[Struct | Enum]:
-        return [STATUS, *self.types, self.route, self.settings, self.input, self.output]
+        given = [self.route, self.settings, ADHESION, self.options]
+        return [STATUS, ALERT, ERROR, *self.types, *given, self.input, self.output]
 
     @cached_property
     def private(self) -> Files:
-        return library_sources(self.runtime, public=self.public_types, **self.model) | self.patches
+        defaults = {"default_options": self.default_options, "default_settings": self.default_settings}
+        model = self.model | {"constants": self.model["constants"] | defaults}
+        names = ["common/api.c", "common/orders.c", *self.runtime]
+        return library_sources(names, public=self.public_types, **model) | self.patches
 
     @property
     def needs_acados(self) -> bool:
@@ -64,7 +86,7 @@ class Design:
 
     @cached_property
     def sources(self) -> Files:
-        header = render("controller.h", design=self)
+        header = render("controller.h", design=self, orders=ORDERS, most_limits=MOST_LIMITS)
         files = {"include/rmpc_controller.h": header} | self.private
         return with_prefix(making_room(files, self.name, header), self.name)
 
@@ -82,22 +104,56 @@ def in_si_units(struct: Struct, settings: Section) -> dict[str, Any]:
     return {member.name: values[member.name] for member in struct.members if member.name in values}
 
 
-class Controller:
-    """One instance of the C controller, called just as a vehicle's program would call it."""
+def options_from(design: Design, settings: OnboardSettings) -> dict[str, Any]:
+    """The options that a scenario has too. A choice of words becomes the number of an enum's value."""
+    values = design.default_options | in_si_units(design.options, settings)
+    for member in design.options.members:
+        if isinstance(member.kind, Enum) and isinstance(values[member.name], str):
+            values[member.name] = member.kind.number(values[member.name])
+    return values | {"adhesion": asdict(Adhesion.named(settings.adhesion))}
 
-    def __init__(self, design: Design, route: dict[str, Any], settings: dict[str, Any]) -> None:
+
+class _Failure(ctypes.Structure):
+    _fields_ = (("error", ctypes.c_int), ("text", ctypes.c_char_p))
+
+
+class Controller:
+    """One instance of the C controller, called just as a vehicle's program would call it.
+
+    `orders` keeps every call between the steps: the number of the next step, the function and its arguments.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        route: dict[str, Any],
+        settings: dict[str, Any],
+        options: dict[str, Any] | None = None,
+    ) -> None:
         def function(name: str, result: Any, arguments: int) -> Any:
             return bind(design.library, f"{design.name}_{name}", result, *[ctypes.c_void_p] * arguments)
 
         self.design, self.route, self.settings = design, route, settings
+        self.options = options or design.default_options
         self._step, self._reset = function("step", ctypes.c_int, 3), function("reset", None, 1)
-        packed = design.route.pack(route), design.settings.pack(settings)
-        self._handle = function("create", ctypes.c_void_p, 2)(*map(ctypes.byref, packed))
+        packed = design.route.pack(route), design.settings.pack(settings), design.options.pack(self.options)
+        failure = _Failure()
+        self._handle = function("create_with", ctypes.c_void_p, 4)(*map(ctypes.byref, (*packed, failure)))
         if not self._handle:
-            raise InputError(f"{design.name}: the controller refused its route or settings")
+            raise InputError(f"{design.name}: the controller refused to start: {failure.text.decode()}")
         weakref.finalize(self, function("free", None, 1), self._handle)
         self.memory_bytes: int = function("memory_bytes", ctypes.c_size_t, 1)(self._handle)
-        self.step_time_s = 0.0
+        self.step_time_s, self._steps = 0.0, 0
+        self.orders: list[tuple[int, str, tuple[float, ...]]] = []
+
+    def order(self, name: str, *arguments: float) -> str:
+        """Call one of ORDERS, and return the name of its error."""
+        types = [member.element for member in ORDERS[name].arguments]
+        function = bind(
+            self.design.library, f"{self.design.name}_{name}", ctypes.c_int, ctypes.c_void_p, *types
+        )
+        self.orders.append((self._steps, name, arguments))
+        return ERROR.label(function(self._handle, *arguments))
 
     def step(self, measured: dict[str, Any]) -> tuple[int, dict[str, Any]]:
         """The status and the output. `step_time_s` then holds the processor time of the C call."""
@@ -109,8 +165,9 @@ class Controller:
         """The same, on the addresses of the two structs."""
         started = time.thread_time()
         status = self._step(self._handle, measured, output)
-        self.step_time_s = time.thread_time() - started
+        self.step_time_s, self._steps = time.thread_time() - started, self._steps + 1
         return status
 
     def reset(self) -> None:
+        self.orders.append((self._steps, "reset", ()))
         self._reset(self._handle)

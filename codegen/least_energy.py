@@ -1,6 +1,7 @@
 """The least-energy solver: its sources for one train, and a live instance for the planner."""
 
 import ctypes
+from dataclasses import asdict
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..models.point import PointMass
 from ..models.train import Train
 from ..ocp import least_energy
 from .library import Instance, load_library
+from .route import ADHESION
 from .sources import Files, library_sources
 from .structs import Member, Struct
 
@@ -34,6 +36,7 @@ GOAL = Struct(
     Member("trust", "the factor by which a node's kinetic energy may change"),
     Member("force_gain", "see PointMass in railmpc's models/point.py"),
     Member("resistance_gain"),
+    Member("adhesion", kind=ADHESION),
 )
 
 
@@ -62,6 +65,8 @@ def constants(train: Train, long_train: bool = False) -> dict[str, float]:
         "long_train": long_train,
         "scale": least_energy.SCALE,
         "air_brake": model.air_brake,
+        "gravity": model.gravity,
+        "driven_share": train.driven_mass_kg / train.mass_kg,
         "peak_traction": float(train.traction_n(speeds).max()) / train.inertia_kg,
         "peak_electric_brake": float(train.dynamic_brake_n(speeds).max()) / train.inertia_kg,
         "max_acceleration": min(train.max_acceleration_mps2, NO_LIMIT_MPS2),
@@ -73,7 +78,9 @@ def planner_sources(train: Train, long_train: bool = False, portable: bool = Tru
     problem = (least_energy.for_long_train if long_train else least_energy.problem)(PointMass(train), None)
     types = [LONG_NODE, LONG_GOAL] if long_train else [NODE, GOAL]
     values = constants(train, long_train)
-    return library_sources(["common/least_energy.c"], types, values, problem=problem, portable=portable)
+    return library_sources(
+        ["common/least_energy.c"], [ADHESION, *types], values, problem=problem, portable=portable
+    )
 
 
 class LeastEnergySolver(Instance):
@@ -92,6 +99,7 @@ class LeastEnergySolver(Instance):
         self._goal = (
             LONG_GOAL.ctype(**long_goal) if long_goal else GOAL.ctype(force_gain=1, resistance_gain=1)
         )
+        self._goal.adhesion = ADHESION.pack(asdict(train.adhesion))
         self._iterate = self.method("iterate", ctypes.c_int, *[ctypes.c_void_p] * 3)
 
     def iterate(

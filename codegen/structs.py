@@ -17,9 +17,11 @@ class Enum:
     name: str
     doc: str
     values: dict[str, str]  # name to meaning, numbered from 0
+    bits: bool = False  # or as 1, 2, 4 and so on
 
     def number(self, name: str) -> int:
-        return list(self.values).index(name)
+        index = list(self.values).index(name)
+        return 1 << index if self.bits else index
 
     def label(self, number: int) -> str:
         return list(self.values)[number]
@@ -35,10 +37,16 @@ class Member:
     count: int | None = None
     pointer: bool = False
     within: tuple[float, float] | None = None  # the C checks this range, and the header states it
+    default: Any = None  # of an option
+
+    @property
+    def range(self) -> str:
+        return "from {:g} to {:g}".format(*self.within) if self.within else ""
 
     @property
     def meaning(self) -> str:
-        return "; ".join(filter(None, [self.doc, self.within and "from {:g} to {:g}".format(*self.within)]))
+        usual = f"by default {self.default:g}" if isinstance(self.default, int | float) else ""
+        return "; ".join(filter(None, [self.doc, self.range, usual]))
 
     @property
     def c_type(self) -> str:
@@ -105,10 +113,10 @@ class Struct:
         names = [member.name for member in self.members]
         return [dict(zip(names, row, strict=True)) for row in np.column_stack(columns).tolist()]
 
-    def checks(self) -> list[str]:
-        """The conditions on the members of `v`, in C."""
+    def checks(self) -> list[tuple[str, Member]]:
+        """The condition on each member of `v` that has one, in C."""
         forms = "within(v->{0.name}, {1}, {2})", "all_within(v->{0.name}, {0.count}, {1}, {2})"
-        return [forms[bool(m.count)].format(m, *m.within) for m in self.members if m.within]
+        return [(forms[bool(m.count)].format(m, *m.within), m) for m in self.members if m.within]
 
     def leaves(self, prefix: str = "") -> Iterator[tuple[str, Member]]:
         """Every number and array in it, by its path in C."""

@@ -48,6 +48,11 @@ class _Brake(Section):
         )
 
 
+def usual_unit(train: Train) -> Unit:
+    """With the default emergency brake."""
+    return Unit(_with_length(train), _Brake().brake())
+
+
 class _Unit(Section):
     train: str | None = None
     load_factor: float = Field(1.0, ge=0.1, le=10)

@@ -16,7 +16,7 @@ _DRIVER = ("driver_delay_s", "driver_jitter_s", "driver_ignores_percent")
 _FORCES = ("forces_measured", "force_error_percent")
 _SET = ("gap_delay_s", "gap_error_m", "clock_offset_s", "acceleration_noise_mps2")
 UNFELT = {
-    "heavy-haul": (*_DRIVER, "forces_measured", *_SET),
+    "heavy-haul": (*_DRIVER, *_SET),
     "eco-drive": _SET,
     "virtual-coupling": (*_DRIVER, *_FORCES),
 }

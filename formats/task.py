@@ -11,12 +11,13 @@ from ..models.errors import InputError
 from ..models.journey import Journey, Signal, SpeedCurve, TemporaryLimit
 from ..models.line import Line
 from ..models.train import KMH
+from ..ocp.onboard import MOST_LIMITS
 from ..ocp.problem import Section
 from .curve import read_curve
 from .validation import FileName, NonNegative, Pairs, Positive, increasing, listed
 
 _Duration = Annotated[float, Field(ge=0, le=1e6)]
-MOST_LIMITS = 16  # that a controller holds at once
+
 _NOTICE_M = 3000.0
 _AT_STOP_M = 5.0  # as in timetable.c
 

@@ -6,6 +6,8 @@ from pydantic import Field, PlainValidator
 
 from .problem import Section
 
+MOST_LIMITS = 16  # temporary ones that a controller holds at once, as in runtime/common/tuning.h
+
 
 def checked_adhesion(value: Any) -> float | str:
     if isinstance(value, str) and value.lower() in ("dry", "wet"):

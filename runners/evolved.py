@@ -48,7 +48,7 @@ def _driven(
         due_s = arrivals_from(journey, np.array(task.running_s))
     tolerance_s = max(_LEAST_TIME_TOLERANCE_S, _TIME_TOLERANCE * found.due_s)
     figures = metrics.judge(scenario, simulation, trace, due_s, STOP_TOLERANCE_M, tolerance_s)
-    del figures["fallback_steps"]
+    del figures["fallback_steps"], figures["alerts"], trace["alerts"]
     log.judge(figures)
     for name, unit, limit in (
         ("acceleration_mps2", "m/s²", task.limits_mps2[0]),

@@ -56,7 +56,7 @@ def simulated(scenario: Scenario, progress: Progress) -> Result:
         "max_speed_kmh": float(trace["speed_mps"].max()) / KMH,
         "mean_speed_kmh": distance_m / totals.time_s / KMH,
     } | metrics.judge_motion(simulation, trace, journey.stop_tolerance_m or _ROLL_BACK_M)
-    del figures["fallback_steps"]
+    del figures["fallback_steps"], figures["alerts"], trace["alerts"]
     log.judge(figures)
     notes = scenario.unused("the notches alone drive the train", *_FOR_A_CONTROLLER)
     summary = metrics.summary(scenario, figures | {"real_time_factor": totals.time_s / wall_s}, notes)

@@ -25,7 +25,14 @@ INTERFACES = {
     "/laws/": "law.h",
     "/actuators/": "actuators.h",
 }
-ENTRIES = ("/controller.c", "offline/driver.c", "offline/measure.c", "offline/separation_trials.c")
+ENTRIES = (
+    "/controller.c",
+    "/api.c",
+    "/orders.c",
+    "offline/driver.c",
+    "offline/measure.c",
+    "offline/separation_trials.c",
+)
 # Sizes and indices, which nobody would tune.
 STRUCTURAL = {"SDIRK_GAMMA", "SETS", "TERMS", "SOLVER_FAR", "SEARCH_PRUNES", "NO_PLANNED_AIR"}
 

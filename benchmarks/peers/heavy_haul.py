@@ -118,7 +118,9 @@ def _tracking_only(controller: Controller) -> Controller:
         path = f"src/heavy_haul/{file}"
         assert old in files[path]
         patches[path] = patches.get(path, files[path]).replace(old, new)
-    return Controller(replace(controller.design, patches=patches), controller.route, controller.settings)
+    return Controller(
+        replace(controller.design, patches=patches), controller.route, controller.settings, controller.options
+    )
 
 
 def _compared(wagons: int, target: float) -> Comparison:

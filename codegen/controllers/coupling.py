@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...formats.coupling import usual_unit
 from ...models.line import Line
 from ...models.point import PointMass
 from ...models.train import KMH, Train
@@ -13,7 +14,8 @@ from ...ocp.coupling import data_driven, following, leading, surrogate
 from ...ocp.coupling.settings import EFFORT_SHARE, HIDDEN_NEURONS, MOST_PAST_STEPS, CouplingSettings
 from ...ocp.problem import CostTerm
 from .. import least_energy
-from ..controller import MOTION, Controller, Design, in_si_units
+from ..controller import MOTION, Controller, Design, in_si_units, options_from
+from ..operation import ALERTS
 from ..route import POINT, SECTION, STOP, route_with
 from ..structs import Enum, Member, Struct, not_negative, numbers
 
@@ -144,7 +146,7 @@ def _signals(steps: int) -> tuple[Struct, Struct, Struct]:
     return (
         message,
         Struct("input", "The measurements.", *MOTION, *measured),
-        Struct("output", "The command.", *commanded),
+        Struct("output", "The command.", *commanded, ALERTS),
     )
 
 
@@ -173,6 +175,12 @@ def _model(
     beside["portable"] = settings.backend == "portable"
     solvers = beside if problem else {"problem": plan, "portable": True}
     return {"types": types, "constants": constants, "functions": functions} | solvers
+
+
+def _lone_leader(train: Train) -> dict[str, Any]:
+    """The default settings. A set needs its neighbours filled in, and a law any data of its own."""
+    unit, level = usual_unit(train), Line.from_steps("level", 1.0, ([0], [_LONGEST_TABLE_MPS]), ([0], [0.0]))
+    return settings_values(CouplingSettings(kind="virtual-coupling"), level, [unit], 0, unit.train.length_m)
 
 
 def design(
@@ -209,6 +217,7 @@ def design(
         commanded,
         ["coupling/controller.c", f"coupling/laws/{law}.c"],
         _model(settings, train, directions, cost),
+        _lone_leader(train),
     )
 
 
@@ -284,4 +293,9 @@ def controller(
 ) -> Controller:
     """`values` are from `settings_values`, and `law` holds the law's own."""
     slew = {"rate_slew_mps3": _RATE_SLEW_MPS3} if adjusts_rate else {}
-    return Controller(built, route, in_si_units(built.settings, settings) | values | slew | law)
+    return Controller(
+        built,
+        route,
+        in_si_units(built.settings, settings) | values | slew | law,
+        options_from(built, settings),
+    )

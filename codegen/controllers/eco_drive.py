@@ -1,6 +1,7 @@
 """The eco-drive controller's C interface, and its sources for one train."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from ...models.journey import Journey
 from ...models.line import Line
@@ -10,7 +11,8 @@ from ...ocp.eco_drive import cost, modes
 from ...ocp.eco_drive.settings import MOST_CELLS, MOST_HANDLES, EcoDriveSettings
 from ...ocp.least_energy import problem
 from .. import least_energy
-from ..controller import MOTION, Controller, Design, in_si_units
+from ..controller import MOTION, Controller, Design, in_si_units, options_from
+from ..operation import ALERTS
 from ..route import ROUTE, SECTION, STOP, route_values
 from ..structs import Enum, Member, Struct, numbers
 
@@ -64,6 +66,7 @@ OUTPUT = Struct(
     Member("arrival_s", "expected at the stop ahead"),
     Member("mass_factor", "estimated real mass over the nominal one"),
     Member("resistance_factor", "estimated real resistance over the nominal one"),
+    ALERTS,
 )
 
 # The search's own types. They are described here so that it can be tested by itself.
@@ -100,6 +103,13 @@ SEQUENCE = Struct(
 )
 
 
+def _settings_values(settings: EcoDriveSettings) -> dict[str, Any]:
+    return in_si_units(SETTINGS, settings) | {
+        "handles": settings.handles + [0.0] * (MOST_HANDLES - len(settings.handles)),
+        "paper_cost": settings.preset == "paper",
+    }
+
+
 def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
     model, (behind_m, shares) = PointMass(train), centres(train)
 
@@ -115,7 +125,6 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         "most_horizon_cells": MOST_CELLS,
         "inertia_kg": train.inertia_kg,
         "round_trip": model.round_trip,
-        "gravity": model.gravity,
         "train_length_m": train.length_m,
         "top_speed_mps": train.max_speed_mps,
         "curve_resistance_m": train.curve_resistance_m,
@@ -168,14 +177,12 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
             "problem": problem(model, settings.relaxed_cells, cost.air_brake_price(model)),
             "portable": settings.backend == "portable",
         },
+        _settings_values(EcoDriveSettings(kind=settings.kind)),
     )
 
 
 def controller(
     built: Design, settings: EcoDriveSettings, line: Line, journey: Journey, arrivals_s: Sequence[float]
 ) -> Controller:
-    values = in_si_units(SETTINGS, settings) | {
-        "handles": settings.handles + [0.0] * (MOST_HANDLES - len(settings.handles)),
-        "paper_cost": settings.preset == "paper",
-    }
-    return Controller(built, route_values(line, journey, arrivals_s), values)
+    values = _settings_values(settings)
+    return Controller(built, route_values(line, journey, arrivals_s), values, options_from(built, settings))

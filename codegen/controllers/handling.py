@@ -15,6 +15,7 @@ BODY = Struct(
     "body",
     "",
     *numbers("inertia_kg", "weight_n", "length_m", "top_speed_mps", "curve_resistance_m", "air_brake_n"),
+    Member("driven_weight_n"),
     Member("davis", count=3),
     Member("table_speed_mps", "the tables end here, and are even in the root of the speed"),
     Member("traction_n", count=_TABLE_POINTS),
@@ -49,6 +50,7 @@ def body_values(train: Train) -> dict[str, Any]:
     return {
         "inertia_kg": train.inertia_kg,
         "weight_n": GRAVITY * train.mass_kg,
+        "driven_weight_n": GRAVITY * train.driven_mass_kg,
         "length_m": train.length_m,
         "top_speed_mps": train.max_speed_mps,
         "curve_resistance_m": train.curve_resistance_m,

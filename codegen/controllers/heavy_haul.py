@@ -25,7 +25,8 @@ from ...ocp.heavy_haul.slack import room_function
 from ...ocp.least_energy import for_long_train
 from ...ocp.problem import CostTerm
 from .. import least_energy
-from ..controller import MOTION, Controller, Design, in_si_units
+from ..controller import MOTION, Controller, Design, in_si_units, options_from
+from ..operation import ALERTS
 from ..route import SECTION, STOP, route_values, route_with
 from ..structs import Member, Struct, numbers
 from . import handling
@@ -88,7 +89,9 @@ def _signals(chain: Chain, settings: HeavyHaulSettings) -> tuple[Struct, Struct]
     measured = [
         Member("speed_mps", "of each mass, front first", count=masses),
         Member("coupler_force_n", "in the coupler behind each mass; tension is positive", count=masses - 1),
-        Member("effort_n", "what each mass's drive and brakes give now; braking is negative", count=masses),
+        Member(
+            "effort_n", "of each mass's drive and brakes; braking is negative; all 0 if unknown", count=masses
+        ),
     ]
     if settings.sensors == "locomotives":
         measured = [Member("locomotive_speed_mps", "of each, front first", count=len(chain.locomotives))]
@@ -107,7 +110,9 @@ def _signals(chain: Chain, settings: HeavyHaulSettings) -> tuple[Struct, Struct]
         commanded.append(Member("model_gain", "the identified response to force, over the nominal train's"))
     commanded.append(Member("plan_failed", "1 if this step could not renew the least-energy plan", "int"))
     measured = [*MOTION, *measured, Member("temporary_limit", kind=TEMPORARY_LIMIT)]
-    return Struct("input", "The measurements.", *measured), Struct("output", "The command.", *commanded)
+    return Struct("input", "The measurements.", *measured), Struct(
+        "output", "The command.", *commanded, ALERTS
+    )
 
 
 def _train_constants(chain: Chain) -> dict[str, Any]:
@@ -116,7 +121,10 @@ def _train_constants(chain: Chain) -> dict[str, Any]:
     consist_of = {mass: index for index, consist in enumerate(consists) for mass in consist}
     body = handling.body_values(train)
     whole = {f"train_{name}": body[name] for name in ("length_m", "inertia_kg", "weight_n", "air_brake_n")}
-    whole |= {k: body[k] for k in ("conventional", "top_speed_mps", "curve_resistance_m", "drive_lag_s")}
+    whole |= {
+        k: body[k]
+        for k in ("conventional", "top_speed_mps", "curve_resistance_m", "drive_lag_s", "recharge_s")
+    }
     return whole | {
         "body": body,
         "train_mass_kg": train.mass_kg,
@@ -136,6 +144,7 @@ def _train_constants(chain: Chain) -> dict[str, Any]:
         "tail_m": np.cumsum(lengths).tolist(),
         "inertia_kg": [part.inertia_kg for part in parts],
         "weight_n_per_m": (GRAVITY * np.array([part.mass_kg for part in parts]) / lengths).tolist(),
+        "weight_n": [GRAVITY * part.mass_kg for part in parts],
         "rolling_n": [part.davis[0] for part in parts],
         "viscous_n_per_mps": [part.davis[1] for part in parts],
         "drag_n_per_mps2": [part.davis[2] for part in parts],
@@ -173,6 +182,7 @@ def _model(chain: Chain, settings: HeavyHaulSettings, law: str, cost: CostTerm |
     constants |= {
         "plan_cells": _PLAN_CELLS,
         "paper_rebuild": settings.rebuild == "paper",
+        "fuzzy_pid": settings.method == "fuzzy-pid",
         "paper": settings.preset == "paper",
         "observed": settings.sensors == "locomotives",
         "stage_s": settings.step_s,
@@ -198,6 +208,13 @@ def _model(chain: Chain, settings: HeavyHaulSettings, law: str, cost: CostTerm |
     return model | {"types": [*types, weights]} | solvers
 
 
+def _settings_values(struct: Struct, settings: HeavyHaulSettings) -> dict[str, Any]:
+    values = in_si_units(struct, settings) | {"coupler_aim_n": settings.coupler_aim_n}
+    if settings.method == "mpc" and not settings.dynamic_kv:
+        values["dynamic_kv_width_mps"] = 0.0
+    return values
+
+
 def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm | None = None) -> Design:
     train, handled = chain.train, settings.method != "mpc" or chain.train.pipe is not None
     law = _formulation(chain, settings, cost is not None) if settings.method == "mpc" else settings.method
@@ -211,11 +228,13 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm 
     }
     if settings.method == "mpc":
         sizes["PREDICTION_STEPS"] = settings.prediction_steps, f"stages of {settings.step_s:g} s ahead"
+    given = Struct("settings", "Limits and weights.", *_SETTINGS, *members)
     return Design(
         name,
         f"{words} for a heavy-haul train. It sets each locomotive's effort and {brakes} so as to arrive "
         "on time with little energy and low coupler forces.",
-        "Call the step every RMPC_STEP_S seconds and hold its command until the next.",
+        "Call the step at a fixed tick, from 0.05 s to twice RMPC_STEP_S, and hold its command until the "
+        "next call. It decides about every RMPC_STEP_S seconds, and repeats its output in between.",
         {
             "Train": f"{train.name}: {len(train.vehicles)} vehicles, {train.mass_kg / 1e3:.0f} t",
             "Vehicles in each mass, from the front": ", ".join(spans),
@@ -230,21 +249,25 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm 
         sizes,
         (SECTION, STOP, WAYPOINT, TEMPORARY_LIMIT),
         ROUTE,
-        Struct("settings", "Limits and weights.", *_SETTINGS, *members),
+        given,
         *_signals(chain, settings),
         [f"heavy_haul/{name}.c" for name in ("controller", f"laws/{law.replace('-', '_')}", actuators)],
         _model(chain, settings, law, cost),
+        _settings_values(given, HeavyHaulSettings(kind=settings.kind, method=settings.method)),
     )
 
 
 def controller(
     built: Design, settings: HeavyHaulSettings, line: Line, journey: Journey, arrivals_s: Sequence[float]
 ) -> Controller:
-    values = in_si_units(built.settings, settings) | {"coupler_aim_n": settings.coupler_aim_n}
-    if settings.method == "mpc" and not settings.dynamic_kv:
-        values["dynamic_kv_width_mps"] = 0.0
+    values = _settings_values(built.settings, settings)
     target = []
     if curve := journey.reference:
         columns = [getattr(curve, member.name) for member in WAYPOINT.members]
         target = WAYPOINT.rows(*(0 * curve.position_m if column is None else column for column in columns))
-    return Controller(built, route_values(line, journey, arrivals_s) | {"target": target}, values)
+    return Controller(
+        built,
+        route_values(line, journey, arrivals_s) | {"target": target},
+        values,
+        options_from(built, settings),
+    )

@@ -1,6 +1,7 @@
 """The C driver, which takes a plant over a line by a programme of driving regimes."""
 
 import ctypes
+from dataclasses import asdict
 from functools import cache
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...models.train import Train
 from ..controller import STATUS
 from ..controllers import handling
 from ..library import Instance, load_library
-from ..route import ROUTE, STOP, route_values
+from ..route import ADHESION, ROUTE, STOP, route_values
 from ..sources import Files, library_sources
 from ..structs import Enum, Member, Struct, numbers
 from ..toolchain import VECTOR_FLAGS
@@ -67,9 +68,8 @@ class Driver(Instance):
         pointer, self._plant = ctypes.c_void_p, driven
         route = ROUTE.pack(route_values(line, journey, [0.0] * len(journey.stops_m)))
         body = handling.BODY.pack(handling.body_values(train))
-        super().__init__(
-            _library(), "rmpc_driver", ctypes.byref(body), ctypes.byref(route), len(driven.speed_mps)
-        )
+        given = map(ctypes.byref, (body, route, ADHESION.pack(asdict(train.adhesion))))
+        super().__init__(_library(), "rmpc_driver", *given, len(driven.speed_mps))
         self._start, self._step = (
             self.method("start", None, *[pointer] * 4),
             self.method("step", ctypes.c_int, pointer),

@@ -14,7 +14,7 @@ from ...ocp.coupling.settings import HIDDEN_NEURONS, CouplingSettings
 from ...ocp.coupling.surrogate import surrogate_function
 from ..controllers.coupling import SURROGATE, UNIT, unit_values
 from ..library import bind, load_library
-from ..route import ROUTE, SECTION, STOP, sections
+from ..route import ADHESION, ROUTE, SECTION, STOP, sections
 from ..sources import Files, library_sources
 from ..structs import Member, Struct, numbers
 
@@ -43,7 +43,7 @@ Motion = Sequence[ArrayLike]
 def sources(step_s: float) -> Files:
     return library_sources(
         ["offline/separation_trials.c"],
-        [SECTION, STOP, ROUTE, UNIT, SURROGATE, _PAIR, _CASE, _TRIAL],
+        [ADHESION, SECTION, STOP, ROUTE, UNIT, SURROGATE, _PAIR, _CASE, _TRIAL],
         {"step_s": step_s, "hidden_neurons": HIDDEN_NEURONS},
         [*functions(step_s), surrogate_function()],
     )

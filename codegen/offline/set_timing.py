@@ -10,18 +10,18 @@ from ...models.errors import InputError
 from ...models.journey import Journey
 from ...models.line import Array, Line
 from ...ocp.coupling.following import functions
-from ...ocp.coupling.settings import EFFORT_SHARE
+from ...ocp.coupling.settings import EFFORT_SHARE, CouplingSettings
 from ..controller import STATUS
 from ..controllers.coupling import EFFORT_POINTS, ROUTE, SETTINGS, UNIT
 from ..library import bind, load_library
-from ..route import POINT, SECTION, STOP, route_with_target
+from ..route import ADHESION, POINT, SECTION, STOP, route_with_target
 from ..sources import library_sources
 from ..structs import Enum, Struct
 
 
 @cache
 def _library(step_s: float) -> ctypes.CDLL:
-    types: list[Struct | Enum] = [STATUS, SECTION, STOP, POINT, ROUTE, UNIT, SETTINGS]
+    types: list[Struct | Enum] = [STATUS, ADHESION, SECTION, STOP, POINT, ROUTE, UNIT, SETTINGS]
     files = library_sources(
         ["offline/set_timing.c"], types, {"effort_share": EFFORT_SHARE}, functions(step_s)
     )
@@ -31,12 +31,30 @@ def _library(step_s: float) -> ctypes.CDLL:
     return load_library(files | {"src/model.h": macros.encode() + files["src/model.h"]})
 
 
-def flat_out(leader: dict[str, Any], step_s: float, line: Line, journey: Journey) -> tuple[Array, float]:
+def flat_out(
+    leader: dict[str, Any], given: CouplingSettings, line: Line, journey: Journey
+) -> tuple[Array, float]:
     """The running time of each leg, and the speed at the end. `leader` holds that unit's settings."""
     running_s = np.zeros(len(journey.stops_m))
     route, settings = ROUTE.pack(route_with_target(line, journey, running_s.tolist())), SETTINGS.pack(leader)
     motion = POINT.ctype(journey.start_m, journey.start_speed_mps)
-    function = bind(_library(step_s), "rmpc_flat_out", ctypes.c_int, *[ctypes.c_void_p] * 4)
-    if not function(*map(ctypes.byref, (route, settings, motion)), running_s.ctypes.data):
+    pointer = ctypes.c_void_p
+    function = bind(
+        _library(given.step_s),
+        "rmpc_flat_out",
+        ctypes.c_int,
+        pointer,
+        pointer,
+        ctypes.c_double,
+        pointer,
+        pointer,
+    )
+    if not function(
+        ctypes.byref(route),
+        ctypes.byref(settings),
+        given.speed_tolerance,
+        ctypes.byref(motion),
+        running_s.ctypes.data,
+    ):
         raise InputError(f"{line.name}: the controller refused its route")
     return running_s, motion.speed_mps

@@ -39,7 +39,7 @@ def timetable(train_set: TrainSet, line: Line, journey: Journey, settings: Coupl
     notes += _check_start(train_set, line, journey, settings)
 
     leader = settings_values(settings, line, units, 0, set_length_m(units, settings, line))
-    shortest_s, end_mps = flat_out(leader, settings.step_s, line, journey)
+    shortest_s, end_mps = flat_out(leader, settings, line, journey)
     ideal = _ideal(units[0].train, line, journey, settings)
     limit_mps = min(leader["top_speed_mps"], _end_limit_mps(units[0].train, line, journey))
     if end_mps < min(journey.end_speed_mps, limit_mps - _margin_mps(settings)) - _END_SPEED_TOLERANCE_MPS:

@@ -24,7 +24,9 @@ def restrained(
     train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings
 ) -> tuple[Train, Line, Journey, Restraint]:
     """The task within the controller's speed margin, braking rate, coupler force aimed at and effort rate."""
-    gentle, line, journey = within_margin(train, line, journey, KMH * settings.speed_margin_kmh)
+    gentle, line, journey = within_margin(
+        train, line, journey, KMH * settings.speed_margin_kmh, settings.speed_tolerance
+    )
     gentle = replace(gentle, max_deceleration_mps2=min(train.max_deceleration_mps2, settings.braking_mps2))
     chain = Chain.of(train, 1)
     restraint = Restraint(
@@ -82,7 +84,8 @@ def flat_out_s(train: Train, line: Line, quickest: Plan, settings: HeavyHaulSett
         "always_climbs": True,
         "dropout_share": 1 / locomotives if locomotives > 2 else 0.0,
     }
-    driver, top_mps = Driver(train, line, journey, plant), float(quickest.speed_mps.max())
+    top_mps = float(quickest.speed_mps.max())
+    driver = Driver(*within_margin(train, line, journey, 0, settings.speed_tolerance), plant)
     driver.start(style, np.array([[0, REGIME.number("power"), 8, 1]]), np.array([top_mps]), top_mps, np.inf)
     driver.run(10 * quickest.time_s[-1] + 600)
     return np.maximum(driver.running_s, rigid_s) if driver.outcome.arrived else rigid_s

@@ -12,6 +12,7 @@ from ...models.train import Train
 from ...ocp.heavy_haul.settings import HeavyHaulSettings
 from ..point_mass.driving_rules import check_recharging, lost_to_brake_pipe_s
 from ..point_mass.fastest import fastest
+from ..point_mass.signals import after_signals
 from ..point_mass.timing import arrivals_from, lateness_s, leg_times_s, running_times_s
 from .limits import flat_out_s, handled_drive_n, restrained
 
@@ -41,7 +42,10 @@ def timetable(train: Train, line: Line, journey: Journey, settings: HeavyHaulSet
     if journey.time_s is None and curve is not None:
         return Timetable(journey, None)
 
-    running_s = running_times_s(quickest, journey, " at the controller's margins")
+    # A time is refused only if it would be too short with exact sensors too.
+    exact = settings.model_copy(update={"speed_tolerance_percent": 0.0})
+    unhindered = fastest(*restrained(train, line, journey, exact)) if journey.time_s else quickest
+    running_s = running_times_s(unhindered, journey, " at the controller's margins")
     if journey.temporary_limits:
         line = journey.restricting(line)
         with suppress(InputError):  # the train is already too fast for it, which the run will show
@@ -62,4 +66,5 @@ def timetable(train: Train, line: Line, journey: Journey, settings: HeavyHaulSet
                 "the time is too short for the controller, "
                 f"so it will be about {late_s:.0f} s late at {stop_m:g} m"
             )
-    return Timetable(journey, arrivals_from(journey, running_s), tuple(notes))
+    due, waits = after_signals(train, line, journey, arrivals_from(journey, running_s))
+    return Timetable(journey, due, (*notes, *waits))

@@ -10,6 +10,7 @@ from ...codegen.bundle import Step
 from ...codegen.controller import Controller
 from ...codegen.offline.plant import DriveBy
 from ...formats.scenario import Scenario
+from .dispatcher import Dispatcher
 from .sensors import Sensors
 from .simulation import Simulation
 
@@ -33,6 +34,9 @@ class ControlledTrain(Simulation):
         self.controller, self._nominal = controller, scenario.train
         self.sensors = Sensors(scenario.plant, unit)
         self.tick_s = scenario.plant.tick_s  # None if the controller is called when it asks to be
+        self._dispatcher = Dispatcher(scenario.journey, controller)
+        self._restarts_s = sorted(scenario.plant.restarts_s or [])
+
         self.records: float = 120 if unit <= 1 else 0
         self.recorded: list[Step] = []
         self.step_times_s: list[float] = []
@@ -42,10 +46,16 @@ class ControlledTrain(Simulation):
 
     def step(self, measured: dict[str, Any]) -> dict[str, Any]:
         """One call of the controller, given the measurements besides time and position."""
-        position_m, _ = self.sensors.position(self.totals.position_m)
+        position_m, announced_m = self.sensors.position(self.totals.position_m)
+        if announced_m:
+            self.controller.order("correct_position", announced_m)
+        while self._restarts_s and self._restarts_s[0] <= self.time_s:
+            self._restarts_s.pop(0)
+            self.controller.reset()
+        self._dispatcher.update(self.time_s, self.furthest_m)
         measured = {"time_s": self.time_s, "position_m": position_m} | measured
         status, output = self.controller.step(measured)
-        self.note(status)
+        self.note(status, output["alerts"])
         self.step_times_s.append(self.controller.step_time_s)
         if len(self.recorded) < self.records:
             self.recorded.append((measured, status, output))

@@ -2,7 +2,6 @@
 
 import math
 import time
-from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -41,10 +40,11 @@ class HeavyHaulLoop:
         journey, self.due_s, self._notes = times.journey, times.due_s, times.notes
         due_s = [0.0] * len(journey.stops_m) if self.due_s is None else self.due_s.tolist()
         design = code.design(scenario.identifier, chain, settings, scenario.cost)
-        self._curve, self._step_s = journey.reference, design.constants["STEP_S"][0]
+        self._curve = journey.reference
         controller = code.controller(design, settings, scenario.line, journey, due_s)
         self._line = journey.restricting(scenario.line)
-        self.controlled = ControlledTrain(replace(scenario, line=self._line), controller)
+        self.controlled = ControlledTrain(scenario, controller)
+        self._step_s = self.controlled.tick_s or design.constants["STEP_S"][0]
         self._log, self._failed_plans = CouplerLog(self.controlled, settings.coupler_limit_kn), 0
 
         self._starts = np.array([group.start for group in chain.groups])
@@ -61,13 +61,7 @@ class HeavyHaulLoop:
         return np.add.reduceat(values, self._starts)
 
     def _measured(self) -> dict[str, Any]:
-        controlled, plant, limit = (
-            self.controlled,
-            self.controlled.plant,
-            next(iter(self.scenario.journey.temporary_limits), None),
-        )
-        known = asdict(limit) if limit and controlled.furthest_m >= limit.known_at_m else _NO_LIMIT
-        given = {"temporary_limit": {name: known[name] for name in _NO_LIMIT}}
+        controlled, plant, given = self.controlled, self.controlled.plant, {"temporary_limit": _NO_LIMIT}
         if self.settings.sensors == "locomotives":
             return {
                 "locomotive_speed_mps": controlled.sensors.speed(plant.speed_mps[self._locomotives])
@@ -75,8 +69,8 @@ class HeavyHaulLoop:
         speeds = self._by_mass(self._inertia * plant.speed_mps) / self._by_mass(self._inertia)
         return {
             "speed_mps": controlled.sensors.speed(speeds),
-            "coupler_force_n": plant.coupler_n[self._starts[1:] - 1],
-            "effort_n": self._by_mass(plant.drive_n - plant.air_brake_n),
+            "coupler_force_n": controlled.sensors.force(plant.coupler_n[self._starts[1:] - 1]),
+            "effort_n": controlled.sensors.force(self._by_mass(plant.drive_n - plant.air_brake_n)),
         } | given
 
     def _sample(self, output: dict[str, Any]) -> None:

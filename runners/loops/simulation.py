@@ -2,14 +2,17 @@
 
 import math
 from collections import deque
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...codegen.controller import STATUS
 from ...codegen.offline.plant import DriveBy, Plant, accurate_step_s, holding_share
+from ...codegen.operation import ALERT
 from ...formats.scenario import Scenario
 from ...models.errors import InputError
+from ...models.journey import Signal
 
 WORKS = ("traction_j", "dynamic_brake_j", "air_brake_j")
 _STALL_S = 300.0
@@ -57,6 +60,9 @@ class Simulation:
         self.arrivals: list[tuple[float, float]] = []  # time and position at each stop
         self._arrived_here = False
         self.stalled = False
+        self.passed_s: dict[Signal, float] = {}
+        self.alerts = 0  # of the last step
+        self.raised: list[dict[str, Any]] = []  # each alert, when and where it came on
 
     @property
     def time_s(self) -> float:
@@ -75,8 +81,12 @@ class Simulation:
         journey = self._journey
         return min(max((self.totals.position_m - journey.start_m) / (journey.end_m - journey.start_m), 0), 1)
 
-    def note(self, status: int) -> None:
-        """Take the status of whatever drives the plant."""
+    def note(self, status: int, alerts: int = 0) -> None:
+        """Take the status and the alerts of whatever drives the plant."""
+        if new := alerts & ~self.alerts:
+            place = {"time_s": self.time_s, "position_m": self.totals.position_m}
+            self.raised += [{"alert": name} | place for name in ALERT.values if new & ALERT.number(name)]
+        self.alerts = alerts
         if status == STATUS.number("ok") and self.status == STATUS.number("standing"):
             self._note_arrival()  # even if the dwell ended before the train had come to rest
             self._arrived_here = False
@@ -103,12 +113,17 @@ class Simulation:
 
         totals, journey = self.totals, self._journey
         position_m, standing = totals.position_m, STATUS.label(self.status) in ("standing", "arrived")
+        for signal in journey.signals:
+            if position_m > signal.at_m and signal not in self.passed_s:
+                since_s = (position_m - signal.at_m) / totals.speed_mps if totals.speed_mps > 1 else 0.0
+                self.passed_s[signal] = self.time_s - since_s
         if journey.end_speed_mps > 0 and position_m >= journey.end_m:
             self._arrived_here = False
             self._note_arrival()
         elif standing and totals.moved_at_s < totals.time_s:
             self._note_arrival()
         waiting = self._arrived_here and STATUS.label(self.status) != "arrived"
+        waiting |= any(signal.clears_at_s > self.time_s for signal in journey.signals)
         if position_m > self._furthest[0] + _STALL_M or waiting:
             self._furthest = (position_m, self.time_s)
         self.stalled = self.time_s - self._furthest[1] > _STALL_S or position_m > journey.end_m + _RUNAWAY_M
@@ -121,9 +136,9 @@ class Simulation:
         self._arrived_here = True
 
     def sample(self) -> tuple[float, ...]:
-        """Time, position, speed, limit, the three forces and their works so far."""
+        """Time, position, speed, limit, the three forces, their works so far, and the alerts."""
         totals, drive = self.totals, self.plant.drive_n
         pulling = np.maximum(drive, 0).sum()
         forces = pulling, max(pulling - drive.sum(), 0), self.plant.air_brake_n.sum()
         motion = self.time_s, totals.position_m, totals.speed_mps, totals.limit_mps
-        return (*motion, *forces, *(getattr(totals, name) for name in WORKS))
+        return (*motion, *forces, *(getattr(totals, name) for name in WORKS), self.alerts)

@@ -18,7 +18,9 @@ _END_SPEED_TOLERANCE_KMH = 1.0
 
 def base_trace(simulation: Simulation, samples: Sequence[tuple[float, ...]] | Array) -> Columns:
     """The common columns, from the simulation's samples."""
-    time, position, speed, limit, traction, dynamic, air, pulled, regenerated, _ = np.transpose(samples)
+    time, position, speed, limit, traction, dynamic, air, pulled, regenerated, _, alerts = np.transpose(
+        samples
+    )
     supply = simulation.train.supply_j(
         np.diff(pulled), np.diff(regenerated), np.abs(np.diff(position)), np.diff(time)
     )
@@ -31,6 +33,7 @@ def base_trace(simulation: Simulation, samples: Sequence[tuple[float, ...]] | Ar
         "dynamic_brake_kn": dynamic / 1e3,
         "air_brake_kn": air / 1e3,
         "net_energy_kwh": np.cumsum([0.0, *supply]) / KWH,
+        "alerts": alerts.astype(int),
     }
 
 
@@ -71,6 +74,12 @@ def judge_motion(simulation: Simulation, trace: Columns, roll_back_m: float) -> 
         violations.append(
             f"rolled back {behind_m.max():.1f} m to {trace['position_m'][behind_m.argmax()]:.0f} m"
         )
+    for signal, passed_s in simulation.passed_s.items():
+        if passed_s < signal.clears_at_s:
+            early_s = signal.clears_at_s - passed_s
+            violations.append(
+                f"passed the red signal at {signal.at_m:g} m, {early_s:.1f} s before it cleared"
+            )
     for count, fault in (
         (totals.light_applications, "applied with less than the smallest reduction"),
         (totals.early_applications, "applied again before it had recharged"),
@@ -86,7 +95,7 @@ def judge_motion(simulation: Simulation, trace: Columns, roll_back_m: float) -> 
         {"violations": violations, "max_overspeed_kmh": overspeed_kmh}
         | energies(trace["net_energy_kwh"], *works)
         | ({"air_brake_applications": int(totals.applications)} if simulation.train.pipe else {})
-        | {"fallback_steps": simulation.fallback_steps}
+        | {"fallback_steps": simulation.fallback_steps, "alerts": simulation.raised}
     )
 
 
@@ -95,7 +104,10 @@ def _misses_end_speed(scenario: Scenario, speed_mps: float, limit_mps: float) ->
     margin_kmh = scenario.controller.speed_margin_kmh + getattr(scenario.controller, "headroom_kmh", 0)
     due_mps, tolerance_mps = scenario.journey.end_speed_mps, KMH * _END_SPEED_TOLERANCE_KMH
     return (
-        not min(due_mps, limit_mps - KMH * margin_kmh) - tolerance_mps <= speed_mps <= due_mps + tolerance_mps
+        not min(due_mps, limit_mps * (1 - scenario.controller.speed_tolerance) - KMH * margin_kmh)
+        - tolerance_mps
+        <= speed_mps
+        <= due_mps + tolerance_mps
     )
 
 

@@ -2,6 +2,7 @@
 #ifndef RMPC_COMMON_ADHESION_H
 #define RMPC_COMMON_ADHESION_H
 
+#include "common/numeric.h"
 #include "model.h"
 
 static inline double adhesion_at(rmpc_adhesion rail, double speed_mps)

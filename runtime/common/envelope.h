@@ -1,5 +1,5 @@
 /* The highest speed from which every limit ahead and the next stop can still be met.
- * It is worked back from each stop once, so it looks ahead over the whole leg. */
+ * It is worked back from that stop once, so it looks ahead over the whole leg. */
 #ifndef RMPC_COMMON_ENVELOPE_H
 #define RMPC_COMMON_ENVELOPE_H
 
@@ -21,20 +21,24 @@ typedef struct {
     double last_level_m; /* where the last level before the stop begins */
     int cells;
     double *square; /* the speed squared at cells + 1 nodes */
-} rmpc_envelope_leg;
-
-typedef struct {
-    rmpc_envelope_leg *legs;
+    double usual_spacing_m;
+    int most_cells;
 } rmpc_envelope;
 
-/* 0 if memory is short. */
+/* It has room for the whole route as one leg, since stops can be skipped. 0 if memory is short. */
 int rmpc_envelope_init(rmpc_envelope *envelope, rmpc_pool *pool, const rmpc_timetable *timetable,
                        double spacing_m);
 
-/* Work out one leg. It does not allocate. */
+/* Work out the present leg, up to the timetable's target. It does not allocate. */
 void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rmpc_timetable *timetable,
-                        int leg, const rmpc_envelope_rules *rules);
+                        const rmpc_envelope_rules *rules);
 
-double rmpc_envelope_speed(const rmpc_envelope *envelope, int leg, double position_m);
+double rmpc_envelope_speed(const rmpc_envelope *envelope, double position_m);
+
+/* It changes whenever an envelope is out of date. */
+static inline int route_revision(const rmpc_line *line, const rmpc_timetable *timetable)
+{
+    return line->revision + timetable->revision;
+}
 
 #endif

@@ -13,7 +13,12 @@ typedef struct {
 
 typedef struct {
     double first_m, last_m; /* where the train can be */
+    double jump_m,
+        tolerance; /* the largest correction of position, and the share by which the speed may err */
     rmpc_reading trusted, doubted;
+    double corrected_m; /* by which the position has been corrected, until that is taken and set to 0 */
+    double run_m,
+        mismatch_m; /* lately: the distance by the speed, and how far the position has gained on it */
 } rmpc_input_check;
 
 typedef enum {
@@ -23,9 +28,16 @@ typedef enum {
 } rmpc_verdict;
 
 /* The route must be valid. The train may start up to `behind_m` before the line. */
-void rmpc_input_check_init(rmpc_input_check *monitor, const rmpc_route *route, double behind_m);
+void rmpc_input_check_init(rmpc_input_check *monitor, const rmpc_route *route, const rmpc_options *options,
+                           double behind_m);
 void rmpc_input_check_reset(rmpc_input_check *monitor);
 rmpc_verdict rmpc_input_check_reading(rmpc_input_check *monitor, double time_s, double position_m,
                                       double speed_mps);
+
+/* The next reading's position will be corrected by this much. */
+void rmpc_input_check_announce(rmpc_input_check *monitor, double correction_m);
+
+/* Whether speed and position have drifted further apart than the speed's tolerance explains. */
+int rmpc_input_check_doubts(const rmpc_input_check *monitor);
 
 #endif

@@ -1,5 +1,6 @@
 #include "common/least_energy.h"
 
+#include "common/adhesion.h"
 #include "common/solver.h"
 
 struct rmpc_least_energy {
@@ -56,12 +57,14 @@ static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *
     const double rate = stage->input.acceleration;
     const double strongest =
         1 + goal->force_gain * (MODEL_PEAK_TRACTION + MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE);
-    stage->input_min = (rmpc_ocp_input){
-        .acceleration = fmin(-fmin(MODEL_MAX_DECELERATION, strongest), rate - INTERIOR_MPS2)};
+    const double grip = MODEL_GRAVITY * adhesion_at(goal->adhesion, speed_between(from, to, 0.5));
+    const double hardest = fmin(fmin(MODEL_MAX_DECELERATION, strongest), grip + MODEL_GRAVITY * node->slope);
+    const double driven = MODEL_DRIVEN_SHARE * grip;
+    stage->input_min = (rmpc_ocp_input){.acceleration = fmin(-hardest, rate - INTERIOR_MPS2)};
     stage->input_max =
         (rmpc_ocp_input){.acceleration = fmax(fmin(MODEL_MAX_ACCELERATION, strongest), rate + INTERIOR_MPS2),
-                         .traction = MODEL_PEAK_TRACTION,
-                         .electric_brake = fmax(MODEL_PEAK_ELECTRIC_BRAKE, NO_BRAKE_MPS2)};
+                         .traction = fmin(MODEL_PEAK_TRACTION, driven),
+                         .electric_brake = fmax(fmin(MODEL_PEAK_ELECTRIC_BRAKE, driven), NO_BRAKE_MPS2)};
     stage->constraint_min =
         (rmpc_ocp_constraints){.electric_brake_left = MODEL_PEAK_ELECTRIC_BRAKE > 0 ? 0 : -NO_BRAKE_MPS2};
     stage->constraint_max = (rmpc_ocp_constraints){.air_brake = fmax(MODEL_AIR_BRAKE, NO_BRAKE_MPS2),

@@ -1,15 +1,20 @@
-/* Look-ups on the line. */
+/* The line as it is now, with its temporary limits and the adhesion that is assumed. */
 #ifndef RMPC_COMMON_LINE_H
 #define RMPC_COMMON_LINE_H
 
+#include "common/adhesion.h"
 #include "common/numeric.h"
 #include "common/pool.h"
 #include "model.h"
 
+#define LINE_SLOTS (CALLERS_LIMITS + 1) /* the last is for a limit that comes with the input */
+
 typedef struct {
-    double start_m, limit_mps;
-    double slope;  /* rise per metre, with a curve counted as the climb that resists as much */
-    double rise_m; /* the slope's integral up to the start */
+    double start_m;
+    double limit_mps;     /* on the measured speed: the lowest in force, less the speed's tolerance */
+    double slope;         /* rise per metre, with a curve counted as the climb that resists as much */
+    double rise_m;        /* the slope's integral up to the start */
+    double permanent_mps; /* the route's limit; 0 where only a temporary one begins or ends */
 } rmpc_stretch;
 
 typedef struct {
@@ -17,15 +22,42 @@ typedef struct {
 } rmpc_restriction;
 
 typedef struct {
-    const rmpc_stretch *stretches;
+    rmpc_stretch *stretches;
     int count;
-    rmpc_restriction temporary; /* only an envelope heeds it; its limit is 0 if there is none */
+    rmpc_restriction temporary[LINE_SLOTS]; /* a free slot has the limit 0 */
+    double speed_tolerance;                 /* the share by which the speed may read low */
+    rmpc_adhesion adhesion;
+    int slippery; /* the adhesion has been found lower than it was given */
+    int revision; /* changes with any of these */
 } rmpc_line;
 
 extern const rmpc_line rmpc_level_line;
 
-/* 0 if the sections are invalid or memory is short. */
+/* What is wrong with the route's sections, or NULL. */
+const char *rmpc_line_fault(const rmpc_route *route);
+
+/* 0 if the sections are invalid or memory is short. At first there is no tolerance, and no lack of adhesion.
+ */
 int rmpc_line_init(rmpc_line *line, rmpc_pool *pool, const rmpc_route *route, double curve_resistance_m);
+
+/* What is wrong with an adhesion, or NULL. */
+const char *rmpc_adhesion_fault(rmpc_adhesion adhesion);
+
+void rmpc_line_assume(rmpc_line *line, double speed_tolerance, rmpc_adhesion adhesion);
+void rmpc_line_restrict(rmpc_line *line, int slot, rmpc_restriction limit);
+
+/* The wheels have passed on only this share of their load, at this speed. */
+void rmpc_line_lower_adhesion(rmpc_line *line, double found, double speed_mps);
+
+static inline int restriction_is_valid(rmpc_restriction limit)
+{
+    return within(limit.limit_mps, 0.1, 1e3) && within(limit.from_m, -1e8, limit.to_m) && limit.to_m < 1e8;
+}
+
+static inline double line_adhesion(const rmpc_line *line, double speed_mps)
+{
+    return adhesion_at(line->adhesion, speed_mps);
+}
 
 static inline double line_rise_m(const rmpc_stretch *here, double position_m)
 {
@@ -40,5 +72,11 @@ static inline int line_find(const rmpc_line *line, double position_m)
 
 double rmpc_line_slope(const rmpc_line *line, double from_m, double to_m); /* the mean */
 double rmpc_line_limit(const rmpc_line *line, double from_m, double to_m); /* the lowest */
+
+/* The time between two places at this speed, or at the limit where that is lower. */
+double rmpc_line_time_s(const rmpc_line *line, double from_m, double to_m, double speed_mps);
+
+/* Whether a temporary limit lies anywhere between two places. */
+int rmpc_line_is_restricted(const rmpc_line *line, double from_m, double to_m);
 
 #endif

@@ -1,81 +1,142 @@
 #include "common/timetable.h"
 
-int rmpc_timetable_valid(const rmpc_route *route)
+const char *rmpc_timetable_fault(const rmpc_route *route)
 {
-    int valid = route->stops && route->stops_count > 0 && within(route->end_speed_mps, 0, 1e3);
-    for (int i = 0; valid && i < route->stops_count; i++) {
+    if (!route->stops || route->stops_count < 1) return "route.stops must have at least the end of the run";
+    for (int i = 0; i < route->stops_count; i++) {
         const rmpc_stop *stop = &route->stops[i];
-        valid = stop->position_m > (i ? stop[-1].position_m : 0) && stop->position_m <= LONGEST_ROUTE_M &&
-                within(stop->arrival_s, 0, 1e10) && within(stop->dwell_s, 0, 1e10);
+        if (!(stop->position_m > (i ? stop[-1].position_m : 0) && stop->position_m <= LONGEST_ROUTE_M))
+            return "route.stops: position_m must rise from above 0, up to 1e7";
+        if (!within(stop->arrival_s, 0, 1e10) || !within(stop->dwell_s, 0, 1e10))
+            return "route.stops: arrival_s and dwell_s must be from 0 to 1e10";
     }
-    return valid;
+    return within(route->end_speed_mps, 0, 1e3) ? NULL : "route.end_speed_mps must be from 0 to 1000";
 }
 
 int rmpc_timetable_init(rmpc_timetable *timetable, rmpc_pool *pool, const rmpc_route *route)
 {
-    if (!rmpc_timetable_valid(route)) return 0;
+    if (rmpc_timetable_fault(route)) return 0;
     timetable->count = route->stops_count;
     timetable->end_speed_mps = route->end_speed_mps;
+    timetable->authority.end_m = HUGE_VAL;
     timetable->stops = rmpc_pool_take(pool, timetable->count, sizeof *timetable->stops);
-    if (!timetable->stops) return 0;
+    timetable->skipped = rmpc_pool_take(pool, timetable->count, sizeof *timetable->skipped);
+    if (!timetable->stops || !timetable->skipped) return 0;
     for (int i = 0; i < timetable->count; i++) timetable->stops[i] = route->stops[i];
     rmpc_timetable_reset(timetable);
     return 1;
 }
 
+void rmpc_timetable_head_for(rmpc_timetable *timetable, int leg)
+{
+    int before = leg - 1;
+    while (before >= 0 && timetable->skipped[before]) before--;
+    while (timetable->skipped[leg]) leg++;
+    timetable->leg = leg;
+    timetable->from_m = before < 0 ? 0 : timetable->stops[before].position_m;
+    timetable->target = timetable->stops[leg];
+    timetable->standing = timetable->at_signal = 0;
+    timetable->revision++;
+}
+
 void rmpc_timetable_reset(rmpc_timetable *timetable)
 {
+    rmpc_timetable_head_for(timetable, 0);
     timetable->leg = -1;
-    timetable->standing = timetable->departing = 0;
+    timetable->departing = 0;
     timetable->departure_s = 0;
+}
+
+void rmpc_timetable_amend(rmpc_timetable *timetable, int index, rmpc_stop stop, int skipped,
+                          double position_m)
+{
+    const rmpc_stop old = timetable->stops[index];
+    if (old.arrival_s == stop.arrival_s && old.dwell_s == stop.dwell_s &&
+        timetable->skipped[index] == skipped)
+        return;
+    timetable->stops[index] = stop;
+    timetable->skipped[index] = skipped;
+    if (index > timetable->leg) return;
+    if (index < timetable->leg && stop.position_m < greater(position_m, timetable->from_m) + AT_STOP_M)
+        return;
+    if (timetable->standing && !timetable->at_signal)
+        timetable->departure_s = greater(timetable->arrived_s, stop.arrival_s) + stop.dwell_s;
+    else if (index == timetable->leg || !skipped) rmpc_timetable_head_for(timetable, index);
 }
 
 void rmpc_timetable_relocate(rmpc_timetable *timetable, double time_s, double position_m)
 {
-    const int leg = timetable->leg;
-    if (leg < 0) return;
-    const rmpc_stop *stop = &timetable->stops[leg];
-    const double from_m = timetable->standing ? stop->position_m : leg ? stop[-1].position_m : -HUGE_VAL;
-    if (position_m < from_m - OFF_LEG_M || position_m > stop->position_m + OFF_LEG_M)
+    if (timetable->leg < 0) return;
+    const rmpc_stop *stop = &timetable->target;
+    const double from_m = timetable->standing ? stop->position_m : timetable->from_m;
+    if ((from_m > 0 && position_m < from_m - OFF_LEG_M) || position_m > stop->position_m + OFF_LEG_M)
         rmpc_timetable_reset(timetable);
     else timetable->departure_s = fmin(timetable->departure_s, fmax(time_s, stop->arrival_s) + stop->dwell_s);
 }
 
-static rmpc_status standing_status(const rmpc_timetable *timetable)
+static int is_last(const rmpc_timetable *timetable)
 {
-    return timetable->leg == timetable->count - 1 ? RMPC_STATUS_ARRIVED : RMPC_STATUS_STANDING;
+    return timetable->leg == timetable->count - 1 && !timetable->at_signal;
 }
 
-rmpc_status rmpc_timetable_update(rmpc_timetable *timetable, double time_s, double position_m)
+static rmpc_status standing_status(const rmpc_timetable *timetable)
 {
-    const int last = timetable->count - 1;
-    if (timetable->leg < 0) {
-        timetable->leg = 0;
-        while (timetable->leg < last && stop_ahead(timetable)->position_m < position_m + AT_STOP_M)
-            timetable->leg++;
-    }
-    timetable->departing =
-        timetable->standing && timetable->leg < last && time_s >= timetable->departure_s - 1e-6;
-    if (timetable->departing) {
-        timetable->standing = 0;
-        timetable->leg++;
-    }
-    if (passes_end(timetable) && position_m >= timetable->stops[last].position_m) timetable->standing = 1;
+    if (timetable->at_signal) return RMPC_STATUS_AT_SIGNAL;
+    return is_last(timetable) ? RMPC_STATUS_ARRIVED : RMPC_STATUS_STANDING;
+}
+
+/* A train that is found at a stop may have only just come. If its departure is past, it stays the dwell. */
+static void begin(rmpc_timetable *timetable, rmpc_fix now)
+{
+    const double behind_m = now.speed_mps < AT_STOP_MPS ? AT_STOP_M : -AT_STOP_M;
+    rmpc_timetable_head_for(timetable, 0);
+    while (!is_last(timetable) && timetable->target.position_m < now.position_m - behind_m)
+        rmpc_timetable_head_for(timetable, timetable->leg + 1);
+    if (is_last(timetable) || timetable->target.position_m >= now.position_m + AT_STOP_M) return;
+    const rmpc_stop *stop = &timetable->target;
+    const int in_time = stop->arrival_s > 0 && now.time_s <= stop->arrival_s + stop->dwell_s;
+    rmpc_timetable_arrive(timetable, in_time ? lesser(now.time_s, stop->arrival_s) : now.time_s);
+}
+
+/* It does not leave only to stop again at once. */
+static int may_leave(const rmpc_timetable *timetable, rmpc_fix now)
+{
+    const rmpc_authority *authority = &timetable->authority;
+    const int next = timetable->leg + !timetable->at_signal;
+    if (authority->end_m - authority->margin_m < now.position_m + SHORTEST_MOVE_M &&
+        authority->end_m < timetable->stops[next].position_m)
+        return 0;
+    return timetable->at_signal ? authority->changed
+                                : !timetable->held && now.time_s >= timetable->departure_s - 1e-6;
+}
+
+rmpc_status rmpc_timetable_update(rmpc_timetable *timetable, rmpc_fix now)
+{
+    if (timetable->leg < 0) begin(timetable, now);
+    timetable->departing = timetable->standing && !is_last(timetable) && may_leave(timetable, now);
+    if (timetable->departing ||
+        (timetable->at_signal && !timetable->standing && timetable->authority.changed))
+        rmpc_timetable_head_for(timetable, timetable->leg + !timetable->at_signal);
+    timetable->authority.changed = 0;
+    if (passes_end(timetable) && now.position_m >= timetable->target.position_m) timetable->standing = 1;
     return timetable->standing ? standing_status(timetable) : RMPC_STATUS_OK;
 }
 
 rmpc_status rmpc_timetable_arrive(rmpc_timetable *timetable, double time_s)
 {
-    const rmpc_stop *stop = &timetable->stops[timetable->leg];
+    const rmpc_stop *stop = &timetable->target;
     if (timetable->departing) return RMPC_STATUS_OK; /* so that the status tells two stops apart */
     timetable->standing = 1;
-    timetable->departure_s = fmax(time_s, stop->arrival_s) + stop->dwell_s;
+    timetable->arrived_s = time_s;
+    timetable->departure_s =
+        timetable->at_signal ? timetable->authority.clears_s : fmax(time_s, stop->arrival_s) + stop->dwell_s;
     return standing_status(timetable);
 }
 
 int rmpc_timetable_is_within(const rmpc_timetable *timetable, double position_m, double distance_m)
 {
-    const rmpc_stop *stop = &timetable->stops[timetable->leg];
-    if (timetable->leg > 0) distance_m = lesser(distance_m, (stop->position_m - stop[-1].position_m) / 3);
-    return stop->position_m - position_m < distance_m;
+    const double stop_m = timetable->target.position_m;
+    if (timetable->from_m > 0 && !timetable->at_signal)
+        distance_m = lesser(distance_m, (stop_m - timetable->from_m) / 3);
+    return stop_m - position_m < distance_m;
 }

@@ -7,48 +7,70 @@
 #include "model.h"
 
 typedef struct {
+    double time_s, position_m, speed_mps;
+} rmpc_fix;
+
+typedef struct {
+    double end_m;    /* HUGE_VAL if there is none */
+    double clears_s; /* when it will move on; 0 if that is not known */
+    double margin_m; /* by which the train stops short of it */
+    int changed;     /* since the last step */
+} rmpc_authority;
+
+typedef struct {
     rmpc_stop *stops;
+    int *skipped;
     int count;
     double end_speed_mps;
-    int leg;            /* the stop ahead, or being stood at; -1 before the first step */
-    int standing;       /* at that stop */
-    double departure_s; /* from it */
-    int departing;      /* in this step */
+    rmpc_authority authority;
+    int held; /* at the present stop, or the next */
+
+    int leg;                       /* the stop ahead, or being stood at; -1 before the first step */
+    double from_m;                 /* the stop before it, or 0 */
+    rmpc_stop target;              /* where to stop next: that stop, or a place before the end of authority */
+    int at_signal;                 /* whether it is the latter */
+    int revision;                  /* changes with the target */
+    int standing;                  /* at the target */
+    double arrived_s, departure_s; /* there */
+    int departing;                 /* in this step */
 } rmpc_timetable;
 
-int rmpc_timetable_valid(const rmpc_route *route);
+/* What is wrong with the route's stops, or NULL. */
+const char *rmpc_timetable_fault(const rmpc_route *route);
 
 /* 0 if the stops are invalid or memory is short. */
 int rmpc_timetable_init(rmpc_timetable *timetable, rmpc_pool *pool, const rmpc_route *route);
 void rmpc_timetable_reset(rmpc_timetable *timetable);
 
+/* Make this stop the target, or the first after it that is not skipped. */
+void rmpc_timetable_head_for(rmpc_timetable *timetable, int leg);
+
+/* A stop has been retimed or skipped, or is to be served after all. */
+void rmpc_timetable_amend(rmpc_timetable *timetable, int index, rmpc_stop stop, int skipped,
+                          double position_m);
+
 /* Begin a step: find the first leg, end a dwell, or end a run that does not stop.
- * Returns OK while there is driving to do, else STANDING or ARRIVED. */
-rmpc_status rmpc_timetable_update(rmpc_timetable *timetable, double time_s, double position_m);
+ * Returns OK while there is driving to do, else STANDING, AT_SIGNAL or ARRIVED. */
+rmpc_status rmpc_timetable_update(rmpc_timetable *timetable, rmpc_fix now);
 
 /* The position or the clock has jumped. The leg is kept if the train can still be on it. */
 void rmpc_timetable_relocate(rmpc_timetable *timetable, double time_s, double position_m);
 
-/* The train has reached the stop ahead. Returns STANDING or ARRIVED. */
+/* The train has reached the target. Returns STANDING, AT_SIGNAL or ARRIVED. */
 rmpc_status rmpc_timetable_arrive(rmpc_timetable *timetable, double time_s);
-/* Whether the stop ahead is this near, or passed. On a very short leg it must be nearer. */
+
+/* Whether the target is this near, or passed. On a very short leg it must be nearer. */
 int rmpc_timetable_is_within(const rmpc_timetable *timetable, double position_m, double distance_m);
 
-/* The speed due at the end of a leg. */
-static inline double timetable_end_speed(const rmpc_timetable *timetable, int leg)
-{
-    return leg == timetable->count - 1 ? timetable->end_speed_mps : 0;
-}
+static inline const rmpc_stop *stop_ahead(const rmpc_timetable *timetable) { return &timetable->target; }
 
-static inline const rmpc_stop *stop_ahead(const rmpc_timetable *timetable)
+/* The speed due at the target. */
+static inline double timetable_end_speed(const rmpc_timetable *timetable)
 {
-    return &timetable->stops[timetable->leg];
+    return timetable->leg == timetable->count - 1 && !timetable->at_signal ? timetable->end_speed_mps : 0;
 }
 
 /* Whether the present leg ends at speed rather than at rest. */
-static inline int passes_end(const rmpc_timetable *timetable)
-{
-    return timetable_end_speed(timetable, timetable->leg) > 0;
-}
+static inline int passes_end(const rmpc_timetable *timetable) { return timetable_end_speed(timetable) > 0; }
 
 #endif

@@ -10,13 +10,38 @@
 #define LONGEST_TICK_S 90.0      /* longer than any step, so the clock has jumped */
 #define HARDEST_MPS2 3.0         /* beyond any brake */
 #define SPEED_JUMP_MPS 3.0       /* allowed for noise and wheel slip */
-#define POSITION_JUMP_M 30.0     /* allowed for corrections such as a balise's */
+#define FROZEN_M 30.0            /* run with no change of position; more than any odometer's resolution */
+#define LEAST_CORRECTION_M 3.0   /* a smaller step of the position may be noise */
+#define MISMATCH_MEMORY_M 1000.0 /* over which speed and position are compared */
+#define MISMATCH_SHARE 0.005     /* of the distance, for the error of adding up speeds */
 #define ODOMETER_ERROR_SHARE 0.1 /* of the distance run, for worn wheels */
 
+/* Ticks */
+#define SLOWEST_TICK_STEPS 2.1 /* twice the step, and some jitter */
+
+/* The line */
+#define CALLERS_LIMITS 16      /* temporary limits at once */
+#define SHORTEST_LIMIT_M 0.01  /* so that one of no length still holds */
+#define NO_ADHESION_LIMIT 10.0 /* beyond any drive or brake */
+#define LEAST_ADHESION 0.01    /* less than on wet leaves */
+
+/* The end of authority, and the alerts */
+#define HEEDING_S 10.0          /* before its braking curve, it becomes the target */
+#define HEEDING_MPS 2.0         /* that the train may still gain by then */
+#define HEEDING_SHARE 0.7       /* of the usual braking, so that there is room to coast first */
+#define HEEDING_STEPS 32        /* of that curve */
+#define LEAST_HEEDING_MPS2 0.02 /* keeps times finite where the brakes hardly hold */
+#define PACE_HALVINGS 10        /* finds the timetable's speed within 0.1 m/s */
+#define SHORTEST_MOVE_M 20.0    /* a train does not start for less authority */
+#define FORESIGHT_SLICES 32     /* of a full braking; a limit is missed by at most one */
+#define FORESIGHT_STEP_S 3.0    /* the longest of them, so that grades are felt */
+#define FORESIGHT_STEPS 200     /* ten minutes of braking */
+
 /* Stops and braking curves */
+#define AT_STOP_MPS 2.0     /* a train that is any faster is passing the stop */
 #define LONGEST_ROUTE_M 1e7 /* bounds the tables' memory */
 #define OFF_LEG_M 50.0      /* a jump that ends further from its leg starts the timetable anew */
-#define AT_STOP_M 5.0       /* a train that starts this near a stop is leaving it */
+#define AT_STOP_M 5.0       /* a train that starts this near a stop is at it */
 #define SLIVER_CELLS 1      /* a level this short lies within the margins, so braking runs through it */
 #define REST_MPS 0.02 /* a passenger train is at rest below this, which is about a sensor's resolution */
 

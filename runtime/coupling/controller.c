@@ -1,19 +1,18 @@
 /* One unit's step: checks, the leader's or the follower's law, the guards, the command and the message. */
 #include <string.h>
 
-#include "common/input_check.h"
+#include "common/control.h"
 #include "coupling/guard.h"
 #include "coupling/law.h"
 #include "coupling/leader.h"
 #include "coupling/rates.h"
 #include "coupling/speeds.h"
 
-struct rmpc_controller {
-    rmpc_pool *pool;
+struct rmpc_control {
+    rmpc_shared *shared;
     rmpc_onboard onboard;
     rmpc_leader leader;
     rmpc_view view;
-    rmpc_input_check check;
     rmpc_speeds speeds;
     rmpc_law *law;
     rmpc_state own; /* as the model expects it at the next step */
@@ -23,34 +22,36 @@ struct rmpc_controller {
     int started, bad_steps;
 };
 
-static int settings_valid(const rmpc_settings *s)
+static const char *units_fault(const rmpc_settings *s)
 {
-    return settings_in_range(s) && s->q[0] >= 1e-6 && rmpc_unit_valid(&s->own) &&
-           (s->ahead.length_m == 0 || rmpc_unit_valid(&s->ahead)) &&
-           (s->behind.length_m == 0 || rmpc_unit_valid(&s->behind));
+    if (s->q[0] < 1e-6) return "settings.q must begin with a weight above 0";
+    if (!rmpc_unit_valid(&s->own)) return "settings.own is not a valid unit";
+    if (s->ahead.length_m != 0 && !rmpc_unit_valid(&s->ahead)) return "settings.ahead is not a valid unit";
+    return s->behind.length_m == 0 || rmpc_unit_valid(&s->behind) ? NULL
+                                                                  : "settings.behind is not a valid unit";
 }
 
-rmpc_controller *rmpc_create(const rmpc_route *route, const rmpc_settings *settings)
+rmpc_control *rmpc_control_create(rmpc_shared *shared, const rmpc_route *route, const rmpc_settings *settings)
 {
-    rmpc_pool *pool = route && settings && settings_valid(settings) ? rmpc_pool_create() : NULL;
-    rmpc_controller *c = rmpc_pool_take(pool, 1, sizeof *c);
+    rmpc_pool *pool = shared->pool;
+    const char *fault = units_fault(settings);
+    if (fault) return refused(shared, RMPC_ERROR_SETTINGS, fault);
+    rmpc_control *c = rmpc_pool_take(pool, 1, sizeof *c);
     if (!c || !rmpc_onboard_init(&c->onboard, pool, route, settings) ||
         (leads(&c->onboard) ? !rmpc_leader_init(&c->leader, pool, &c->onboard, route)
-                            : !(c->law = rmpc_law_create(pool, settings)))) {
-        rmpc_pool_free(pool);
+                            : !(c->law = rmpc_law_create(pool, settings))))
         return NULL;
-    }
-    c->pool = pool;
-    rmpc_input_check_init(&c->check, route, leads(&c->onboard) ? 0 : LONGEST_SET_M);
-    rmpc_reset(c);
+    c->shared = shared;
+    shared->line = &c->onboard.line;
+    shared->timetable = leads(&c->onboard) ? &c->leader.profile.timetable : NULL;
+    shared->behind_m = leads(&c->onboard) ? 0 : LONGEST_SET_M;
+    shared->clock.step_s = RMPC_STEP_S;
     return c;
 }
 
-void rmpc_reset(rmpc_controller *c)
+void rmpc_control_reset(rmpc_control *c)
 {
-    if (!c) return;
-    rmpc_leader_reset(&c->leader);
-    rmpc_input_check_reset(&c->check);
+    if (leads(&c->onboard)) rmpc_leader_reset(&c->leader);
     memset(&c->own, 0, sizeof c->own);
     memset(c->plan, 0, sizeof c->plan);
     c->onboard.rate_mps2 = c->onboard.settings.own.rate_mps2;
@@ -59,20 +60,16 @@ void rmpc_reset(rmpc_controller *c)
     c->started = c->bad_steps = c->view.steps = c->speeds.steps = 0;
 }
 
-size_t rmpc_memory_bytes(const rmpc_controller *c) { return c ? rmpc_pool_bytes(c->pool) : 0; }
-void rmpc_free(rmpc_controller *c) { rmpc_pool_free(c ? c->pool : NULL); }
-
-static rmpc_verdict checked(rmpc_controller *c, const rmpc_input *in)
+double rmpc_control_speed(const rmpc_control *c, const rmpc_input *in)
 {
     const int possible =
-        in && within(in->acceleration_mps2, -20, 20) && within(in->test_jerk_mps3, -20, 20) &&
+        within(in->acceleration_mps2, -20, 20) && within(in->test_jerk_mps3, -20, 20) &&
         (leads(&c->onboard) || (within(in->gap_m, -1e4, 1e7) && within(in->ahead_speed_mps, -2, 200)));
-    return possible ? rmpc_input_check_reading(&c->check, in->time_s, in->position_m, in->speed_mps)
-                    : READING_BAD;
+    return possible ? in->speed_mps : NAN;
 }
 
 /* Take the measured state, and learn from the acceleration that the model missed. */
-static rmpc_state observe(rmpc_controller *c, const rmpc_input *in)
+static rmpc_state observe(rmpc_control *c, const rmpc_input *in)
 {
     const int moving = in->speed_mps > 0.1;
     const int rolling = c->started && moving && c->mode != RMPC_MODE_EMERGENCY;
@@ -90,7 +87,7 @@ static rmpc_state observe(rmpc_controller *c, const rmpc_input *in)
 }
 
 /* The feedback linearisation: the force, held over the step, that gives the model's next acceleration. */
-static void actuate(const rmpc_controller *c, const rmpc_state *own, double jerk_mps3, rmpc_output *out)
+static void actuate(const rmpc_control *c, const rmpc_state *own, double jerk_mps3, rmpc_output *out)
 {
     const rmpc_onboard *onboard = &c->onboard;
     const rmpc_settings *s = &onboard->settings;
@@ -110,7 +107,7 @@ static void actuate(const rmpc_controller *c, const rmpc_state *own, double jerk
 }
 
 /* Plan to bring the force to a value as fast as the limits allow, and keep it there. */
-static void plan_towards(rmpc_controller *c, const rmpc_state *own, double force_mps2)
+static void plan_towards(rmpc_control *c, const rmpc_state *own, double force_mps2)
 {
     rmpc_state state = *own;
     for (int k = 0; k < STEPS; k++) {
@@ -119,14 +116,14 @@ static void plan_towards(rmpc_controller *c, const rmpc_state *own, double force
     }
 }
 
-static void brake(rmpc_controller *c, const rmpc_state *own, rmpc_mode mode)
+static void brake(rmpc_control *c, const rmpc_state *own, rmpc_mode mode)
 {
     plan_towards(c, own, c->onboard.settings.min_force_mps2);
     c->mode = mode;
 }
 
 /* Returns whether the follower should be at rest. */
-static int follow(rmpc_controller *c, const rmpc_input *in, const rmpc_state *own, rmpc_status *status,
+static int follow(rmpc_control *c, const rmpc_input *in, const rmpc_state *own, rmpc_status *status,
                   rmpc_output *out)
 {
     rmpc_view *view = &c->view;
@@ -153,7 +150,7 @@ static int follow(rmpc_controller *c, const rmpc_input *in, const rmpc_state *ow
     return resting;
 }
 
-static int must_stop(const rmpc_controller *c, const rmpc_input *in, const rmpc_state *own)
+static int must_stop(const rmpc_control *c, const rmpc_input *in, const rmpc_state *own)
 {
     if (in->emergency) return 1;
     if (leads(&c->onboard)) return 0;
@@ -161,7 +158,7 @@ static int must_stop(const rmpc_controller *c, const rmpc_input *in, const rmpc_
     return own->speed_mps >= REST_MPS && !rmpc_guard_emergency_can_wait(&c->onboard, &c->view, c->plan[0]);
 }
 
-static void send(rmpc_controller *c, double time_s, rmpc_state own, rmpc_output *out)
+static void send(rmpc_control *c, double time_s, rmpc_state own, rmpc_output *out)
 {
     const rmpc_onboard *onboard = &c->onboard;
     if (c->mode == RMPC_MODE_HOLDING) own.acceleration_mps2 = own.force_mps2 = 0;
@@ -180,7 +177,7 @@ static void send(rmpc_controller *c, double time_s, rmpc_state own, rmpc_output 
 }
 
 /* Run on by the model under the service brake. The safety distance allows for that only up to the timeout. */
-static rmpc_status step_unseeing(rmpc_controller *c, rmpc_output *out)
+static rmpc_status step_unseeing(rmpc_control *c, rmpc_output *out)
 {
     const int too_long = c->bad_steps * RMPC_STEP_S >= c->onboard.settings.message_timeout_s - 1e-6;
     c->bad_steps += !too_long;
@@ -191,16 +188,23 @@ static rmpc_status step_unseeing(rmpc_controller *c, rmpc_output *out)
     return RMPC_STATUS_BAD_INPUT;
 }
 
-rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *given, rmpc_output *out)
+void rmpc_control_brake(rmpc_output *out)
 {
-    if (!out) return RMPC_STATUS_BAD_INPUT;
-    memset(out, 0, sizeof *out);
-    if (!c) {
-        out->mode = RMPC_MODE_EMERGENCY;
-        out->message.emergency = 1;
-        return RMPC_STATUS_BAD_INPUT;
-    }
-    const rmpc_verdict verdict = checked(c, given);
+    out->mode = RMPC_MODE_EMERGENCY;
+    out->message.emergency = 1;
+}
+
+int rmpc_control_repeat(rmpc_control *c, const rmpc_input *in, rmpc_output *out)
+{
+    (void)out;
+    return c->mode == RMPC_MODE_EMERGENCY ||
+           !(in->emergency || (!leads(&c->onboard) && in->from_ahead.emergency));
+}
+
+rmpc_status rmpc_control_step(rmpc_control *c, const rmpc_input *given, rmpc_output *out)
+{
+    const rmpc_verdict verdict = c->shared->verdict;
+    rmpc_onboard_refresh(&c->onboard);
     if (verdict == READING_BAD) return step_unseeing(c, out);
     if (verdict == READING_ANEW) {
         c->started = c->view.steps = c->speeds.steps = 0;

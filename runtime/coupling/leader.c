@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "common/authority.h"
 #include "coupling/guard.h"
 
 int rmpc_leader_init(rmpc_leader *l, rmpc_pool *pool, const rmpc_onboard *onboard, const rmpc_route *route)
@@ -24,7 +25,10 @@ static void extend(rmpc_leader *l, double time_s)
     rmpc_timetable *timetable = &l->profile.timetable;
     rmpc_sample *last = &l->samples[sample_count(l) - 1];
     memmove(l->samples, l->samples + 1, (size_t)(last - l->samples) * sizeof *last);
-    const int running = rmpc_timetable_update(timetable, time_s, l->end.position_m) == RMPC_STATUS_OK;
+    const rmpc_fix fix = {time_s, l->end.position_m, l->end.speed_mps};
+    const int running =
+        rmpc_authority_update(timetable, &l->profile.onboard->line, &l->profile.rules, fix) == RMPC_STATUS_OK;
+    rmpc_profile_refresh(&l->profile);
     const int passes = passes_end(timetable);
     const rmpc_wish planned = {rmpc_plan_speed, &l->plan};
     if (running && !rmpc_plan_update(&l->plan, time_s, l->end)) l->plan_failed = 1;
@@ -33,6 +37,7 @@ static void extend(rmpc_leader *l, double time_s)
         rmpc_timetable_arrive(timetable, time_s + l->profile.taps * RMPC_STEP_S);
     last->position_m = l->end.position_m;
     last->leg = timetable->leg;
+    last->at_signal = timetable->at_signal;
     last->standing = timetable->standing && !passes;
 }
 
@@ -60,15 +65,14 @@ void rmpc_leader_relocate(rmpc_leader *l, double time_s, double position_m)
 static void start(rmpc_leader *l, double time_s, const rmpc_state *own)
 {
     const int count = sample_count(l), leg = l->started ? sample(l, -l->profile.taps / 2)->leg : -1;
-    l->profile.timetable.leg = leg;
-    l->profile.timetable.standing = 0;
-    rmpc_timetable_update(&l->profile.timetable, time_s, own->position_m);
-    l->plan.leg = -1;
+    if (leg >= 0) rmpc_timetable_head_for(&l->profile.timetable, leg);
+    rmpc_timetable_update(&l->profile.timetable, (rmpc_fix){time_s, own->position_m, own->speed_mps});
+    l->plan.revision = -1;
     l->end.speed_mps = greater(own->speed_mps, 0);
     for (int i = 0; i < count; i++) {
         const double steps = i - (count - 1) + (l->profile.taps - 1) / 2.0;
         l->samples[i] = (rmpc_sample){own->position_m + steps * RMPC_STEP_S * l->end.speed_mps,
-                                      l->profile.timetable.leg, 0};
+                                      l->profile.timetable.leg, l->profile.timetable.standing, 0};
     }
     l->end.position_m = l->samples[count - 1].position_m;
     for (int k = 0; k < LEADER_AHEAD; k++) extend(l, time_s + k * RMPC_STEP_S);
@@ -113,5 +117,6 @@ rmpc_status rmpc_leader_step(rmpc_leader *l, const rmpc_onboard *onboard, double
         own->position_m >= l->profile.timetable.stops[last].position_m)
         return RMPC_STATUS_ARRIVED;
     if (!*resting) return l->plan_failed ? RMPC_STATUS_SOLVER_FAILED : RMPC_STATUS_OK;
+    if (sample(l, 0)->at_signal) return RMPC_STATUS_AT_SIGNAL;
     return sample(l, 0)->leg == last ? RMPC_STATUS_ARRIVED : RMPC_STATUS_STANDING;
 }

@@ -9,7 +9,7 @@
 
 typedef struct {
     double position_m;
-    int leg, standing;
+    int leg, standing, at_signal;
 } rmpc_sample;
 
 typedef struct {

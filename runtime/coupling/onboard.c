@@ -28,22 +28,29 @@ static double deceleration(const void *onboard, double position_m, double speed_
 int rmpc_onboard_init(rmpc_onboard *onboard, rmpc_pool *pool, const rmpc_route *route,
                       const rmpc_settings *settings)
 {
-    if (!rmpc_timetable_valid(route)) return 0;
+    if (rmpc_timetable_fault(route)) return 0;
     onboard->settings = *settings;
     const rmpc_stop end = {route->stops[route->stops_count - 1].position_m + 100, 0, 0};
     const rmpc_route through = {.stops = &end, .stops_count = 1, .end_speed_mps = settings->top_speed_mps};
-    if (!rmpc_line_init(&onboard->line, pool, route, settings->curve_resistance_m) ||
-        !rmpc_timetable_init(&onboard->whole, pool, &through) ||
-        !rmpc_envelope_init(&onboard->ceiling, pool, &onboard->whole, CEILING_SPACING_M))
-        return 0;
+    onboard->revision = -1;
+    return rmpc_line_init(&onboard->line, pool, route, settings->curve_resistance_m) &&
+           rmpc_timetable_init(&onboard->whole, pool, &through) &&
+           rmpc_envelope_init(&onboard->ceiling, pool, &onboard->whole, CEILING_SPACING_M);
+}
+
+void rmpc_onboard_refresh(rmpc_onboard *onboard)
+{
+    const rmpc_settings *settings = &onboard->settings;
+    if (onboard->revision == onboard->line.revision) return;
+    onboard->revision = onboard->line.revision;
+    rmpc_timetable_head_for(&onboard->whole, 0);
     const rmpc_envelope_rules rules = {.train_length_m = settings->own.length_m,
                                        .top_speed_mps = settings->top_speed_mps,
                                        .margin_mps = settings->speed_margin_mps,
                                        .lead_s = CEILING_LEAD_S,
                                        .deceleration = deceleration,
                                        .context = onboard};
-    rmpc_envelope_fill(&onboard->ceiling, &onboard->line, &onboard->whole, 0, &rules);
-    return 1;
+    rmpc_envelope_fill(&onboard->ceiling, &onboard->line, &onboard->whole, &rules);
 }
 
 double rmpc_onboard_safety_m(const rmpc_onboard *w, const rmpc_state *ahead, const rmpc_state *own)

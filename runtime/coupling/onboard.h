@@ -12,6 +12,7 @@ typedef struct {
     rmpc_line line;
     rmpc_timetable whole;              /* the line as one leg with no stop */
     rmpc_envelope ceiling;             /* the speed from which this unit can keep every limit */
+    int revision;                      /* of the line, when that was worked out */
     double rate_mps2, ahead_rate_mps2; /* of the emergency brakes, as set now */
     double bias_mps2;                  /* deceleration that the model leaves unexplained */
 } rmpc_onboard;
@@ -19,6 +20,9 @@ typedef struct {
 /* 0 if the route is invalid or memory is short. */
 int rmpc_onboard_init(rmpc_onboard *onboard, rmpc_pool *pool, const rmpc_route *route,
                       const rmpc_settings *settings);
+
+/* Work the ceiling out again, if the line has changed. */
+void rmpc_onboard_refresh(rmpc_onboard *onboard);
 
 static inline int leads(const rmpc_onboard *onboard) { return onboard->settings.ahead.length_m == 0; }
 
@@ -31,7 +35,7 @@ static inline rmpc_state advanced(const rmpc_state *state, double jerk_mps3, dou
 
 static inline double ceiling_mps(const rmpc_onboard *onboard, double position_m)
 {
-    return rmpc_envelope_speed(&onboard->ceiling, 0, position_m);
+    return rmpc_envelope_speed(&onboard->ceiling, position_m);
 }
 
 /* One of the settings' effort tables at a speed. */

@@ -4,10 +4,8 @@
 
 int rmpc_plan_init(rmpc_plan *plan, rmpc_pool *pool, const rmpc_profile *profile)
 {
-    int timed = 0;
-    for (int i = 0; i < profile->timetable.count; i++) timed |= profile->timetable.stops[i].arrival_s > 0;
     plan->profile = profile;
-    return !timed || (plan->solver = rmpc_least_energy_create(pool, MODEL_PLAN_CELLS));
+    return (plan->solver = rmpc_least_energy_create(pool, MODEL_PLAN_CELLS)) != NULL;
 }
 
 static double reached_mps(const void *context, double from_m, double length_m, double speed_mps,
@@ -65,6 +63,7 @@ static int iterate(rmpc_plan *plan, double left_s)
     const double usual = plan->usual_time_value, speed_mps = lesser(s->cruise_mps, s->top_speed_mps);
     const rmpc_goal goal = {.running_time_s = left_s - unseen_s,
                             .time_value = usual,
+                            .adhesion = plan->profile->onboard->line.adhesion,
                             .stiffness = usual / LEADER_LATENESS_S,
                             .trust = LEADER_TRUST_FACTOR,
                             .force_gain =
@@ -94,9 +93,9 @@ int rmpc_plan_update(rmpc_plan *plan, double time_s, rmpc_point from)
     const rmpc_stop *stop = stop_ahead(timetable);
     const double left_s = stop->arrival_s - profile_delay_s(plan->profile) - time_s;
     const double left_m = stop->position_m - from.position_m;
-    if (plan->leg != timetable->leg) plan->saving = 0;
+    if (plan->revision != plan->profile->revision) plan->saving = 0;
     else if (within(time_s - plan->made_s, 0, REPLANNING_S - RMPC_STEP_S / 2)) return 1;
-    plan->leg = timetable->leg;
+    plan->revision = plan->profile->revision;
     plan->made_s = time_s;
     if (stop->arrival_s == 0 || left_s < 0) plan->saving = 0;
     if (stop->arrival_s == 0 || left_s < LAST_PLAN_S || left_m < LAST_PLAN_M) return 1;

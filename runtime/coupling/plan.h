@@ -10,7 +10,7 @@ typedef struct {
     const rmpc_profile *profile;
     rmpc_least_energy *solver;
     rmpc_node nodes[MODEL_PLAN_CELLS + 1], before[MODEL_PLAN_CELLS + 1];
-    int leg;          /* of the last update; -1 for none */
+    int revision;     /* of the route at the last update; -1 for none */
     double made_s;    /* when that was */
     int saving;       /* the nodes hold a plan; otherwise there is no time to spare */
     double share;     /* of the nodes' speeds that is driven; below 1 only where they would be early */

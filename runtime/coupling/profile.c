@@ -47,10 +47,11 @@ static void set_filter(rmpc_profile *p, const rmpc_settings *s)
  * Where the set's ceiling leaves no room for the run-up, the leader draws ahead of the followers. */
 static void approach_end(rmpc_profile *p)
 {
-    const int last = p->timetable.count - 1;
-    const rmpc_envelope_leg *leg = &p->run_up.legs[last];
-    double *least = leg->square, *usual = p->ceiling.legs[last].square;
-    const double *firm = p->firm.legs[last].square, end_mps = p->timetable.end_speed_mps;
+    rmpc_envelope *leg = &p->run_up;
+    double *least = leg->square, *usual = p->ceiling.square;
+    const double *firm = p->firm.square, end_mps = p->timetable.end_speed_mps;
+    *leg = p->ceiling;
+    leg->square = least;
     double square = end_mps * end_mps, most = square;
     for (int node = leg->cells; node >= 0; node--) {
         const double position_m = leg->start_m + node * leg->spacing_m;
@@ -84,24 +85,31 @@ int rmpc_profile_init(rmpc_profile *p, rmpc_pool *pool, const rmpc_onboard *onbo
     }
     set_filter(p, s);
     const double reach_s = p->taps * RMPC_STEP_S / 2 + LIMIT_REACH_S;
-    const rmpc_envelope_rules usual = {.train_length_m = greater(s->set_length_m, s->own.length_m),
-                                       .top_speed_mps = s->top_speed_mps,
-                                       .margin_mps = s->speed_margin_mps + s->headroom_mps,
-                                       .lead_s = reach_s,
-                                       .trail_s = reach_s,
-                                       .deceleration = usual_deceleration,
-                                       .context = onboard};
-    rmpc_envelope_rules firm = usual;
+    p->revision = -1;
+    p->rules = (rmpc_envelope_rules){.train_length_m = greater(s->set_length_m, s->own.length_m),
+                                     .top_speed_mps = s->top_speed_mps,
+                                     .margin_mps = s->speed_margin_mps + s->headroom_mps,
+                                     .lead_s = reach_s,
+                                     .trail_s = reach_s,
+                                     .deceleration = usual_deceleration,
+                                     .context = onboard};
+    return 1;
+}
+
+void rmpc_profile_refresh(rmpc_profile *p)
+{
+    const rmpc_settings *s = &p->onboard->settings;
+    const rmpc_line *line = &p->onboard->line;
+    if (p->revision == route_revision(line, &p->timetable)) return;
+    p->revision = route_revision(line, &p->timetable);
+    rmpc_envelope_rules firm = p->rules;
     firm.train_length_m = s->own.length_m;
     firm.margin_mps = s->speed_margin_mps;
     firm.trail_s = profile_lead_s(p);
     firm.deceleration = firm_deceleration;
-    for (int leg = 0; leg < p->timetable.count; leg++) {
-        rmpc_envelope_fill(&p->ceiling, &onboard->line, &p->timetable, leg, &usual);
-        rmpc_envelope_fill(&p->firm, &onboard->line, &p->timetable, leg, &firm);
-    }
-    if (passes) approach_end(p);
-    return 1;
+    rmpc_envelope_fill(&p->ceiling, line, &p->timetable, &p->rules);
+    rmpc_envelope_fill(&p->firm, line, &p->timetable, &firm);
+    if (passes_end(&p->timetable)) approach_end(p);
 }
 
 /* The cruising speed, or the target curve's. The profile does not brake ahead for it. */
@@ -121,11 +129,10 @@ static double cruise_mps(const rmpc_profile *p, double position_m)
 static double limited_mps(const rmpc_profile *p, double position_m, double wanted_mps, double cruising_mps,
                           double braked_mps)
 {
-    const int leg = p->timetable.leg;
     if (passes_end(&p->timetable))
-        wanted_mps = greater(wanted_mps, rmpc_envelope_speed(&p->run_up, leg, position_m));
-    wanted_mps = lesser(lesser(wanted_mps, cruising_mps), rmpc_envelope_speed(&p->ceiling, leg, position_m));
-    return lesser(greater(wanted_mps, braked_mps), rmpc_envelope_speed(&p->firm, leg, position_m));
+        wanted_mps = greater(wanted_mps, rmpc_envelope_speed(&p->run_up, position_m));
+    wanted_mps = lesser(lesser(wanted_mps, cruising_mps), rmpc_envelope_speed(&p->ceiling, position_m));
+    return lesser(greater(wanted_mps, braked_mps), rmpc_envelope_speed(&p->firm, position_m));
 }
 
 double rmpc_profile_reached_mps(const rmpc_profile *p, double from_m, double length_m, double speed_mps,

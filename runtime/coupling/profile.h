@@ -11,6 +11,8 @@ typedef struct {
     rmpc_envelope ceiling; /* for the whole set, at the leader's own rate of braking */
     rmpc_envelope firm;    /* for the leader alone, at a firmer rate; it binds after a fast rolling start */
     rmpc_envelope run_up;  /* the least speed from which the end speed is reached, if there is one */
+    rmpc_envelope_rules rules; /* of the ceiling */
+    int revision;              /* of the route, when the three were worked out */
     rmpc_point *target;
     int target_count;
     double weights[LEADER_MOST_TAPS];
@@ -26,6 +28,9 @@ typedef struct {
 /* 0 if the route is invalid or memory is short. `onboard` must outlive it. */
 int rmpc_profile_init(rmpc_profile *profile, rmpc_pool *pool, const rmpc_onboard *onboard,
                       const rmpc_route *route);
+
+/* Work the envelopes out again, if the line or the timetable's target has changed. */
+void rmpc_profile_refresh(rmpc_profile *profile);
 
 /* One step of time on the timetable's leg; flat out if `wish` is NULL. Returns whether the leg has ended. */
 int rmpc_profile_advance(const rmpc_profile *profile, const rmpc_wish *wish, rmpc_point *motion);

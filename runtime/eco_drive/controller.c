@@ -1,14 +1,14 @@
 /* The eco-drive controller's step: check, estimate, keep the timetable, decide, and advise. */
-#include "common/input_check.h"
+#include "common/authority.h"
+#include "common/control.h"
 #include "eco_drive/laws/paper.h"
 #include "eco_drive/laws/switching.h"
 
-struct rmpc_controller {
-    rmpc_pool *pool;
+struct rmpc_control {
+    rmpc_shared *shared;
     rmpc_handle handle;
     rmpc_plan plan;
     rmpc_switching switching;
-    rmpc_input_check check;
     int finishing; /* whether the final braking has begun */
     double rest_s; /* when it is expected to end */
 };
@@ -24,41 +24,37 @@ static int settings_valid(const rmpc_settings *s)
            s->gamma < 1;
 }
 
-rmpc_controller *rmpc_create(const rmpc_route *route, const rmpc_settings *settings)
+rmpc_control *rmpc_control_create(rmpc_shared *shared, const rmpc_route *route, const rmpc_settings *settings)
 {
-    rmpc_pool *pool = route && settings && settings_valid(settings) ? rmpc_pool_create() : NULL;
-    rmpc_controller *c = rmpc_pool_take(pool, 1, sizeof *c);
-    if (!c || !rmpc_onboard_init(&c->handle.onboard, pool, route, settings) ||
-        !(c->plan.solver = rmpc_least_energy_create(pool, MODEL_CELLS))) {
-        rmpc_pool_free(pool);
+    if (!settings_valid(settings))
+        return refused(shared, RMPC_ERROR_SETTINGS,
+                       "settings.handles, gamma or command_delay_s is out of range");
+    rmpc_control *c = rmpc_pool_take(shared->pool, 1, sizeof *c);
+    if (!c || !rmpc_onboard_init(&c->handle.onboard, shared->pool, route, settings) ||
+        !(c->plan.solver = rmpc_least_energy_create(shared->pool, MODEL_CELLS)))
         return NULL;
-    }
-    c->pool = pool;
-    rmpc_input_check_init(&c->check, route, 0);
-    rmpc_reset(c);
+    c->shared = shared;
+    shared->line = &c->handle.onboard.line;
+    shared->timetable = &c->handle.onboard.timetable;
+    shared->clock.step_s = settings->step_s;
     return c;
 }
 
-void rmpc_reset(rmpc_controller *c)
+void rmpc_control_reset(rmpc_control *c)
 {
-    if (!c) return;
     rmpc_timetable_reset(&c->handle.onboard.timetable);
     rmpc_estimator_reset(&c->handle.estimator, &c->handle.onboard);
     c->handle.driving = (rmpc_driving){.choice = -1};
-    rmpc_input_check_reset(&c->check);
-    c->plan.leg = -1;
+    c->plan.revision = -1;
     c->finishing = 0;
 }
 
-size_t rmpc_memory_bytes(const rmpc_controller *c) { return c ? rmpc_pool_bytes(c->pool) : 0; }
-void rmpc_free(rmpc_controller *c) { rmpc_pool_free(c ? c->pool : NULL); }
-
-static rmpc_verdict checked(rmpc_controller *c, const rmpc_input *in)
+double rmpc_control_speed(const rmpc_control *c, const rmpc_input *in)
 {
-    const int possible = in && fabs(in->drive_n) + fabs(in->air_brake_n) < 100 * MODEL_INERTIA_KG &&
-                         in->gamma >= 0 && in->gamma < 1;
-    return possible ? rmpc_input_check_reading(&c->check, in->time_s, in->position_m, in->speed_mps)
-                    : READING_BAD;
+    (void)c;
+    const int possible =
+        fabs(in->drive_n) + fabs(in->air_brake_n) < 100 * MODEL_INERTIA_KG && in->gamma >= 0 && in->gamma < 1;
+    return possible ? in->speed_mps : NAN;
 }
 
 static void emit(rmpc_handle *h, rmpc_command command, rmpc_output *out)
@@ -81,7 +77,7 @@ static void drive(rmpc_handle *h, const rmpc_decision *decision, rmpc_output *ou
 
 /* Keep the brake on, so that the couplers do not run out. Before leaving, ease it to little more than the
  * grade needs, so that the train starts promptly. */
-static void stand(rmpc_controller *c, const rmpc_input *in, rmpc_status status, rmpc_output *out)
+static void stand(rmpc_control *c, const rmpc_input *in, rmpc_status status, rmpc_output *out)
 {
     const rmpc_onboard *onboard = &c->handle.onboard;
     const rmpc_motion *motion = &c->handle.estimator.motion;
@@ -93,13 +89,13 @@ static void stand(rmpc_controller *c, const rmpc_input *in, rmpc_status status, 
                  fabs(felt_slope(onboard, motion->position_m + offset_m, motion->position_m + offset_m + 1)));
     const double full = onboard->air_strength * MODEL_AIR_BRAKE;
     const int leaving =
-        status == RMPC_STATUS_STANDING && wait_s < RELEASE_LAGS * MODEL_AIR_BRAKE_LAG_S + step_s;
+        status != RMPC_STATUS_ARRIVED && wait_s < RELEASE_LAGS * MODEL_AIR_BRAKE_LAG_S + step_s;
     const double applied = leaving ? 0 : full * c->handle.estimator.commands[0].air_brake;
     const double needed =
         fmax(holding_force(onboard, slope) + fabs(in->speed_mps) / onboard->force_gain, applied);
     rmpc_command command = rmpc_motion_share(onboard, -needed, 0);
     if (needed <= full) command = (rmpc_command){0, needed / fmax(full, 1e-12), -needed};
-    if (status == RMPC_STATUS_STANDING) {
+    if (status != RMPC_STATUS_ARRIVED) {
         out->next_mode = RMPC_MODE_TRACTION;
         if (wait_s < LONGEST_STEP * step_s) out->next_step_s = fmax(wait_s, SHORTEST_STEP * step_s);
     }
@@ -109,28 +105,34 @@ static void stand(rmpc_controller *c, const rmpc_input *in, rmpc_status status, 
     out->arrival_s = c->rest_s;
 }
 
-/* With no trustworthy input there is only the full brake, whatever the rules of driving say. */
-static rmpc_status brake_blind(rmpc_controller *c, rmpc_output *out)
+void rmpc_control_brake(rmpc_output *out)
 {
-    const rmpc_command full = {MODEL_PEAK_ELECTRIC_BRAKE > 0 ? -1 : 0, MODEL_AIR_BRAKE > 0, -1};
     out->mode = out->next_mode = RMPC_MODE_BRAKE;
     out->handle = -1;
-    out->drive = full.drive;
-    out->air_brake = full.air_brake;
-    if (c) {
-        emit(&c->handle, full, out);
-        c->handle.driving = (rmpc_driving){.choice = c->handle.onboard.brake, .force = full.force};
-        c->handle.estimator.tracking = 0;
-    }
+    out->drive = MODEL_PEAK_ELECTRIC_BRAKE > 0 ? -1 : 0;
+    out->air_brake = MODEL_AIR_BRAKE > 0;
+    out->next_step_s = out->mass_factor = out->resistance_factor = 1;
+}
+
+/* With no trustworthy input there is only the full brake, whatever the rules of driving say. */
+static rmpc_status brake_blind(rmpc_control *c, rmpc_output *out)
+{
+    rmpc_control_brake(out);
+    out->next_step_s = c->handle.onboard.settings.step_s;
+    emit(&c->handle, (rmpc_command){out->drive, out->air_brake, -1}, out);
+    c->handle.driving = (rmpc_driving){.choice = c->handle.onboard.brake, .force = -1};
+    c->handle.estimator.tracking = 0;
     return RMPC_STATUS_BAD_INPUT;
 }
 
 /* Whether the train is driving, standing at a stop or done. */
-static rmpc_status keep_timetable(rmpc_controller *c, double time_s)
+static rmpc_status keep_timetable(rmpc_control *c, double time_s)
 {
     rmpc_onboard *onboard = &c->handle.onboard;
     const rmpc_motion *motion = &c->handle.estimator.motion;
-    const rmpc_status status = rmpc_timetable_update(&onboard->timetable, time_s, motion->position_m);
+    const rmpc_envelope_rules rules = rmpc_onboard_rules(onboard);
+    const rmpc_fix now = {time_s, motion->position_m, motion->speed_mps};
+    const rmpc_status status = rmpc_authority_update(&onboard->timetable, &onboard->line, &rules, now);
     if (status != RMPC_STATUS_OK) return status;
     if (!c->finishing) c->rest_s = time_s;
     if (motion->speed_mps >= REST_MPS) return status;
@@ -166,7 +168,7 @@ static rmpc_decision finish(const rmpc_handle *h, const rmpc_outcome *braking, r
     return decision;
 }
 
-static rmpc_decision decide(rmpc_controller *c, const rmpc_input *in, rmpc_output *out)
+static rmpc_decision decide(rmpc_control *c, const rmpc_input *in, rmpc_output *out)
 {
     rmpc_handle *h = &c->handle;
     const rmpc_onboard *onboard = &h->onboard;
@@ -196,24 +198,30 @@ static rmpc_decision decide(rmpc_controller *c, const rmpc_input *in, rmpc_outpu
                                         : rmpc_switching_decide(&c->switching, &c->plan, h, in, out);
 }
 
-rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out)
+int rmpc_control_repeat(rmpc_control *c, const rmpc_input *in, rmpc_output *out)
 {
-    if (!out) return RMPC_STATUS_BAD_INPUT;
-    *out = (rmpc_output){
-        .next_step_s = c ? c->handle.onboard.settings.step_s : 1, .mass_factor = 1, .resistance_factor = 1};
-    const rmpc_verdict verdict = c ? checked(c, in) : READING_BAD;
+    (void)in;
+    out->next_step_s = c->shared->clock.wait_s - c->shared->clock.elapsed_s;
+    return 1;
+}
+
+rmpc_status rmpc_control_step(rmpc_control *c, const rmpc_input *in, rmpc_output *out)
+{
+    const rmpc_verdict verdict = c->shared->verdict;
     if (verdict == READING_BAD) return brake_blind(c, out);
+    out->next_step_s = c->handle.onboard.settings.step_s;
 
     rmpc_handle *h = &c->handle;
     if (verdict == READING_ANEW) {
         rmpc_timetable_relocate(&h->onboard.timetable, in->time_s, in->position_m);
         h->estimator.tracking = c->finishing = 0;
-        c->plan.leg = -1;
+        c->plan.revision = -1;
     }
     rmpc_estimator_update(&h->estimator, &h->onboard, in);
     rmpc_status status = keep_timetable(c, in->time_s);
     if (status != RMPC_STATUS_OK && !passes_end(&h->onboard.timetable)) {
         stand(c, in, status, out);
+        c->shared->clock.wait_s = out->next_step_s;
         return status;
     }
 
@@ -227,5 +235,6 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out
         status = RMPC_STATUS_SOLVER_FAILED;
     }
     drive(h, &decision, out);
+    c->shared->clock.wait_s = out->next_step_s;
     return status;
 }

@@ -18,7 +18,7 @@ static void note(rmpc_grid *grid, double position_m, double weight)
 
 void rmpc_grid_survey(rmpc_grid *grid, const rmpc_onboard *onboard)
 {
-    const rmpc_envelope_leg *leg = &onboard->envelope.legs[onboard->timetable.leg];
+    const rmpc_envelope *leg = &onboard->envelope;
     const double ds = leg->spacing_m, *square = leg->square;
     double noted_slope = felt_slope(onboard, leg->start_m, leg->start_m + ds);
     grid->breakpoint_count = 0;
@@ -127,7 +127,7 @@ static void lay_rest(const rmpc_grid *grid, const rmpc_onboard *onboard, rmpc_no
     const double train_m = nodes[0].position_m, near_m = nodes[first].position_m,
                  stop_m = nodes[MODEL_CELLS].position_m;
     const double clear_m = near_m + fmin(1, 0.01 * (stop_m - near_m)); /* no sliver beside the horizon */
-    const double leg_start_m = fmin(onboard->envelope.legs[onboard->timetable.leg].start_m, near_m);
+    const double leg_start_m = fmin(onboard->envelope.start_m, near_m);
     piece pieces[MODEL_CELLS] = {assess(grid, leg_start_m, stop_m, near_m, train_m, stop_m)};
     int count = 1;
     for (int cuts = 0; count < wanted; cuts++) {

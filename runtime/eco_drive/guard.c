@@ -15,10 +15,10 @@ static void check_limit(trial *t, double dt)
 {
     const rmpc_onboard *onboard = t->onboard;
     const double front_m = t->motion.position_m, speed = t->motion.speed_mps, reach_m = speed * dt;
-    const double end_speed = timetable_end_speed(&onboard->timetable, onboard->timetable.leg);
+    const double end_speed = timetable_end_speed(&onboard->timetable);
     double limit =
         fmin(rmpc_line_limit(&onboard->line, front_m - MODEL_TRAIN_LENGTH_M - reach_m, front_m + reach_m),
-             MODEL_TOP_SPEED_MPS);
+             (1 - onboard->line.speed_tolerance) * MODEL_TOP_SPEED_MPS);
     const double guarded =
         fmax(limit - GUARD_MARGIN_SHARE * onboard->settings.speed_margin_mps, 0.75 * limit);
     limit = within(t->from_mps, guarded, limit + ON_LIMIT_MPS) ? t->from_mps : guarded;

@@ -55,8 +55,7 @@ double rmpc_handle_withheld_s(const rmpc_handle *h, int choice)
     const rmpc_motion *motion = &h->estimator.motion;
     if (choice == h->driving.choice || (choice != onboard->brake && choice != onboard->electric_brake))
         return 0;
-    if (motion->position_m < onboard->envelope.legs[onboard->timetable.leg].last_level_m)
-        return 0; /* a limit is first */
+    if (motion->position_m < onboard->envelope.last_level_m) return 0; /* a limit is first */
     const double left_m = stop_ahead(&onboard->timetable)->position_m - motion->position_m;
     const rmpc_outcome braking = rmpc_guard_braking(onboard, &h->estimator, choice, choice);
     if (braking.short_m > near_m(left_m) + 3 * onboard->settings.step_s * motion->speed_mps) return 0;

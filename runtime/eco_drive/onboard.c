@@ -73,7 +73,7 @@ static double electric_deceleration(const void *context, double position_m, doub
 /* The envelope's last level, or a later limit that cuts its last curve too briefly to make one. */
 static double last_limit_m(const rmpc_onboard *onboard, const rmpc_envelope_rules *rules)
 {
-    const rmpc_envelope_leg *leg = &onboard->envelope.legs[onboard->timetable.leg];
+    const rmpc_envelope *leg = &onboard->envelope;
     for (int node = leg->cells - 1; node > SLIVER_CELLS; node--) {
         const double position_m = leg->start_m + node * leg->spacing_m, speed_mps = sqrt(leg->square[node]);
         if (position_m <= leg->last_level_m || leg->square[node - SLIVER_CELLS - 1] <= leg->square[node])
@@ -86,7 +86,7 @@ static double last_limit_m(const rmpc_onboard *onboard, const rmpc_envelope_rule
     return leg->last_level_m;
 }
 
-void rmpc_onboard_refresh(rmpc_onboard *onboard)
+rmpc_envelope_rules rmpc_onboard_rules(const rmpc_onboard *onboard)
 {
     const double lag_s = fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
     const double hardest_mps2 = fmin(MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE, MODEL_MAX_DECELERATION);
@@ -100,11 +100,15 @@ void rmpc_onboard_refresh(rmpc_onboard *onboard)
                                  .level_s = s->min_mode_time_s + s->step_s, /* room to release the brake */
                                  .deceleration = deceleration,
                                  .context = onboard};
-    rmpc_envelope_fill(&onboard->envelope, &onboard->line, &onboard->timetable, onboard->timetable.leg,
-                       &rules);
+    return rules;
+}
+
+void rmpc_onboard_refresh(rmpc_onboard *onboard)
+{
+    rmpc_envelope_rules rules = rmpc_onboard_rules(onboard);
+    rmpc_envelope_fill(&onboard->envelope, &onboard->line, &onboard->timetable, &rules);
     onboard->last_limit_m = last_limit_m(onboard, &rules);
     if (onboard->electric_brake < 0) return;
     rules.deceleration = electric_deceleration;
-    rmpc_envelope_fill(&onboard->electric_envelope, &onboard->line, &onboard->timetable,
-                       onboard->timetable.leg, &rules);
+    rmpc_envelope_fill(&onboard->electric_envelope, &onboard->line, &onboard->timetable, &rules);
 }

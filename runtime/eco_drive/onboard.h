@@ -29,6 +29,9 @@ int rmpc_onboard_init(rmpc_onboard *onboard, rmpc_pool *pool, const rmpc_route *
 
 void rmpc_onboard_set_air_strength(rmpc_onboard *onboard, double strength);
 
+/* Those of the full brake. */
+rmpc_envelope_rules rmpc_onboard_rules(const rmpc_onboard *onboard);
+
 /* Work out the present leg's envelope for the present estimates. */
 void rmpc_onboard_refresh(rmpc_onboard *onboard);
 
@@ -71,12 +74,12 @@ static inline int stop_is_next(const rmpc_onboard *o, double position_m)
 
 static inline double ceiling_at(const rmpc_onboard *onboard, double position_m)
 {
-    return rmpc_envelope_speed(&onboard->envelope, onboard->timetable.leg, position_m);
+    return rmpc_envelope_speed(&onboard->envelope, position_m);
 }
 
 static inline double electric_ceiling_at(const rmpc_onboard *onboard, double position_m)
 {
-    return rmpc_envelope_speed(&onboard->electric_envelope, onboard->timetable.leg, position_m);
+    return rmpc_envelope_speed(&onboard->electric_envelope, position_m);
 }
 
 #endif

@@ -6,13 +6,14 @@
 
 void rmpc_plan_prepare(rmpc_plan *plan, rmpc_onboard *onboard)
 {
-    const int new_leg = plan->leg != onboard->timetable.leg;
+    const int revision = route_revision(&onboard->line, &onboard->timetable),
+              new_leg = plan->revision != revision;
     if (!new_leg && fabs(plan->force_gain / onboard->force_gain - 1) < 0.004 &&
         fabs(plan->resistance_gain - onboard->resistance_gain) < 0.1 &&
         fabs(plan->air_strength - onboard->air_strength) < 0.01)
         return;
     if (new_leg) plan->warm = 0;
-    plan->leg = onboard->timetable.leg;
+    plan->revision = revision;
     plan->force_gain = onboard->force_gain;
     plan->resistance_gain = onboard->resistance_gain;
     plan->air_strength = onboard->air_strength;
@@ -131,7 +132,8 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_handle *h, double from_s, doubl
                                 fmax(usual / LATENESS_SCALE_S, LEAST_STIFFNESS_W_PER_KG_S),
                                 TRUST_FACTOR,
                                 onboard->force_gain,
-                                onboard->resistance_gain};
+                                onboard->resistance_gain,
+                                onboard->line.adhesion};
         plan->time_value = fmax(fmax(plan->time_value, usual), LEAST_CURVATURE_W_PER_KG);
         if (rmpc_least_energy_iterate(plan->solver, plan->nodes, &goal, &plan->time_value) < 0)
             return plan->warm = 0;

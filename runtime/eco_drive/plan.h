@@ -10,7 +10,7 @@ typedef struct {
     rmpc_grid grid;
     rmpc_node nodes[MODEL_CELLS + 1], before[MODEL_CELLS + 1];
     int warm;                                         /* whether the nodes hold a plan for this leg */
-    int leg;                                          /* that the envelope is for; -1 for none */
+    int revision;                                     /* that the envelope is for; -1 for none */
     double force_gain, resistance_gain, air_strength; /* that the envelope is for */
     double time_value;                                /* of the plan, in J/kg/s */
     double usual_time_value;                          /* the same, smoothed */

@@ -1,19 +1,24 @@
 #include "heavy_haul/curve.h"
 
-int rmpc_curve_init(rmpc_curve *curve, rmpc_pool *pool, const rmpc_route *route)
+int rmpc_curve_is_valid(const rmpc_route *route)
 {
     if (route->target_count < 0 || (route->target_count && !route->target)) return 0;
-    curve->count = route->target_count;
-    curve->points = rmpc_pool_take(pool, curve->count, sizeof *curve->points);
-    if (!curve->points) return 0;
-    for (int i = 0; i < curve->count; i++) {
-        const rmpc_waypoint point = curve->points[i] = route->target[i];
-        if (!within(point.position_m, i ? curve->points[i - 1].position_m : -1e8, 1e8) ||
-            !within(point.time_s, i ? curve->points[i - 1].time_s : 0, 1e10) ||
-            !within(point.speed_mps, 0, 1e3) || !within(point.air_brake, 0, 1))
+    for (int i = 0; i < route->target_count; i++) {
+        const rmpc_waypoint *point = &route->target[i];
+        if (!within(point->position_m, i ? point[-1].position_m : -1e8, 1e8) ||
+            !within(point->time_s, i ? point[-1].time_s : 0, 1e10) || !within(point->speed_mps, 0, 1e3) ||
+            !within(point->air_brake, 0, 1))
             return 0;
     }
     return 1;
+}
+
+int rmpc_curve_init(rmpc_curve *curve, rmpc_pool *pool, const rmpc_route *route)
+{
+    curve->count = route->target_count;
+    curve->points = rmpc_pool_take(pool, curve->count, sizeof *curve->points);
+    for (int i = 0; curve->points && i < curve->count; i++) curve->points[i] = route->target[i];
+    return curve->points != NULL;
 }
 
 static rmpc_waypoint between(const rmpc_waypoint *from, double position_m)

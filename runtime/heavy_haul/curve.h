@@ -14,7 +14,9 @@ typedef struct {
     int has_rebuilt;
 } rmpc_curve;
 
-/* 0 if the points are invalid or memory is short. */
+int rmpc_curve_is_valid(const rmpc_route *route);
+
+/* 0 if memory is short. */
 int rmpc_curve_init(rmpc_curve *curve, rmpc_pool *pool, const rmpc_route *route);
 
 /* As it was given, and as it now stands. With no curve, the speed is HUGE_VAL. */

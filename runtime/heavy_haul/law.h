@@ -6,7 +6,16 @@
 
 typedef struct rmpc_law rmpc_law;
 
-/* NULL if its settings are invalid or memory is short. The situation outlives it. */
+/* What is wrong with settings that are each in range, or NULL. */
+static inline const char *rmpc_law_fault(const rmpc_settings *settings)
+{
+#if MODEL_FUZZY_PID
+    if (settings->pid_gains[0] < 1e-6) return "settings.pid_gains: the first must be above 0";
+#endif
+    return (void)settings, NULL;
+}
+
+/* NULL if memory is short. The situation outlives it. */
 rmpc_law *rmpc_law_create(rmpc_pool *pool, const rmpc_situation *s);
 void rmpc_law_reset(rmpc_law *law);
 void rmpc_law_interrupt(rmpc_law *law); /* a step went by without it */

@@ -1,9 +1,25 @@
 #include "heavy_haul/limits.h"
 
-typedef struct {
-    const rmpc_limits *limits;
-    double wanted_mps2, share;
-} braking;
+struct model_whole_train rmpc_limits_train(const rmpc_limits *limits, double speed_mps)
+{
+    struct model_whole_train train = model_whole_train(speed_mps);
+    const double grip_n = MODEL_DRIVEN_SHARE * MODEL_TRAIN_WEIGHT_N * line_adhesion(&limits->line, speed_mps);
+    train.traction_n = lesser(train.traction_n, grip_n);
+    train.dynamic_brake_n = lesser(train.dynamic_brake_n, grip_n);
+    return train;
+}
+
+void rmpc_limits_efforts(const rmpc_limits *limits, const double *speeds_mps, double *traction_n,
+                         double *dynamic_brake_n)
+{
+    model_efforts(speeds_mps, traction_n, dynamic_brake_n);
+    for (int j = 0; j < MODEL_LOCOMOTIVES; j++) {
+        const int i = model_locomotive_mass[j];
+        const double grip_n = model_weight_n[i] * line_adhesion(&limits->line, speeds_mps[i]);
+        traction_n[i] = lesser(traction_n[i], grip_n);
+        dynamic_brake_n[i] = lesser(dynamic_brake_n[i], grip_n);
+    }
+}
 
 double rmpc_limits_slope(const rmpc_limits *limits, double position_m)
 {
@@ -12,24 +28,31 @@ double rmpc_limits_slope(const rmpc_limits *limits, double position_m)
 
 static double deceleration(const void *context, double position_m, double speed_mps)
 {
-    const braking *plan = context;
-    const struct model_whole_train train = model_whole_train(speed_mps);
+    const rmpc_braking *plan = context;
+    const struct model_whole_train train = rmpc_limits_train(plan->limits, speed_mps);
     const double gravity_n = MODEL_TRAIN_WEIGHT_N * rmpc_limits_slope(plan->limits, position_m);
-    const double brakes_n = MODEL_TRAIN_AIR_BRAKE_N + train.dynamic_brake_n;
+    const double brakes_n = lesser(MODEL_TRAIN_AIR_BRAKE_N + train.dynamic_brake_n,
+                                   MODEL_TRAIN_WEIGHT_N * line_adhesion(&plan->limits->line, speed_mps));
     const double able = plan->share * (brakes_n + gravity_n + train.resistance_n) / MODEL_TRAIN_INERTIA_KG;
     return lesser(lesser(plan->wanted_mps2, MODEL_MAX_DECELERATION_MPS2), able);
 }
 
-static void fill(rmpc_limits *limits, rmpc_envelope *envelope, double margin_mps, double lead_s, braking plan)
+rmpc_envelope_rules rmpc_limits_rules(const rmpc_braking *braking, double margin_mps, double lead_s)
 {
-    const rmpc_envelope_rules rules = {
-        MODEL_TRAIN_LENGTH_M, MODEL_TOP_SPEED_MPS, margin_mps, lead_s, MODEL_STAGE_S, 0, deceleration, &plan};
-    for (int leg = 0; leg < limits->timetable.count; leg++)
-        rmpc_envelope_fill(envelope, &limits->line, &limits->timetable, leg, &rules);
+    return (rmpc_envelope_rules){MODEL_TRAIN_LENGTH_M, MODEL_TOP_SPEED_MPS,
+                                 margin_mps,           lead_s,
+                                 MODEL_STAGE_S,        0,
+                                 deceleration,         braking};
+}
+
+static void fill(rmpc_envelope *envelope, rmpc_braking braking, double margin_mps, double lead_s)
+{
+    const rmpc_envelope_rules rules = rmpc_limits_rules(&braking, margin_mps, lead_s);
+    rmpc_envelope_fill(envelope, &braking.limits->line, &braking.limits->timetable, &rules);
 }
 
 /* See ocp/heavy_haul/slack.py in railmpc. */
-static void leave_room_for_slack(const rmpc_limits *limits, rmpc_envelope_leg *leg)
+static void leave_room_for_slack(const rmpc_limits *limits, rmpc_envelope *leg)
 {
     for (int node = 0; node < leg->cells; node++) {
         const double speed_mps = sqrt(leg->square[node]);
@@ -42,15 +65,21 @@ static void leave_room_for_slack(const rmpc_limits *limits, rmpc_envelope_leg *l
 }
 
 /* Speeds are bounded only at the stages, so a limit must be met a stage before it begins. */
-static void fill_both(rmpc_limits *limits)
+int rmpc_limits_refresh(rmpc_limits *limits, double step_s)
 {
+    const int revision = route_revision(&limits->line, &limits->timetable);
+    const int retimed = fabs(step_s - limits->step_s) > TICK_TOLERANCE * limits->step_s;
+    if (revision == limits->revision && !retimed) return 0;
+    limits->revision = revision;
+    if (retimed) limits->step_s = step_s;
     const rmpc_settings *s = limits->settings;
-    const braking planned = {limits, s->braking_mps2, MODEL_PLANNED_BRAKE_SHARE};
-    const braking ceiling = {limits, CEILING_RATE_FACTOR * s->braking_mps2, CEILING_BRAKE_SHARE};
-    fill(limits, &limits->planned, s->speed_margin_mps, MODEL_STAGE_S + MODEL_BRAKE_LAG_S, planned);
-    fill(limits, &limits->ceiling, s->speed_margin_mps / 2, MODEL_STAGE_S, ceiling);
-    for (int leg = 0; leg < limits->timetable.count; leg++)
-        leave_room_for_slack(limits, &limits->planned.legs[leg]);
+    const rmpc_braking planned = {limits, s->braking_mps2, MODEL_PLANNED_BRAKE_SHARE};
+    const rmpc_braking ceiling = {limits, CEILING_RATE_FACTOR * s->braking_mps2, CEILING_BRAKE_SHARE};
+    const double stage_s = greater(MODEL_STAGE_S, limits->step_s);
+    fill(&limits->planned, planned, s->speed_margin_mps, stage_s + MODEL_BRAKE_LAG_S);
+    fill(&limits->ceiling, ceiling, s->speed_margin_mps / 2, stage_s);
+    leave_room_for_slack(limits, &limits->planned);
+    return 1;
 }
 
 static int init_heights(rmpc_limits *limits, rmpc_pool *pool)
@@ -59,7 +88,7 @@ static int init_heights(rmpc_limits *limits, rmpc_pool *pool)
     for (int i = 0; i < RMPC_MASSES; i++) {
         const double head_m = i ? model_tail_m[i - 1] : 0;
         centre_m[i] = (head_m + model_tail_m[i]) / 2;
-        share[i] = model_weight_n_per_m[i] * (model_tail_m[i] - head_m) / MODEL_TRAIN_WEIGHT_N;
+        share[i] = model_weight_n[i] / MODEL_TRAIN_WEIGHT_N;
     }
     const rmpc_mass_distribution mass = {RMPC_MASSES, centre_m, share,
                                          greater(MODEL_TRAIN_LENGTH_M / RMPC_MASSES, 1)};
@@ -72,24 +101,11 @@ int rmpc_limits_init(rmpc_limits *limits, rmpc_pool *pool, const rmpc_route *rou
 {
     limits->settings = settings;
     limits->aimed_traction_n = settings->coupler_aim_n / MODEL_WORST_COUPLER_SHARE;
-    if (!rmpc_line_init(&limits->line, pool, route, MODEL_CURVE_RESISTANCE_M) ||
-        !rmpc_timetable_init(&limits->timetable, pool, route) || !init_heights(limits, pool) ||
-        !rmpc_envelope_init(&limits->planned, pool, &limits->timetable, LIMITS_SPACING_M) ||
-        !rmpc_envelope_init(&limits->ceiling, pool, &limits->timetable, LIMITS_SPACING_M))
-        return 0;
-    fill_both(limits);
-    return 1;
-}
-
-int rmpc_limits_restrict(rmpc_limits *limits, const rmpc_temporary_limit *limit)
-{
-    rmpc_restriction *held = &limits->line.temporary;
-    if (limit->limit_mps == held->limit_mps &&
-        (limit->limit_mps == 0 || (limit->from_m == held->from_m && limit->to_m == held->to_m)))
-        return 0;
-    *held = (rmpc_restriction){limit->from_m, limit->to_m, limit->limit_mps};
-    fill_both(limits);
-    return 1;
+    limits->step_s = RMPC_STEP_S;
+    return rmpc_line_init(&limits->line, pool, route, MODEL_CURVE_RESISTANCE_M) &&
+           rmpc_timetable_init(&limits->timetable, pool, route) && init_heights(limits, pool) &&
+           rmpc_envelope_init(&limits->planned, pool, &limits->timetable, LIMITS_SPACING_M) &&
+           rmpc_envelope_init(&limits->ceiling, pool, &limits->timetable, LIMITS_SPACING_M);
 }
 
 double rmpc_limits_traction_n(const rmpc_limits *limits, double total_resistance_n)

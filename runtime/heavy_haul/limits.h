@@ -16,14 +16,29 @@ typedef struct {
     rmpc_envelope ceiling;        /* at half the margin and a higher rate */
     const rmpc_envelope *handled; /* the handling's ceiling, if there is one */
     double aimed_traction_n;      /* the traction at which the worst coupler carries the force aimed at */
+    double step_s;                /* for which a command is held, at the caller's tick */
+    int revision;                 /* of the route that the envelopes are for */
 } rmpc_limits;
 
-/* 0 if the route is invalid or memory is short. The settings must outlive it. */
+typedef struct {
+    const rmpc_limits *limits;
+    double wanted_mps2, share; /* the highest rate, and the share of what the brakes can do */
+} rmpc_braking;
+
+/* 0 if memory is short. The settings must outlive it. */
 int rmpc_limits_init(rmpc_limits *limits, rmpc_pool *pool, const rmpc_route *route,
                      const rmpc_settings *settings);
 
-/* Take the temporary limit in force. Returns whether it has changed. */
-int rmpc_limits_restrict(rmpc_limits *limits, const rmpc_temporary_limit *limit);
+/* Work the envelopes out again if the route or the step has changed, and return whether it has. */
+int rmpc_limits_refresh(rmpc_limits *limits, double step_s);
+
+/* The braking must outlive the rules. */
+rmpc_envelope_rules rmpc_limits_rules(const rmpc_braking *braking, double margin_mps, double lead_s);
+
+/* The forces of the whole train, and the effort limits of each mass, within the adhesion. */
+struct model_whole_train rmpc_limits_train(const rmpc_limits *limits, double speed_mps);
+void rmpc_limits_efforts(const rmpc_limits *limits, const double *speeds_mps, double *traction_n,
+                         double *dynamic_brake_n);
 
 /* The traction to keep within: the one aimed at, or more if the train would not gain speed with that. */
 double rmpc_limits_traction_n(const rmpc_limits *limits, double total_resistance_n);
@@ -33,10 +48,8 @@ double rmpc_limits_slope(const rmpc_limits *limits, double position_m);
 
 static inline double planned_mps(const rmpc_limits *limits, double position_m)
 {
-    const double speed_mps = rmpc_envelope_speed(&limits->planned, limits->timetable.leg, position_m);
-    return limits->handled
-               ? lesser(speed_mps, rmpc_envelope_speed(limits->handled, limits->timetable.leg, position_m))
-               : speed_mps;
+    const double speed_mps = rmpc_envelope_speed(&limits->planned, position_m);
+    return limits->handled ? lesser(speed_mps, rmpc_envelope_speed(limits->handled, position_m)) : speed_mps;
 }
 
 #endif

@@ -11,7 +11,6 @@ void rmpc_observer_reset(rmpc_estimate *e)
     memset(e, 0, sizeof *e);
     e->gains.force = e->gains.resistance = e->gains.air_brake = 1;
     for (int i = 0; i < 3; i++) e->gains.covariance[4 * i] = GAINS_PRIOR[i];
-    rmpc_chain_init(&e->chain, RMPC_STEP_S);
 }
 
 static int all_near(const double *values, int count, double middle, double room)
@@ -31,7 +30,7 @@ double rmpc_observer_reading(const rmpc_input *in)
 /* Each consist's miss is shared out to the masses by how near they are to it. */
 static void correct(rmpc_estimate *e, const rmpc_input *in, int trusting)
 {
-    const double gain = trusting ? 1 : 1 - exp(-RMPC_STEP_S / CORRECTION_TIME_S);
+    const double gain = trusting ? 1 : 1 - exp(-e->step_s / CORRECTION_TIME_S);
     double miss[MODEL_CONSISTS + 1] = {0};
     for (int j = 0; j < MODEL_LOCOMOTIVES; j++) {
         const int i = model_locomotive_mass[j], consist = model_consist[i];
@@ -57,8 +56,10 @@ double rmpc_observer_reading(const rmpc_input *in)
 
 static void correct(rmpc_estimate *e, const rmpc_input *in, int trusting)
 {
-    (void)trusting;
     memcpy(e->masses.speed_mps, in->speed_mps, sizeof in->speed_mps);
+    rmpc_force_check_update(&e->forces, in->effort_n, rmpc_chain_speed(in->speed_mps),
+                            trusting ? 0 : e->step_s);
+    if (!e->forces.measured) return;
     memcpy(e->masses.force_n, in->coupler_force_n, sizeof in->coupler_force_n);
     memcpy(e->masses.effort_n, in->effort_n, sizeof in->effort_n);
     if (!MODEL_CONVENTIONAL) return;
@@ -75,13 +76,16 @@ static void correct(rmpc_estimate *e, const rmpc_input *in, int trusting)
 
 #endif
 
-static void predict(rmpc_estimate *e, const rmpc_line *line)
+static void predict(rmpc_estimate *e, const rmpc_line *line, double step_s)
 {
+    if (fabs(step_s - e->step_s) > 1e-6) rmpc_chain_init(&e->chain, e->step_s = step_s);
     double load_n[MASSES];
-    rmpc_chain_loads(line, e->position_m + e->speed_mps * RMPC_STEP_S / 2, e->speed_mps, e->bias_mps2,
-                     pipe_after(e, RMPC_STEP_S / 2), load_n);
+    const double total_n = rmpc_chain_loads(line, e->position_m + e->speed_mps * e->step_s / 2, e->speed_mps,
+                                            e->bias_mps2, pipe_after(e, e->step_s / 2), load_n);
+    rmpc_force_check_expect(&e->forces, e->command_n, e->pipe,
+                            total_n + e->bias_mps2 * MODEL_TRAIN_INERTIA_KG, step_s);
     rmpc_chain_step(&e->chain, &e->masses, e->command_n, load_n);
-    e->pipe_acting = pipe_after(e, RMPC_STEP_S);
+    e->pipe_acting = pipe_after(e, e->step_s);
 }
 
 /* The bias corrects the next seconds. A plan needs to know which force is at fault, to look far ahead. */
@@ -94,10 +98,10 @@ static void learn_gains(rmpc_estimate *e, double missed_mps2)
     for (int i = 0; i < MASSES; i++) terms[model_consist[i] < 0 ? 2 : 0] += e->masses.effort_n[i];
     for (int i = 0; i < 3; i++) {
         terms[i] /= MODEL_TRAIN_INERTIA_KG;
-        g->covariance[4 * i] += RMPC_STEP_S / GAINS_MEMORY_S * (GAINS_PRIOR[i] - g->covariance[4 * i]);
+        g->covariance[4 * i] += e->step_s / GAINS_MEMORY_S * (GAINS_PRIOR[i] - g->covariance[4 * i]);
     }
     missed_mps2 -= terms[0] * (g->force - 1) + terms[1] * (g->resistance - 1) + terms[2] * (g->air_brake - 1);
-    kalman_update(3, g->covariance, terms, GAINS_NOISE_M2_PER_S3 / RMPC_STEP_S, step);
+    kalman_update(3, g->covariance, terms, GAINS_NOISE_M2_PER_S3 / e->step_s, step);
     g->force = clamp(g->force + step[0] * missed_mps2, 1 / MOST_GAIN, MOST_GAIN);
     g->resistance = clamp(g->resistance + step[1] * missed_mps2, 1 / MOST_GAIN, MOST_GAIN);
     g->air_brake = clamp(g->air_brake + step[2] * missed_mps2, 1 / MOST_GAIN, MOST_GAIN);
@@ -105,23 +109,25 @@ static void learn_gains(rmpc_estimate *e, double missed_mps2)
 
 void rmpc_observer_update(rmpc_estimate *e, const rmpc_line *line, const rmpc_input *in, int anew)
 {
+    const double since_s = in->time_s - e->time_s, longest_s = SLOWEST_TICK_STEPS * RMPC_STEP_S;
     if (anew) {
         memset(&e->masses, 0, sizeof e->masses);
         memcpy(e->masses.effort_n, e->command_n, sizeof e->command_n);
         e->bias_mps2 = 0;
     } else {
-        predict(e, line);
+        predict(e, line, lesser(since_s, longest_s));
     }
     const double expected_mps = rmpc_chain_speed(e->masses.speed_mps);
-    const int tracking = !anew && fabs(in->time_s - e->time_s - RMPC_STEP_S) < TICK_TOLERANCE * RMPC_STEP_S &&
+    const int tracking = !anew && e->commands == 1 && since_s <= longest_s &&
                          lesser(lesser(e->speed_mps, expected_mps), rmpc_observer_reading(in)) > MOVING_MPS;
     correct(e, in, !tracking);
+    e->commands = 0;
     e->time_s = in->time_s;
     e->position_m = in->position_m;
     e->speed_mps = rmpc_chain_speed(e->masses.speed_mps);
     if (tracking && !MODEL_PAPER) {
-        learn_gains(e, e->bias_mps2 + (e->speed_mps - expected_mps) / RMPC_STEP_S);
-        e->bias_mps2 = clamp(e->bias_mps2 + (e->speed_mps - expected_mps) / (BIAS_TIME_S + RMPC_STEP_S),
+        learn_gains(e, e->bias_mps2 + (e->speed_mps - expected_mps) / e->step_s);
+        e->bias_mps2 = clamp(e->bias_mps2 + (e->speed_mps - expected_mps) / (BIAS_TIME_S + e->step_s),
                              -OBSERVER_BIAS_MPS2, OBSERVER_BIAS_MPS2);
     }
     if (e->started) return;
@@ -135,4 +141,5 @@ void rmpc_observer_expect(rmpc_estimate *e, const rmpc_output *out)
     for (int i = 0; i < MASSES; i++)
         e->command_n[i] = out->drive_n[i] - (MODEL_CONVENTIONAL ? 0 : out->air_brake_n[i]);
     e->pipe = out->brake_pipe_reduction;
+    e->commands = e->commands ? 2 : 1;
 }

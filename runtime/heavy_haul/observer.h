@@ -2,7 +2,7 @@
 #ifndef RMPC_HEAVY_HAUL_OBSERVER_H
 #define RMPC_HEAVY_HAUL_OBSERVER_H
 
-#include "heavy_haul/chain.h"
+#include "heavy_haul/force_check.h"
 
 /* The train as a whole, beside the nominal one; see PointMass in railmpc's models/point.py. */
 typedef struct {
@@ -18,7 +18,10 @@ typedef struct {
     rmpc_masses masses;
     double command_n[MASSES]; /* the last; like an effort, it leaves out a brake pipe */
     double pipe, pipe_acting; /* the share of the air brakes that a brake pipe is told to have on, and has */
+    rmpc_force_check forces;
+    int commands; /* since the last measurement, up to 2 */
     int started;
+    double step_s; /* of the chain */
     rmpc_chain chain;
 } rmpc_estimate;
 

@@ -34,8 +34,8 @@ static double pulled_mps(const rmpc_plan *plan, double speed_mps, double from_m,
 {
     const double holding_n =
         load_n(plan, speed_mps, heights_slope(&plan->limits->heights, from_m, from_m + length_m));
-    const double traction_n =
-        lesser(model_whole_train(speed_mps).traction_n, rmpc_limits_traction_n(plan->limits, holding_n));
+    const double traction_n = lesser(rmpc_limits_train(plan->limits, speed_mps).traction_n,
+                                     rmpc_limits_traction_n(plan->limits, holding_n));
     const double rate_mps2 = plan->gains.force * (traction_n - holding_n) / MODEL_TRAIN_INERTIA_KG;
     return greater(speed_after(speed_mps, lesser(rate_mps2, MODEL_MAX_ACCELERATION_MPS2), length_m),
                    CREEP_MPS);
@@ -46,7 +46,7 @@ static int cycles(const rmpc_plan *plan, double speed_mps, double position_m)
 {
     if (!MODEL_CONVENTIONAL || speed_mps < planned_mps(plan->limits, position_m) - PIPE_NEEDED_MPS) return 0;
     const double slope = heights_slope(&plan->limits->heights, position_m, position_m);
-    return load_n(plan, speed_mps, slope) < -model_whole_train(speed_mps).dynamic_brake_n;
+    return load_n(plan, speed_mps, slope) < -rmpc_limits_train(plan->limits, speed_mps).dynamic_brake_n;
 }
 
 typedef struct {
@@ -118,7 +118,8 @@ static double limit_forces(rmpc_plan *plan)
         node->max_traction_mps2 = rmpc_limits_traction_n(plan->limits, load_n(plan, speed_mps, node->slope)) /
                                   MODEL_TRAIN_INERTIA_KG;
         const double reserve = MODEL_CONVENTIONAL * DYNAMIC_RESERVE_SHARE * lesser(time_s / PLAN_MEMORY_S, 1);
-        const double dynamic_n = reserve > 0 ? model_whole_train(speed_mps).dynamic_brake_n : HUGE_VAL;
+        const double dynamic_n =
+            reserve > 0 ? rmpc_limits_train(plan->limits, speed_mps).dynamic_brake_n : HUGE_VAL;
         node->max_electric_brake_mps2 =
             (1 - reserve) * lesser(dynamic_n, plan->limits->aimed_traction_n) / MODEL_TRAIN_INERTIA_KG;
         const int needed = node[1].speed_mps > node[1].ceiling_mps - PIPE_NEEDED_MPS;
@@ -139,6 +140,7 @@ static int iterate(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve
                       .stiffness = greater(usual / PLAN_LATENESS_S, PLAN_STIFFNESS_W_PER_KG_S),
                       .trust = PLAN_TRUST_FACTOR,
                       .care = 1,
+                      .adhesion = plan->limits->line.adhesion,
                       .force_gain = plan->gains.force,
                       .resistance_gain = plan->gains.resistance,
                       .drive_rate_mps3 = MODEL_LOCOMOTIVES * plan->limits->settings->effort_rate_n_per_s /
@@ -146,8 +148,9 @@ static int iterate(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve
                       .aimed_traction_mps2 = plan->limits->aimed_traction_n / MODEL_TRAIN_INERTIA_KG};
     for (int j = 0; j < MODEL_LOCOMOTIVES; j++)
         goal.drive_mps2 += train->command_n[model_locomotive_mass[j]] / MODEL_TRAIN_INERTIA_KG;
-    goal.drive_mps2 = greater(goal.drive_mps2, -model_whole_train(plan->nodes->speed_mps).dynamic_brake_n /
-                                                   MODEL_TRAIN_INERTIA_KG);
+    goal.drive_mps2 =
+        greater(goal.drive_mps2, -rmpc_limits_train(plan->limits, plan->nodes->speed_mps).dynamic_brake_n /
+                                     MODEL_TRAIN_INERTIA_KG);
     plan->time_value = greater(plan->time_value, usual);
     if (rmpc_least_energy_iterate(plan->solver, plan->nodes, &goal, &plan->time_value) < 0) return 0;
     plan->usual_time_value = clamp(usual + learning * (plan->time_value - usual), LOWEST_TIME_VALUE_W_PER_KG,
@@ -159,10 +162,10 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_cur
 {
     const rmpc_timetable *timetable = &plan->limits->timetable;
     const double since_s = train->time_s - plan->made_s;
-    if (plan->leg == timetable->leg && within(since_s, 0, PLAN_INTERVAL_S - RMPC_STEP_S / 2)) return 1;
-    const int fresh = plan->leg != timetable->leg || !plan->solved;
+    const int current = plan->revision == plan->limits->revision, fresh = !current || !plan->solved;
+    if (current && within(since_s, 0, PLAN_INTERVAL_S - plan->limits->step_s / 2)) return 1;
     memcpy(plan->before, plan->nodes, sizeof plan->before);
-    plan->leg = timetable->leg;
+    plan->revision = plan->limits->revision;
     plan->made_s = train->time_s;
     plan->gains = train->gains;
     const double stop_m = stop_ahead(timetable)->position_m,
@@ -180,6 +183,7 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_cur
     /* What cannot be made up is not asked for. */
     const double shortest_s = running_time_s(plan, ceiling, 1),
                  reserve_s = lesser(RESERVE_SHARE * shortest_s, MOST_RESERVE_S);
+    plan->late_s = due_s > 0 && !timetable->at_signal ? train->time_s + shortest_s - due_s : 0;
     const double left_s = greater(due_s - train->time_s - reserve_s, shortest_s);
     for (rmpc_node *node = plan->nodes + 1; node < plan->nodes + PLAN_CELLS && !node->given; node++)
         node->speed_mps = fresh ? node->speed_mps * shortest_s / left_s

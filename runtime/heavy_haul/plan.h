@@ -16,8 +16,9 @@ typedef struct {
 
     rmpc_node nodes[PLAN_CELLS + 1], before[PLAN_CELLS + 1];
     rmpc_gains gains;
-    int leg;                             /* that the nodes are for; -1 for none */
+    int revision;                        /* of the route that the nodes are for; 0 for none */
     double made_s;                       /* when */
+    double late_s;                       /* at the stop, even flat out */
     int solved;                          /* if not, the next plan starts afresh */
     double time_value, usual_time_value; /* in J/kg/s: the plan's, and the same smoothed */
 } rmpc_plan;

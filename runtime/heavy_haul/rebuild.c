@@ -20,7 +20,7 @@ typedef struct {
 
 static reach reach_of(const survey *s, int i, double square, int means)
 {
-    const struct model_whole_train train = model_whole_train(sqrt(square));
+    const struct model_whole_train train = rmpc_limits_train(s->limits, sqrt(square));
     const double total_resistance_n = train.resistance_n + s->gravity_n[i], dynamic_n = train.dynamic_brake_n;
     const double gain = 2 * s->cell_m / MODEL_TRAIN_INERTIA_KG;
     const int air =
@@ -125,9 +125,9 @@ static int needs_renewing(const rmpc_curve *curve, const rmpc_limits *limits, do
 {
     const rmpc_waypoint *end = &curve->rebuilt[REBUILT_CELLS];
     if (!curve->has_rebuilt || position_m < curve->rebuilt->position_m + REBUILT_M / 2) return 0;
-    const rmpc_restriction *limit = &limits->line.temporary;
+
     return lateness_s(curve) > ON_TIME_S ||
-           (limit->limit_mps > 0 && limit->to_m > curve->rebuilt->position_m) ||
+           rmpc_line_is_restricted(&limits->line, curve->rebuilt->position_m, HUGE_VAL) ||
            fabs(end->speed_mps - rmpc_curve_given(curve, end->position_m).speed_mps) > MET_MPS;
 }
 

@@ -6,44 +6,58 @@ int rmpc_reference_init(rmpc_reference *r, rmpc_pool *pool, const rmpc_route *ro
                         const rmpc_limits *limits)
 {
     r->limits = limits;
-    return rmpc_curve_init(&r->curve, pool, route) && rmpc_plan_init(&r->plan, pool, limits);
+    r->arrivals_s = rmpc_pool_take(pool, route->stops_count, sizeof *r->arrivals_s);
+    for (int i = 0; r->arrivals_s && i < route->stops_count; i++)
+        r->arrivals_s[i] = route->stops[i].arrival_s;
+    return r->arrivals_s && rmpc_curve_init(&r->curve, pool, route) && rmpc_plan_init(&r->plan, pool, limits);
 }
 
 void rmpc_reference_reset(rmpc_reference *r)
 {
     r->planning = r->curve.has_rebuilt = 0;
-    r->restricted_anew = r->limits->line.temporary.limit_mps > 0;
+    r->line_revision = -1;
+}
+
+/* Whether the leg is no longer the one that the curve was made for. */
+static int is_amended(const rmpc_reference *r)
+{
+    const rmpc_timetable *timetable = &r->limits->timetable;
+    const int leg = timetable->leg;
+    return timetable->at_signal || timetable->target.arrival_s != r->arrivals_s[leg] ||
+           (leg && timetable->skipped[leg - 1]);
 }
 
 /* A timed curve gives way when the train is late or meets a limit that the curve does not know. It is taken
  * up again where the train is back on it, with no such limit and no stop just ahead. */
 static int is_off_curve(const rmpc_reference *r, const rmpc_estimate *train)
 {
-    const rmpc_restriction *limit = &r->limits->line.temporary;
+    const double stop_m = stop_ahead(&r->limits->timetable)->position_m;
     const rmpc_waypoint given = rmpc_curve_given(&r->curve, train->position_m);
     const double late_s = train->time_s - given.time_s;
-    if (limit->limit_mps > 0 && train->position_m < limit->to_m + MODEL_TRAIN_LENGTH_M &&
-        limit->from_m < stop_ahead(&r->limits->timetable)->position_m)
-        return 1;
+    if (rmpc_line_is_restricted(&r->limits->line, train->position_m - MODEL_TRAIN_LENGTH_M, stop_m)) return 1;
     if (!r->planning) return late_s > r->limits->settings->late_s;
-    return fabs(late_s) > ON_TIME_S ||
-           stop_ahead(&r->limits->timetable)->position_m - train->position_m < REJOINING_M ||
+    return fabs(late_s) > ON_TIME_S || stop_m - train->position_m < REJOINING_M ||
            fabs(train->speed_mps - given.speed_mps) > MET_MPS;
 }
 
 void rmpc_reference_update(rmpc_reference *r, const rmpc_estimate *train, rmpc_output *out)
 {
     const rmpc_stop *stop = stop_ahead(&r->limits->timetable);
-    const int timed = curve_is_timed(&r->curve);
-    if (timed && MODEL_PAPER_REBUILD) {
+    const rmpc_line *line = &r->limits->line;
+    const int timed = curve_is_timed(&r->curve), amended = is_amended(r);
+    if (timed && MODEL_PAPER_REBUILD && !amended) {
         const rmpc_waypoint now = {train->position_m, greater(train->speed_mps, 0), train->time_s, 0};
-        rmpc_rebuild_update(&r->curve, r->limits, &now, r->restricted_anew);
+        const int changed = r->line_revision < 0 ? rmpc_line_is_restricted(line, -HUGE_VAL, HUGE_VAL)
+                                                 : r->line_revision != line->revision;
+        rmpc_rebuild_update(&r->curve, r->limits, &now, changed);
+        r->planning = 0;
     } else {
-        if (!r->planning || r->restricted_anew) r->plan.leg = -1;
-        r->planning = timed ? is_off_curve(r, train) : !r->curve.count || stop->arrival_s > 0;
+        if (!r->planning) r->plan.solved = r->plan.revision = 0;
+        r->planning = amended || (timed ? is_off_curve(r, train) : !r->curve.count || stop->arrival_s > 0);
     }
-    r->restricted_anew = 0;
-    const double due_s = timed ? rmpc_curve_given(&r->curve, stop->position_m).time_s : stop->arrival_s;
+    r->line_revision = line->revision;
+    const double due_s =
+        timed && !amended ? rmpc_curve_given(&r->curve, stop->position_m).time_s : stop->arrival_s;
     out->plan_failed = r->planning && !rmpc_plan_update(&r->plan, train, timed ? NULL : &r->curve, due_s);
     out->curve_rebuilt = timed && (r->planning || curve_is_rebuilt(&r->curve, train->position_m));
     out->reference_mps = rmpc_reference_speed(r, train->position_m);

@@ -8,11 +8,12 @@ typedef struct {
     const rmpc_limits *limits;
     rmpc_curve curve;
     rmpc_plan plan;
-    int planning;        /* whether the plan is followed */
-    int restricted_anew; /* the temporary limit has changed since the last update */
+    int planning;       /* whether the plan is followed */
+    double *arrivals_s; /* as the route gave them */
+    int line_revision;  /* at the last update */
 } rmpc_reference;
 
-/* 0 if the target curve is invalid or memory is short. The limits must outlive it. */
+/* 0 if memory is short. The limits must outlive it. */
 int rmpc_reference_init(rmpc_reference *reference, rmpc_pool *pool, const rmpc_route *route,
                         const rmpc_limits *limits);
 void rmpc_reference_reset(rmpc_reference *reference);

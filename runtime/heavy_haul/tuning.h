@@ -11,6 +11,19 @@
 #define FALLBACK_FACTOR 2     /* on the planned braking, so that a fallback is always harder */
 #define TRAIN_REST_MPS 0.05   /* draft gear keeps a long train's ends creeping at less than this */
 
+/* Signals and alerts */
+#define SIGNAL_LEAD_S 40.0 /* for the drives to go from full traction to full brake */
+#define OVERRUN_M 10.0     /* the usual tolerance of a stop, */
+#define LATE_S 30.0        /* and of an arrival */
+#define WEAK_GAIN 0.7      /* of the drives; less than an error of load would explain */
+
+/* Measured forces and adhesion */
+#define FORCE_CHECK_S 8.0        /* longer than the lags of drives and radio */
+#define FORCE_ERROR_SHARE 0.2    /* by which a force may differ from its command */
+#define NOTABLE_MPS2 0.015       /* a smaller force is lost in the errors of resistance and grade */
+#define LEAST_SLIP_ADHESION 0.03 /* no rail fails to carry this */
+#define GRIP_MEMORY_S 120.0      /* about the time that a long train takes over a bad place */
+
 /* Braking curves */
 #define LIMITS_SPACING_M 5.0    /* about the stopping tolerance */
 #define HEIGHTS_SPACING_M 25.0  /* far less than a train's length */
@@ -75,7 +88,7 @@
 #define CORRECTION_TIME_S 2.0      /* about the lag of the drives; smooths sensor noise */
 #define SPREAD_MPS 10.0            /* masses of one train cannot differ by more */
 #define LARGEST_FORCE_N 1e9        /* beyond any sensor's range */
-#define TICK_TOLERANCE 0.2         /* of a step; a later one spoils the prediction */
+#define TICK_TOLERANCE 0.1         /* of a step; any more is a new tick, and not jitter */
 
 /* The variances of the gains of force, resistance and air brake. */
 static const double GAINS_PRIOR[] = {0.1 * 0.1, 0.2 * 0.2, 0.2 * 0.2};

@@ -13,11 +13,12 @@ typedef struct {
     rmpc_outcome *outcome;
     double *running_s; /* of each leg */
     double *commands;  /* drives, then air brakes */
-    int gene;
+    int gene, revision;
     double last_mps, last_mps2, departed_s;
 } rmpc_driver;
 
-rmpc_driver *rmpc_driver_create(rmpc_pool *pool, const rmpc_body *body, const rmpc_route *route, int vehicles)
+rmpc_driver *rmpc_driver_create(rmpc_pool *pool, const rmpc_body *body, const rmpc_route *route,
+                                const rmpc_adhesion *adhesion, int vehicles)
 {
     rmpc_driver *d = rmpc_pool_take(pool, 1, sizeof *d);
     if (!d) return NULL;
@@ -26,6 +27,7 @@ rmpc_driver *rmpc_driver_create(rmpc_pool *pool, const rmpc_body *body, const rm
     const int made = d->commands && rmpc_line_init(&d->line, pool, route, body->curve_resistance_m) &&
                      rmpc_timetable_init(&d->timetable, pool, route) &&
                      rmpc_body_init(&d->handling, pool, &d->body, &d->line, &d->timetable);
+    if (made) d->line.adhesion = *adhesion;
     return made ? d : NULL;
 }
 
@@ -40,7 +42,8 @@ void rmpc_driver_start(rmpc_driver *d, const rmpc_plant *plant, const rmpc_progr
     memset(running_s, 0, (size_t)d->timetable.count * sizeof *running_s);
     rmpc_timetable_reset(&d->timetable);
     rmpc_handling_reset(&d->handling, 0, plant->setup->holding * d->body.air_brake_n);
-    rmpc_body_set_style(&d->handling, &programme->style);
+    d->handling.style = programme->style;
+    d->revision = 0;
     d->gene = 0;
     d->last_mps = d->last_mps2 = d->departed_s = 0;
 }
@@ -85,8 +88,8 @@ static double wanted_n(rmpc_driver *d, double position_m, double speed_mps)
                  share = gene->notch / 8;
     const double hold_n = holding_n(
         h, position_m, speed_mps, gene->speed * (gene->regime == RMPC_REGIME_BRAKE ? p->top_mps : pace_mps));
-    const double traction_n = share * rmpc_body_effort_n(&d->body, d->body.traction_n, speed_mps);
-    const double dynamic_n = share * rmpc_body_effort_n(&d->body, d->body.dynamic_brake_n, speed_mps);
+    const double traction_n = share * rmpc_body_effort_n(h, d->body.traction_n, speed_mps);
+    const double dynamic_n = share * rmpc_body_effort_n(h, d->body.dynamic_brake_n, speed_mps);
     double force_n = 0;
     switch ((rmpc_regime)gene->regime) {
     case RMPC_REGIME_POWER:
@@ -157,7 +160,9 @@ rmpc_status rmpc_driver_step(rmpc_driver *d, rmpc_plant *plant)
     rmpc_timetable *timetable = &d->timetable;
     const int stood = timetable->standing;
     observe(d, plant);
-    rmpc_status status = rmpc_timetable_update(timetable, time_s, position_m);
+    rmpc_status status = rmpc_timetable_update(timetable, (rmpc_fix){time_s, position_m, speed_mps});
+    if (d->revision != timetable->revision) rmpc_body_refresh(&d->handling);
+    d->revision = timetable->revision;
     const int passes = passes_end(timetable);
     const double left_m = stop_ahead(timetable)->position_m - position_m;
     if (status == RMPC_STATUS_OK && stood) d->departed_s = time_s;

@@ -76,7 +76,8 @@ int main(int argc, char **argv)
     setvbuf(stdout, NULL, _IONBF, 0);
 
     const size_t empty = held_bytes;
-    if (!(controller = rmpc_create(&scenario_route, &scenario_settings))) return 1;
+    if (!(controller = rmpc_create_with(&scenario_route, &scenario_settings, &scenario_options, NULL)))
+        return 1;
     const size_t heap = held_bytes - empty, stated = rmpc_memory_bytes(controller);
 
     pthread_attr_t attributes;

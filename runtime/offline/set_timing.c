@@ -1,16 +1,18 @@
 #include "offline/set_timing.h"
 
-int rmpc_flat_out(const rmpc_route *route, const rmpc_settings *settings, rmpc_point *motion,
-                  double *running_s)
+int rmpc_flat_out(const rmpc_route *route, const rmpc_settings *settings, double speed_tolerance,
+                  rmpc_point *motion, double *running_s)
 {
     rmpc_onboard onboard = {0};
     rmpc_profile profile = {0};
     rmpc_pool *pool = rmpc_pool_create();
     const int made = rmpc_onboard_init(&onboard, pool, route, settings) &&
                      rmpc_profile_init(&profile, pool, &onboard, route);
+    if (made) rmpc_line_assume(&onboard.line, speed_tolerance, onboard.line.adhesion);
     motion->position_m += motion->speed_mps * profile_lead_s(&profile);
     for (int leg = 0; made && leg < profile.timetable.count; leg++) {
-        profile.timetable.leg = leg;
+        rmpc_timetable_head_for(&profile.timetable, leg);
+        rmpc_profile_refresh(&profile);
         running_s[leg] = profile_delay_s(&profile) + RMPC_STEP_S;
         while (!rmpc_profile_advance(&profile, NULL, motion)) running_s[leg] += RMPC_STEP_S;
     }

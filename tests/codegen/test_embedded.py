@@ -171,7 +171,7 @@ def test_a_malformed_route_is_refused_or_driven_safely(name):
         )
         row[random.choice(list(row))] = value
         try:
-            controller = Controller(like.design, route, like.settings)
+            controller = Controller(like.design, route, like.settings, like.options)
         except InputError:
             refused += 1
             continue

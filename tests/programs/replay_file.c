@@ -21,7 +21,7 @@ static void *replay(void *unused)
 {
     (void)unused;
     result *results = calloc(count, sizeof *results);
-    rmpc_controller *controller = rmpc_create(&scenario_route, &scenario_settings);
+    rmpc_controller *controller = rmpc_create_with(&scenario_route, &scenario_settings, &scenario_options, NULL);
     for (size_t k = 0; k < count; k++)
         results[k].status = rmpc_step(controller, &inputs[k], &results[k].output);
     rmpc_reset(controller);

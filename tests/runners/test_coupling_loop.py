@@ -48,7 +48,7 @@ def test_station_to_station_at_80(tmp_path):
     result = ran()
     check_limits(result)
     follower = of_unit(result, 2)
-    cruising = follower["speed_mps"] > 79.5 / 3.6
+    cruising = follower["speed_mps"] > 79 / 3.6
     assert cruising.sum() > 50
     assert result.summary["stop_error_m"] < 0.05
     assert follower["gap_m"][cruising].max() < (80 / 3.6) ** 2 / (2 * 1.2) / 2

@@ -8,6 +8,7 @@ static const rmpc_body body = MODEL_BODY;
 
 struct rmpc_actuators {
     rmpc_handling handling;
+    const rmpc_limits *limits;
     double time_s;
 };
 
@@ -28,15 +29,16 @@ rmpc_actuators *rmpc_actuators_create(rmpc_pool *pool, rmpc_situation *s)
                               .dropout_share = MODEL_LOCOMOTIVES > 2 ? 1.0 / MODEL_LOCOMOTIVES : 0};
     rmpc_actuators *a = rmpc_pool_take(pool, 1, sizeof *a);
     if (!a || !rmpc_body_init(&a->handling, pool, &body, &s->limits.line, &s->limits.timetable)) return NULL;
-    rmpc_body_set_style(&a->handling, &style);
+    a->handling.style = style;
+    a->limits = &s->limits;
     s->limits.handled = &a->handling.ceiling;
     return a;
 }
 
 void rmpc_actuators_replan(rmpc_actuators *a)
 {
-    const rmpc_style style = a->handling.style;
-    rmpc_body_set_style(&a->handling, &style);
+    a->handling.style.step_s = a->limits->step_s;
+    rmpc_body_refresh(&a->handling);
 }
 
 void rmpc_actuators_start(rmpc_actuators *a, const rmpc_situation *s)
@@ -47,7 +49,8 @@ void rmpc_actuators_start(rmpc_actuators *a, const rmpc_situation *s)
         if (model_consist[i] >= 0) drive_n += train->masses.effort_n[i];
         else air_n -= train->masses.effort_n[i];
     }
-    if (MODEL_OBSERVED && train->started && train->speed_mps < MOVING_MPS) /* at rest, it must be held */
+    if (!train->forces.measured && train->started &&
+        train->speed_mps < MOVING_MPS) /* at rest, it must be held */
         air_n = fabs(body.weight_n * rmpc_limits_slope(&s->limits, train->position_m)) +
                 STARTING_HOLD_MPS2 * body.inertia_kg;
     rmpc_handling_reset(&a->handling, drive_n, greater(air_n, 0));
@@ -55,14 +58,14 @@ void rmpc_actuators_start(rmpc_actuators *a, const rmpc_situation *s)
 }
 
 /* The rules count time in steps, whatever a clock that jumps may say. */
-static double tick(rmpc_actuators *a) { return a->time_s += RMPC_STEP_S; }
+static double tick(rmpc_actuators *a) { return a->time_s += a->limits->step_s; }
 
 /* The locomotives make up the handling's total, each moving from the law's effort by the room it has. */
 static void issue(const rmpc_actuators *a, const rmpc_situation *s, const double *effort_n, rmpc_output *out)
 {
     const rmpc_handles *now = &a->handling.now;
     double traction_n[MASSES], dynamic_brake_n[MASSES], wanted_n = 0, room_n = 1e-9;
-    model_efforts(s->train.masses.speed_mps, traction_n, dynamic_brake_n);
+    rmpc_limits_efforts(&s->limits, s->train.masses.speed_mps, traction_n, dynamic_brake_n);
     const double sign = now->drive_n > 0 ? 1 : -1, *most_n = now->drive_n > 0 ? traction_n : dynamic_brake_n;
     for (int i = 0; i < MASSES; i++) {
         wanted_n += out->drive_n[i] = clamp(sign * effort_n[i], 0, most_n[i]);

@@ -1,9 +1,11 @@
 #include "heavy_haul/handling/body.h"
 
-double rmpc_body_effort_n(const rmpc_body *body, const double *table_n, double speed_mps)
+double rmpc_body_effort_n(const rmpc_handling *h, const double *table_n, double speed_mps)
 {
-    const int count = COUNT(body->traction_n);
-    return interpolated(table_n, count, sqrt(clamp(speed_mps / body->table_speed_mps, 0, 1)) * (count - 1));
+    const int count = COUNT(h->body->traction_n);
+    const double place = sqrt(clamp(speed_mps / h->body->table_speed_mps, 0, 1)) * (count - 1);
+    return lesser(interpolated(table_n, count, place),
+                  h->body->driven_weight_n * line_adhesion(h->line, speed_mps));
 }
 
 double rmpc_body_resistance_n(const rmpc_handling *h, double position_m, double distance_m, double speed_mps)
@@ -23,13 +25,12 @@ double rmpc_body_traction_n(const rmpc_handling *h, double position_m, double sp
                                 : h->style.max_traction_n;
     const double comfortable_n =
         greater(total_resistance_n + h->style.acceleration_mps2 * body->inertia_kg, 0);
-    return lesser(lesser(chosen_n, comfortable_n), rmpc_body_effort_n(body, body->traction_n, speed_mps));
+    return lesser(lesser(chosen_n, comfortable_n), rmpc_body_effort_n(h, body->traction_n, speed_mps));
 }
 
 double rmpc_body_dynamic_n(const rmpc_handling *h, double speed_mps)
 {
-    return lesser(h->style.max_dynamic_brake_n,
-                  rmpc_body_effort_n(h->body, h->body->dynamic_brake_n, speed_mps));
+    return lesser(h->style.max_dynamic_brake_n, rmpc_body_effort_n(h, h->body->dynamic_brake_n, speed_mps));
 }
 
 double rmpc_body_sufficient_air(const rmpc_handling *h, double position_m, double speed_mps, double share)
@@ -41,47 +42,39 @@ double rmpc_body_sufficient_air(const rmpc_handling *h, double position_m, doubl
     return greater(greater(share, h->body->smallest_reduction), lesser(needed, DEEPEST_PLANNED_SHARE));
 }
 
-typedef struct {
-    const rmpc_handling *h;
-    double stop_m;
-} leg;
-
 static double deceleration(const void *context, double position_m, double speed_mps)
 {
-    const leg *on = context;
-    const rmpc_handling *h = on->h;
-    double force_n = HANDLING_DYNAMIC_SHARE * rmpc_body_dynamic_n(h, speed_mps) +
-                     rmpc_body_resistance_n(h, position_m, 0, speed_mps);
+    const rmpc_handling *h = context;
+    const double resistance_n = rmpc_body_resistance_n(h, position_m, 0, speed_mps);
+    double force_n = HANDLING_DYNAMIC_SHARE * rmpc_body_dynamic_n(h, speed_mps) + resistance_n;
     const int spared = h->style.air < SPARING_AIR_SHARE && force_n > LEAST_BRAKING_MPS2 * h->body->inertia_kg;
     /* An application just before a stop leaves the drives no time to make up for it. */
     const int late =
         force_n > MOSTLY_DYNAMIC_SHARE * h->style.braking_mps2 * h->body->inertia_kg &&
         h->body->conventional &&
         speed_mps * h->style.ramp_n_per_s < 2 * h->style.braking_mps2 * rmpc_body_dynamic_n(h, speed_mps);
-    if (!spared && !late && air_is_usable(h->body, on->stop_m - position_m, speed_mps))
+    if (!spared && !late && air_is_usable(h->body, left_to_stop_m(h, position_m), speed_mps))
         force_n += HANDLING_AIR_SHARE * h->body->air_brake_n *
                    rmpc_body_sufficient_air(h, position_m, speed_mps, h->style.air);
-    return lesser(force_n / h->body->inertia_kg, h->style.braking_mps2);
+    const double grip_n = HANDLING_AIR_SHARE * h->body->weight_n * line_adhesion(h->line, speed_mps);
+    return lesser(lesser(force_n, grip_n + resistance_n) / h->body->inertia_kg, h->style.braking_mps2);
 }
 
-void rmpc_body_set_style(rmpc_handling *h, const rmpc_style *style)
+void rmpc_body_refresh(rmpc_handling *h)
 {
     const rmpc_handles now = h->now; /* the ceiling is for the nominal train */
-    h->style = *style;
+
     h->now.bias_mps2 = 0;
     h->now.drive_gain = h->now.air_gain = 1;
-    for (int i = 0; i < h->timetable->count; i++) {
-        const leg on = {h, timetable_end_speed(h->timetable, i) > 0 ? HUGE_VAL
-                                                                    : h->timetable->stops[i].position_m};
-        const rmpc_envelope_rules rules = {.train_length_m = h->body->length_m,
-                                           .top_speed_mps = h->body->top_speed_mps,
-                                           .margin_mps = style->margin_mps,
-                                           .lead_s = response_s(h),
-                                           .trail_s = response_s(h) / 2,
-                                           .deceleration = deceleration,
-                                           .context = &on};
-        rmpc_envelope_fill(&h->ceiling, h->line, h->timetable, i, &rules);
-    }
+
+    const rmpc_envelope_rules rules = {.train_length_m = h->body->length_m,
+                                       .top_speed_mps = h->body->top_speed_mps,
+                                       .margin_mps = h->style.margin_mps,
+                                       .lead_s = response_s(h),
+                                       .trail_s = response_s(h) / 2,
+                                       .deceleration = deceleration,
+                                       .context = h};
+    rmpc_envelope_fill(&h->ceiling, h->line, h->timetable, &rules);
     h->now = now;
 }
 

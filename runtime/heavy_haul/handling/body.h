@@ -27,20 +27,22 @@ typedef struct {
     rmpc_handles now;
 } rmpc_handling;
 
-/* 0 if memory is short. The three must outlive it. Set a style before the first step. */
+/* 0 if memory is short. The three must outlive it. Set the style before the first step. */
 int rmpc_body_init(rmpc_handling *h, rmpc_pool *pool, const rmpc_body *body, const rmpc_line *line,
                    const rmpc_timetable *timetable);
-void rmpc_body_set_style(rmpc_handling *h, const rmpc_style *style);
 
-/* One of the body's effort tables at a speed. */
-double rmpc_body_effort_n(const rmpc_body *body, const double *table_n, double speed_mps);
+/* Work out the ceiling, for the present leg and style. */
+void rmpc_body_refresh(rmpc_handling *h);
+
+/* One of the body's effort tables at a speed, within the adhesion. */
+double rmpc_body_effort_n(const rmpc_handling *h, const double *table_n, double speed_mps);
 
 /* The mean of resistance and gradient while the front runs on over a distance. */
 double rmpc_body_resistance_n(const rmpc_handling *h, double position_m, double distance_m, double speed_mps);
 
 static inline double handling_ceiling_mps(const rmpc_handling *h, double position_m)
 {
-    return rmpc_envelope_speed(&h->ceiling, h->timetable->leg, position_m);
+    return rmpc_envelope_speed(&h->ceiling, position_m);
 }
 
 /* The drive's limits here, in this style. */

@@ -70,8 +70,8 @@ static void set_drive(rmpc_handling *h, double position_m, double speed_mps, dou
     const double styled_n =
         clamp(wanted_n, -rmpc_body_dynamic_n(h, speed_mps), rmpc_body_traction_n(h, position_m, speed_mps));
     h->now.drive_n = clamp(clamp(styled_n, last_n - ramp_n, last_n + ramp_n),
-                           -rmpc_body_effort_n(body, body->dynamic_brake_n, speed_mps),
-                           rmpc_body_effort_n(body, body->traction_n, speed_mps));
+                           -rmpc_body_effort_n(h, body->dynamic_brake_n, speed_mps),
+                           rmpc_body_effort_n(h, body->traction_n, speed_mps));
 }
 
 /* Set the air brake, and carry the estimates over the step. */

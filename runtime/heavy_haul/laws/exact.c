@@ -114,6 +114,8 @@ int rmpc_law_efforts(rmpc_law *law, const rmpc_situation *s, double *effort_n, r
     memcpy(high.coupler, law->stages[STAGES].constraint_max.coupler, sizeof high.coupler);
     const int iterations = rmpc_solver_iterate(law->solver, law->stages, &low, &high);
     for (int k = 0; k <= STAGES; k++) preview->speed_mps[k] = rmpc_chain_speed(law->stages[k].state.speed);
-    for (int i = 0; i < MASSES; i++) effort_n[i] = law->stages[0].input.command[i] * MODEL_EFFORT_UNIT_N;
+    const double *first = law->stages[0].input.command, *second = law->stages[1].input.command;
+    for (int i = 0; i < MASSES; i++)
+        effort_n[i] = MODEL_EFFORT_UNIT_N * (first[i] + second_move_share(s) * (second[i] - first[i]));
     return rmpc_preview_finish(preview, iterations, out);
 }

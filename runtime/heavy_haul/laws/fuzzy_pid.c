@@ -32,7 +32,7 @@ struct rmpc_law {
 
 rmpc_law *rmpc_law_create(rmpc_pool *pool, const rmpc_situation *s)
 {
-    return s->settings.pid_gains[0] >= 1e-6 ? rmpc_pool_take(pool, 1, sizeof(rmpc_law)) : NULL;
+    return (void)s, rmpc_pool_take(pool, 1, sizeof(rmpc_law));
 }
 
 void rmpc_law_interrupt(rmpc_law *law) { law->running = 0; }
@@ -56,21 +56,20 @@ static double factor(const rmpc_law *law, int term)
 int rmpc_law_efforts(rmpc_law *law, const rmpc_situation *s, double *effort_n, rmpc_output *out)
 {
     const double *gains = s->settings.pid_gains, error = out->reference_mps - s->train.speed_mps;
-    const double rate = (error - law->error_mps) / RMPC_STEP_S;
+    const double step_s = s->limits.step_s, rate = (error - law->error_mps) / step_s;
     law->rate_mps2 =
-        law->running ? law->rate_mps2 + (rate - law->rate_mps2) * RMPC_STEP_S / (RMPC_STEP_S + RATE_TIME_S)
-                     : 0;
+        law->running ? law->rate_mps2 + (rate - law->rate_mps2) * step_s / (step_s + RATE_TIME_S) : 0;
     law->error_mps = error;
 
     const double held_back = law->asked_mps2 - rmpc_tracker_applied(s);
     if (law->running && s->train.speed_mps > MOVING_MPS && held_back * copysign(1, error) < HELD_BACK_MPS2)
-        law->integral_mps2 = clamp(law->integral_mps2 + factor(law, 1) * gains[1] * error * RMPC_STEP_S,
+        law->integral_mps2 = clamp(law->integral_mps2 + factor(law, 1) * gains[1] * error * step_s,
                                    -LARGEST_INTEGRAL_MPS2, LARGEST_INTEGRAL_MPS2);
     double ahead_mps[FEEDFORWARD_STEPS];
     rmpc_tracker_reference(s, FEEDFORWARD_STEPS, ahead_mps);
-    law->asked_mps2 =
-        (ahead_mps[FEEDFORWARD_STEPS - 1] - out->reference_mps) / (FEEDFORWARD_STEPS * RMPC_STEP_S) +
-        factor(law, 0) * gains[0] * error + law->integral_mps2 + factor(law, 2) * gains[2] * law->rate_mps2;
+    law->asked_mps2 = (ahead_mps[FEEDFORWARD_STEPS - 1] - out->reference_mps) / (FEEDFORWARD_STEPS * step_s) +
+                      factor(law, 0) * gains[0] * error + law->integral_mps2 +
+                      factor(law, 2) * gains[2] * law->rate_mps2;
     law->running = 1;
     rmpc_tracker_efforts(s, law->asked_mps2, effort_n);
     return 1;

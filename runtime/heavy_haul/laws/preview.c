@@ -8,10 +8,11 @@ rmpc_weights rmpc_preview_weights(const rmpc_settings *s)
 }
 
 /* Move the last prediction on by a step, and make it start from the measured speed. */
-static void shift(rmpc_preview *preview, double speed_mps)
+static void shift(rmpc_preview *preview, double speed_mps, double step_s)
 {
     double *speed = preview->speed_mps;
-    for (int k = 0; k < STAGES; k++) speed[k] += RMPC_STEP_S / MODEL_STAGE_S * (speed[k + 1] - speed[k]);
+    for (int k = 0; k < STAGES; k++)
+        speed[k] = interpolated(speed, STAGES + 1, lesser(k + step_s / MODEL_STAGE_S, STAGES));
     const double miss = speed_mps - speed[0];
     for (int k = 0; k <= STAGES; k++) speed[k] = greater(preview->predicted ? speed[k] + miss : speed_mps, 0);
 }
@@ -36,20 +37,19 @@ void rmpc_preview_update(rmpc_preview *preview, const rmpc_situation *s)
     const rmpc_reference *reference = &s->reference;
     const rmpc_estimate *train = &s->train;
     const double *speed = preview->speed_mps;
-    shift(preview, train->speed_mps);
+    shift(preview, train->speed_mps, s->limits.step_s);
 
     /* A reference far out of reach would outweigh every other cost, and make the locomotives pull against the
      * brakes ahead of a rising limit. So it rises no faster than the train can. */
     double within_reach_mps = speed[0] + LEAD_MPS;
-    const double traction_n = model_whole_train(speed[0]).traction_n;
+    const double traction_n = rmpc_limits_train(&s->limits, speed[0]).traction_n;
 
     double front_m = train->position_m, on_curve_m = front_m, total_resistance_n = 0;
     for (int k = 0; k <= STAGES; k++) {
         rmpc_preview_stage *stage = &preview->stages[k];
         const double wanted_mps = rmpc_reference_speed(reference, MODEL_PAPER ? front_m : on_curve_m);
         stage->reference_mps = MODEL_PAPER ? wanted_mps : lesser(wanted_mps, within_reach_mps);
-        stage->ceiling_mps =
-            greater(rmpc_envelope_speed(&s->limits.ceiling, s->limits.timetable.leg, on_curve_m), MOVING_MPS);
+        stage->ceiling_mps = greater(rmpc_envelope_speed(&s->limits.ceiling, on_curve_m), MOVING_MPS);
         within_reach_mps = stage->reference_mps + MODEL_STAGE_S * traction_n / MODEL_TRAIN_INERTIA_KG;
         if (k < STAGES) {
             stage->mean_mps = (speed[k] + speed[k + 1]) / 2;
@@ -96,7 +96,7 @@ void rmpc_preview_efforts(const rmpc_preview *preview, const rmpc_situation *s, 
     double speeds_mps[MASSES]; /* the paper takes the limits at the measured speeds */
     for (int i = 0; i < MASSES; i++)
         speeds_mps[i] = MODEL_PAPER ? s->train.masses.speed_mps[i] : preview->stages[move].mean_mps;
-    model_efforts(speeds_mps, high_n, low_n);
+    rmpc_limits_efforts(&s->limits, speeds_mps, high_n, low_n);
     for (int i = 0; i < MASSES; i++) { /* an interior-point method needs an interior */
         const double air_n = MODEL_CONVENTIONAL ? 0 : model_air_brake_n[i];
         low_n[i] = lesser(-low_n[i] - air_n, high_n[i] - 1e-6 * MODEL_EFFORT_UNIT_N);

@@ -31,6 +31,12 @@ void rmpc_preview_efforts(const rmpc_preview *preview, const rmpc_situation *s, 
 /* The steps for which a move is held. */
 static inline int held_steps(int move) { return move < MOVES - 1 ? 1 : move < MOVES ? STAGES - move : 0; }
 
+/* The share of the second move in a command that is held for longer than a stage. */
+static inline double second_move_share(const rmpc_situation *s)
+{
+    return MOVES > 1 ? greater(1 - MODEL_STAGE_S / s->limits.step_s, 0) : 0;
+}
+
 /* What is free of ocp/heavy_haul/cost.py's prices in a move: the total effort and any one locomotive's, each
  * times `per_n`, which gives the size of a newton in the solver's rows. */
 typedef struct {

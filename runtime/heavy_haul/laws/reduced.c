@@ -145,7 +145,7 @@ static void bound_inputs(rmpc_law *law, const rmpc_situation *s)
                 low[j] = greater(low[j], last - rate);
                 high[j] = lesser(high[j], last + rate);
             }
-            const int from = k + 1 < MOVES && RMPC_STEP_S == MODEL_STAGE_S ? j + SHAPES : j;
+            const int from = k + 1 < MOVES && s->limits.step_s >= MODEL_STAGE_S ? j + SHAPES : j;
             law->plan[j] = clamp(law->preview.predicted ? law->plan[from] : last, low[j], high[j]);
             low[j] -= law->plan[j];
             high[j] -= law->plan[j];
@@ -259,6 +259,9 @@ int rmpc_law_efforts(rmpc_law *law, const rmpc_situation *s, double *effort_n, r
         *speed_mps = rmpc_chain_speed(law->path[k].speed_mps);
         for (int j = 0; j < INPUTS; j++) *speed_mps += law->mean_response[k][j] * stage->input.change[j];
     }
-    commands(law->plan, effort_n);
+    double held[SHAPES];
+    for (int j = 0; j < SHAPES; j++)
+        held[j] = law->plan[j] + second_move_share(s) * (law->plan[j + (MOVES > 1) * SHAPES] - law->plan[j]);
+    commands(held, effort_n);
     return rmpc_preview_finish(&law->preview, iterations, out);
 }

@@ -21,11 +21,11 @@ double rmpc_tracker_applied(const rmpc_situation *s)
 
 void rmpc_tracker_reference(const rmpc_situation *s, int steps, double *speed_mps)
 {
-    const double change_mps = CLOSING_MPS2 * RMPC_STEP_S;
+    const double change_mps = CLOSING_MPS2 * s->limits.step_s;
     double position_m = s->train.position_m, own_mps = greater(s->train.speed_mps, 0);
     double last_mps = rmpc_reference_speed(&s->reference, position_m);
     for (int k = 0; k < steps; k++) {
-        position_m += RMPC_STEP_S * own_mps;
+        position_m += s->limits.step_s * own_mps;
         speed_mps[k] = rmpc_reference_speed(&s->reference, position_m);
         own_mps = greater(own_mps + lesser(speed_mps[k] - last_mps, 0), 0);
         own_mps += clamp(speed_mps[k] - own_mps, -change_mps, change_mps);
@@ -71,7 +71,7 @@ void rmpc_tracker_efforts(const rmpc_situation *s, double acceleration_mps2, dou
 {
     const double total_n = acceleration_mps2 * MODEL_TRAIN_INERTIA_KG + total_resistance_n(s);
     double traction_n[MASSES], dynamic_brake_n[MASSES], available_n = 1e-9;
-    model_efforts(s->train.masses.speed_mps, traction_n, dynamic_brake_n);
+    rmpc_limits_efforts(&s->limits, s->train.masses.speed_mps, traction_n, dynamic_brake_n);
     const double *most_n = total_n > 0 ? traction_n : dynamic_brake_n;
     for (int i = 0; i < MASSES; i++) available_n += most_n[i];
     const double load = clamp(total_n / available_n, -1, 1);
