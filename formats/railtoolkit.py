@@ -19,6 +19,7 @@ from .validation import NonNegative, Pairs, Positive, suggestion, validate
 
 SUFFIXES = (".yaml", ".yml", ".json")
 _HEADWIND_KMH = 15.0
+_ADHESION = 0.2  # gives the tractive effort where none is stated
 _BRAKE_RESERVE_MPS2 = 0.45  # keeps the stated deceleration on a fall of 45‰
 
 _Version = Annotated[Literal["2022.05", "2024.07"], BeforeValidator(str)]
@@ -113,7 +114,7 @@ class _Vehicle(_Named):
     base_resistance: NonNegative = 0.0
     rolling_resistance: NonNegative = 0.0
     air_resistance: NonNegative = 0.0
-    tractive_effort: Pairs = [[0.0, 0.0]]
+    tractive_effort: Pairs | None = None
 
     @model_validator(mode="after")
     def _driven_mass_fits(self) -> Self:
@@ -124,6 +125,11 @@ class _Vehicle(_Named):
     @property
     def driven(self) -> bool:
         return self.vehicle_type in ("traction unit", "multiple unit")
+
+    def traction(self) -> EffortCurve:
+        assumed_n = _ADHESION * GRAVITY * 1e3 * (self.mass_traction or self.mass) if self.driven else 0.0
+        speeds_kmh, forces_n = zip(*self.tractive_effort or [[0.0, assumed_n]], strict=True)
+        return EffortCurve(tuple(KMH * speed for speed in speeds_kmh), forces_n)
 
     def davis(self) -> tuple[float, float, float]:
         """From ‰ of the weight, with the speed in hundreds of km/h."""
@@ -232,16 +238,19 @@ def train_from(document: dict[str, Any], path: Path, wanted: str | None) -> Trai
     deceleration = min(stated, default=0.375 if passenger else 0.225)
     notes.append(
         f"{path.name}: taken fully loaded, with air brakes for {deceleration:g} m/s², a standard draft gear, "
-        "no electric brake, and energy counted at the wheel"
+        "no electric brake, and energy counted at the wheel, without losses or regeneration"
     )
+    for entry in {entry.id: entry for entry in stock if entry.driven and not entry.tractive_effort}.values():
+        notes.append(
+            f"{path.name}: '{entry.id}' has no tractive_effort, so it pulls with {_ADHESION:g} of "
+            f"the weight on its driven axles, {entry.traction().peak_n / 1e3:.0f} kN, at every speed"
+        )
 
     def vehicle(entry: _Vehicle) -> Vehicle:
         mass_kg = 1e3 * (entry.mass + entry.load_limit)
-        speeds, forces = zip(*((KMH * speed, force) for speed, force in entry.tractive_effort), strict=True)
         brake_n = mass_kg * rotating * (deceleration + _BRAKE_RESERVE_MPS2)
-        traction = EffortCurve(speeds, forces)
         return Vehicle(
-            entry.id, mass_kg, entry.length, rotating, entry.davis(), traction, air_brake_n=brake_n
+            entry.id, mass_kg, entry.length, rotating, entry.davis(), entry.traction(), air_brake_n=brake_n
         )
 
     top_speed = KMH * min(entry.speed_limit or math.inf for entry in stock)

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..models.train import ASSUMED_GEAR, KMH, BrakePipe, DraftGear, EffortCurve, Train, Vehicle
 from ..ocp.problem import Section
 from .documents import read_toml
+from .notes import note_efficiencies
 from .validation import FormatVersion, NonNegative, Pairs, Positive, suggestion, validate
 
 MOST_VEHICLES = 5000
@@ -172,6 +173,9 @@ def read_train_toml(path: Path) -> Train:
         for name, entry in file.vehicles.items()
     }
     vehicles = tuple(vehicle for block in file.formation for vehicle in block.vehicles(kinds[block.vehicle]))
+    for name in dict.fromkeys(block.vehicle for block in file.formation):
+        given = file.vehicles[name].model_fields_set
+        note_efficiencies(path, kinds[name], given, "traction_efficiency", "regeneration_efficiency")
     bare = sorted({vehicle.name for vehicle in vehicles[:-1] if not file.vehicles[vehicle.name].draft_gear})
     return Train(
         file.name or path.stem,

@@ -11,6 +11,7 @@ from ..models.errors import InputError
 from ..models.line import Array, Line
 from ..models.train import KMH, EffortCurve, LossTable, Train, Vehicle
 from .line_csv import TIGHTEST_RADIUS_M
+from .notes import note_efficiencies
 from .validation import increasing, suggestion, validate
 
 _LENGTH = {"m": 1.0, "km": 1e3}
@@ -128,6 +129,20 @@ class _File:
             raise self.fault(key, "must be above 0")
         return float(entry.value * self.factor(key, entry.unit, _TRAIN_UNITS[key]))
 
+    def rotating_factor(self) -> float:
+        """`rho` is the share that rotating parts add, but is often written as the whole factor."""
+        rho = self.quantity("rho", 0.0)
+        if rho > 2:
+            raise self.fault(
+                "rho", f"{100 * rho:g} % is too much; for a factor of 1.06, give 6 with the unit %"
+            )
+        if rho >= 1:
+            self.notes.append(
+                f"{self.path.name}: 'rho' would add {100 * rho:g} % to the mass, which no rotating parts do; "
+                f"it was read as the whole factor, which adds {100 * (rho - 1):g} %"
+            )
+        return rho if rho >= 1 else 1 + rho
+
     def efficiency(self, key: str, default: float, positive: bool) -> float | LossTable:
         entry = self.document.get(key)
         if isinstance(entry, dict) and "values" in entry:
@@ -209,7 +224,7 @@ def train_from(document: dict[str, Any], path: Path) -> Train:
         path.stem,
         file.quantity("mass", positive=True),
         file.quantity("length", 0.0),
-        1 + file.quantity("rho", 0.0),
+        file.rotating_factor(),
         (a, b, c),
         effort("traction", None),
         effort("reg braking", 0.0),
@@ -217,6 +232,7 @@ def train_from(document: dict[str, Any], path: Path) -> Train:
         traction_efficiency=file.efficiency("efficiency traction", 1.0, positive=True),
         regeneration_efficiency=file.efficiency("efficiency reg brake", 0.0, positive=False),
     )
+    note_efficiencies(path, vehicle, document, "efficiency traction", "efficiency reg brake")
     speed, acceleration, deceleration = (
         file.quantity(f"max {name}", math.inf, positive=True)
         for name in ("speed", "acceleration", "deceleration")

@@ -1,5 +1,6 @@
 """Checks a parsed file against its model and words the faults for the user."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from difflib import get_close_matches
@@ -17,6 +18,7 @@ Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 FORMAT_VERSION = 1
 _MOST_FAULTS = 6
+_NUMBER = re.compile(r"[+-]?(\d{1,30}(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 
 
 def listed(value: Any) -> Any:
@@ -88,21 +90,29 @@ def lowered(table: dict[str, Any], source: object) -> dict[str, Any]:
     return found
 
 
+def _meant(annotation: Any, text: str) -> str | float:
+    """One of our words in lower case, or a number that was put in quotes."""
+    leaves, bare = list(_leaves(annotation)), text.strip()
+    if str not in leaves and (float in leaves or int in leaves) and _NUMBER.fullmatch(bare):
+        return int(bare) if bare.lstrip("+-").isdigit() else float(bare)
+    return text.lower() if any(get_origin(leaf) is Literal for leaf in leaves) else text
+
+
 def _folded(annotation: Any, value: Any, source: object) -> Any:
-    """Our own keys and words in lower case. Names that the user chose stay as they are."""
-    if isinstance(value, str):
-        return value.lower() if any(get_origin(leaf) is Literal for leaf in _leaves(annotation)) else value
-    model = next(_models_in(annotation), None)
-    if model is None or not issubclass(model, Section) or not isinstance(value, list | dict):
-        return value
+    """As a strict model wants it, with our own keys in lower case. Names that the user chose stay."""
+    if not isinstance(value, list | dict):
+        return _meant(annotation, value) if isinstance(value, str) else value
     if isinstance(value, list):
-        return [_folded(model, item, source) for item in value]
+        return [_folded(annotation, item, source) for item in value]
+    model = next(_models_in(annotation), None)
+    if model is None or not model.model_config.get("strict"):
+        return value
     if get_origin(annotation) is dict:
         return {name: _folded(model, item, source) for name, item in value.items()}
     fields = model.model_fields
     return {
         key: _folded(fields[key].annotation, item, source) if key in fields else item
-        for key, item in lowered(value, source).items()
+        for key, item in (lowered(value, source) if issubclass(model, Section) else value).items()
     }
 
 
