@@ -154,6 +154,22 @@ def _write_dense_dynamics(model: Any, inner: Any, transition: bytes, folder: Pat
     generator.generate(f"{folder}/")
 
 
+def _placed(solver: str) -> str:
+    """The solver with all its memory from the instance's pool, by runtime/common/acados_memory.h."""
+    unused = "create_capsule|free_capsule|update_qp_solver_cond_N|reset|free|print_stats"
+    for pattern, replacement in (
+        (rf"(?ms)^\w[^\n]*\b{PREFIX}_acados_(?:{unused})\(.*?^}}\n", ""),
+        (r"\bfree\(\w+\);", ""),
+        (r"\bcalloc\(", f"{PREFIX}_place_calloc(capsule, "),
+        (r"\bmalloc\(", f"{PREFIX}_place_calloc(capsule, 1, "),
+        (r"\bocp_nlp_(\w+)_create\(", rf"{PREFIX}_place_\1(capsule, "),
+        (r"\bexternal_function_param_casadi_create\(", f"{PREFIX}_place_function(capsule, "),
+        (rf'"acados_solver_{PREFIX}\.h"', '"common/acados_memory.h"'),
+    ):
+        solver = re.sub(pattern, replacement, solver)
+    return solver
+
+
 def acados_template() -> Any:
     """acados's Python interface, told where the wheel keeps things."""
     import acados
@@ -195,7 +211,7 @@ def _generate(scratch: Path, result: Path) -> None:
     if skipped := sum(price is not None for price in description["state_penalties"]):
         # Stage 0 has no soft bounds on its states, yet its soft rows would take their prices.
         solver = re.sub(r'(nlp_in, i, "[zZ][lu]", [zZ][lu])\)', rf"\1 + (i ? 0 : {skipped}))", solver)
-        (result / f"acados_solver_{PREFIX}.c").write_text(solver)
+    (result / f"acados_solver_{PREFIX}.c").write_text(_placed(solver))
     for file in result.glob("*/*.c"):
         if not re.search(rf"\b{file.stem}\b", solver):
             file.unlink()

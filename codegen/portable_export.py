@@ -40,15 +40,15 @@ def export(problem: Problem) -> tuple[dict[str, bytes], dict[str, Any]]:
 
 def _scattering(code: str, functions: list[Any]) -> str:
     """Make each function write its sparse results to their places in dense arrays."""
-    head, *bodies = code.split("static int casadi_f")
-    for n, function in enumerate(functions):
+
+    def scattered(body: str, function: Any) -> str:
         places = [function.sparsity_out(i).find() for i in range(function.n_out())]
-        bodies[n] = re.sub(
-            r"res\[(\d+)\]\[(\d+)\]=",
-            lambda m, p=places: f"res[{m[1]}][{p[int(m[1])][int(m[2])]}]=",
-            bodies[n],
+        return re.sub(
+            r"res\[(\d+)\]\[(\d+)\]=", lambda m: f"res[{m[1]}][{places[int(m[1])][int(m[2])]}]=", body
         )
-    return "static int casadi_f".join([head, *bodies])
+
+    head, *bodies = code.split("static int casadi_f")
+    return "static int casadi_f".join([head, *map(scattered, bodies, functions)])
 
 
 def _row_count(problem: Problem) -> int:

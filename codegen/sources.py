@@ -106,7 +106,7 @@ def _solver(problem: Problem, portable: bool) -> Files:
 def _beside_another(files: Files) -> Files:
     """The least-energy solver under names of its own, for a library that has another solver too."""
     own = re.compile(rb"rmpc(?!_(?:pool|least_energy|node|goal|adhesion))|RMPC(?!_COMMON_(?:POOL|LEAST))")
-    paths = re.compile(rb"(?<![\w.])(solver\.h|layout\.h|acados\.c|portable\.c|qp/)")
+    paths = re.compile(rb"(?<![\w.])(solver\.h|layout\.h|acados\.c|acados_memory|portable\.c|qp/)")
 
     def renamed(text: bytes) -> bytes:
         text = own.sub(lambda m: m[0] + (b"_planner" if m[0].islower() else b"_PLANNER"), text)

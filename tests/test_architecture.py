@@ -16,7 +16,7 @@ FOLDERS = ["models", "ocp", "formats", "codegen", "planning", "runners", "cli"]
 CONTROLLERS = ["heavy_haul", "eco_drive", "coupling"]
 RUNTIME = ROOT / "runtime"
 C = {path.relative_to(RUNTIME).as_posix(): path.read_text() for path in RUNTIME.rglob("*.[ch]")}
-GENERATED = {"model.h", "layout.h", "acados_solver_rmpc.h", "acados_c/ocp_nlp_interface.h", "scenario.h"}
+GENERATED = {"model.h", "layout.h", "acados_solver_rmpc.h", "scenario.h"}
 GENERATED |= {"rmpc_linearised.h"}
 # These implement an interface that several share, or are called only from outside the runtime.
 INTERFACES = {

@@ -2,8 +2,7 @@
 
 #include <stdbool.h>
 
-#include "acados_c/ocp_nlp_interface.h"
-#include "acados_solver_rmpc.h"
+#include "common/acados_memory.h"
 
 #define DOUBLES(value) ((int)(sizeof(value) / sizeof(double)))
 
@@ -19,45 +18,29 @@ static void option(rmpc_solver_capsule *c, const char *name, void *value)
     ocp_nlp_solver_opts_set(c->nlp_config, c->nlp_opts, name, value);
 }
 
-static void release(void *solver) { rmpc_acados_free(((rmpc_solver *)solver)->capsule); }
-
-static size_t acados_bytes(const rmpc_solver *solver)
+static bool placed(rmpc_placement *placement, int count, double *steps)
 {
-    const rmpc_solver_capsule *c = solver->capsule;
-    ocp_nlp_config *config = c->nlp_config;
-    /* The size calculators write to the functions, so they get copies. */
-    external_function_param_casadi functions[] = {
-#if RMPC_NH
-        c->nl_constr_h_fun_jac[0],
-#endif
-        c->discr_dyn_phi_fun[0], c->discr_dyn_phi_fun_jac_ut_xt[0], c->ext_cost_0_fun_jac_hess};
-    size_t stage = 0;
-    for (size_t i = 0; i < sizeof functions / sizeof *functions; i++)
-        stage += external_function_param_casadi_calculate_size(&functions[i], RMPC_NP);
-    return (size_t)(solver->count + 1) * stage + ocp_nlp_in_calculate_size(config, c->nlp_dims) +
-           2 * ocp_nlp_out_calculate_size(config, c->nlp_dims) +
-           config->memory_calculate_size(config, c->nlp_dims, c->nlp_opts) +
-           config->workspace_calculate_size(config, c->nlp_dims, c->nlp_opts);
+    if (setjmp(placement->no_memory)) return false;
+    return rmpc_acados_create_with_discretization(&placement->capsule, count, steps) == 0;
 }
 
 rmpc_solver *rmpc_solver_create(rmpc_pool *pool, int count)
 {
     double *steps = rmpc_pool_take(pool, count, sizeof *steps);
     rmpc_stage *result = rmpc_pool_take(pool, count + 1, sizeof *result);
-    rmpc_solver_capsule *capsule = rmpc_pool_take(pool, 1, sizeof *capsule);
+    rmpc_placement *placement = rmpc_pool_take(pool, 1, sizeof *placement);
     rmpc_solver *solver = rmpc_pool_take(pool, 1, sizeof *solver);
-    if (!steps || !result || !capsule || !solver) return NULL;
+    if (!steps || !result || !placement || !solver) return NULL;
     for (int k = 0; k < count; k++) steps[k] = 1;
-    rmpc_acados_create_with_discretization(capsule, count, steps);
-    if (MODEL_QP_BLOCK > 1)
-        rmpc_acados_update_qp_solver_cond_N(capsule, (count + MODEL_QP_BLOCK - 1) / MODEL_QP_BLOCK);
+    placement->pool = pool;
+    if (!placed(placement, count, steps)) return NULL;
+    rmpc_solver_capsule *capsule = &placement->capsule;
     /* The generator has no options for these. A QP that stalls then runs to its cap, and acados prints
      * nothing. */
     double barrier = MODEL_QP_BARRIER, shortest_step = 0;
     option(capsule, "qp_mu0", &barrier);
     option(capsule, "qp_alpha_min", &shortest_step);
     *solver = (rmpc_solver){.capsule = capsule, .count = count, .result = result};
-    rmpc_pool_adopt(pool, release, acados_bytes(solver));
     return solver;
 }
 

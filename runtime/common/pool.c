@@ -2,43 +2,68 @@
 
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 
-typedef struct block {
-    struct block *before;
-    void (*release)(void *);
-    double data[];
+/* It is as large as the alignment of what follows it. */
+typedef union block {
+    union block *before;
+    double alignment[2];
 } block;
 
 struct rmpc_pool {
+    void *(*allocate)(size_t, size_t); /* both NULL in the caller's memory */
+    void (*release)(void *);
     block *last;
+    block *next, *end; /* what is left of the caller's memory */
     size_t bytes;
 };
 
-rmpc_pool *rmpc_pool_create(void) { return calloc(1, sizeof(rmpc_pool)); }
-size_t rmpc_pool_bytes(const rmpc_pool *pool) { return sizeof *pool + pool->bytes; }
+static size_t blocks_for(size_t bytes) { return (bytes + sizeof(block) - 1) / sizeof(block); }
+
+rmpc_pool *rmpc_pool_create(void)
+{
+    rmpc_pool *pool = calloc(1, sizeof *pool);
+    if (pool) *pool = (rmpc_pool){.allocate = calloc, .release = free};
+    return pool;
+}
+
+rmpc_pool *rmpc_pool_within(void *memory, size_t bytes)
+{
+    const size_t skipped = (size_t)(0 - (uintptr_t)memory) % sizeof(block),
+                 own = blocks_for(sizeof(rmpc_pool));
+    if (!memory || bytes < skipped + own * sizeof(block)) return NULL;
+    void *start = (char *)memory + skipped;
+    block *blocks = start;
+    rmpc_pool *pool = start;
+    *pool = (rmpc_pool){.next = blocks + own, .end = blocks + (bytes - skipped) / sizeof(block)};
+    return pool;
+}
+
+size_t rmpc_pool_bytes(const rmpc_pool *pool)
+{
+    return (1 + blocks_for(sizeof *pool)) * sizeof(block) + pool->bytes;
+}
 
 void rmpc_pool_free(rmpc_pool *pool)
 {
-    for (block *last; pool && (last = pool->last); free(last)) {
-        if (last->release) last->release(last->data);
-        pool->last = last->before;
-    }
-    free(pool);
+    if (!pool || !pool->release) return;
+    for (block *last; (last = pool->last); pool->release(last)) pool->last = last->before;
+    pool->release(pool);
 }
 
 void *rmpc_pool_take(rmpc_pool *pool, int count, size_t size)
 {
-    const size_t bytes = sizeof(block) + (size_t)count * size;
-    block *taken = pool && (size_t)count < SIZE_MAX / 2 / size ? calloc(1, bytes) : NULL;
+    if (!pool || (size && (size_t)count >= SIZE_MAX / 2 / size)) return NULL;
+    const size_t blocks = 1 + blocks_for((size_t)count * size);
+    block *taken = NULL;
+    if (pool->allocate) taken = pool->allocate(blocks, sizeof(block));
+    else if (blocks <= (size_t)(pool->end - pool->next)) {
+        taken = memset(pool->next, 0, blocks * sizeof(block));
+        pool->next += blocks;
+    }
     if (!taken) return NULL;
     taken->before = pool->last;
     pool->last = taken;
-    pool->bytes += bytes;
-    return taken->data;
-}
-
-void rmpc_pool_adopt(rmpc_pool *pool, void (*release)(void *), size_t bytes)
-{
-    pool->last->release = release;
-    pool->bytes += bytes;
+    pool->bytes += blocks * sizeof(block);
+    return taken + 1;
 }

@@ -6,14 +6,18 @@
 
 typedef struct rmpc_pool rmpc_pool;
 
+/* On the heap, which no other function of a controller refers to. */
 rmpc_pool *rmpc_pool_create(void);
+
+/* In the caller's memory, which need be neither aligned nor zeroed. NULL if that is too little. */
+rmpc_pool *rmpc_pool_within(void *memory, size_t bytes);
+
 void rmpc_pool_free(rmpc_pool *pool); /* NULL is allowed */
+
+/* What it holds. The same takings fit into this much of a caller's memory. */
 size_t rmpc_pool_bytes(const rmpc_pool *pool);
 
 /* Zeroed. NULL if memory is short or there is no pool. */
 void *rmpc_pool_take(rmpc_pool *pool, int count, size_t size);
-
-/* The block last taken holds this much memory elsewhere, which `release(block)` frees. */
-void rmpc_pool_adopt(rmpc_pool *pool, void (*release)(void *), size_t bytes);
 
 #endif
