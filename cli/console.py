@@ -24,10 +24,12 @@ def warn(notes: Iterable[str]) -> None:
         say("warning: ", "yellow", note, stderr=True)
 
 
-def show(summary: dict[str, Any], figures: Iterable[tuple[str, str]]) -> None:
+def show(summary: dict[str, Any], figures: Iterable[tuple[str, str]], alerts: Iterable[str]) -> None:
     say(f"{summary['scenario']}: ", "bold", f"{summary['train']}, on {summary['line']}")
     for label, value in figures:
         say(f"  {label:<28}", "dim", value)
+    for alert in alerts:
+        say("Alert: ", "yellow", alert)
     for violation in summary["violations"]:
         say("Limit broken: ", "bold red", violation)
     if summary["limits_held"]:

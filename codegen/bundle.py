@@ -11,6 +11,7 @@ from . import targets, toolchain
 from .cache import digest, read_tree
 from .controller import Controller
 from .offline.footprint import footprint
+from .operation import ORDERS
 from .sources import Files, render, with_prefix
 from .targets import Target
 
@@ -50,6 +51,7 @@ def bundle_files(
         "settings": design.settings.unpack(design.settings.pack(controller.settings)),
         "options": design.options.unpack(design.options.pack(controller.options)),
         "orders": controller.orders,
+        "functions": ORDERS,
         "recorded": [
             (design.input.unpack(given), *step[1:]) for given, step in zip(inputs, recorded, strict=True)
         ],

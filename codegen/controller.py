@@ -1,6 +1,7 @@
 """A generated controller: its C interface and sources, and a live instance of it."""
 
 import ctypes
+import math
 import time
 import weakref
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from typing import Any
 
 from ..models.adhesion import Adhesion
 from ..models.errors import InputError
-from ..models.train import KMH
+from ..models.train import KMH, Train
 from ..ocp.onboard import MOST_LIMITS, OnboardSettings
 from ..ocp.problem import Section
 from .library import bind, load_library
@@ -55,6 +56,7 @@ class Design:
     model: dict[str, Any]  # what is generated for them, as `library_sources` takes it
     default_settings: dict[str, Any]  # for its train, whatever the scenario sets
     own_options: tuple[Member, ...] = ()  # beside those that every controller has
+    manual: str = ""  # Markdown for the README: what it alone assumes, and any example of its own
     patches: Files = field(default_factory=dict)  # with which a benchmark looks inside
 
     @cached_property
@@ -93,6 +95,19 @@ class Design:
     @cached_property
     def library(self) -> ctypes.CDLL:
         return load_library(self.sources)
+
+
+def described(train: Train) -> str:
+    """A train that is compiled in, for the README."""
+    top = f", up to {train.max_speed_mps / KMH:.0f} km/h" if math.isfinite(train.max_speed_mps) else ""
+    traction_n, dynamic_n = (
+        sum(getattr(v, name).peak_n for v in train.vehicles) for name in ("traction", "dynamic_brake")
+    )
+    return (
+        f"{train.name}: {train.mass_kg / 1e3:.0f} t, {train.length_m:.0f} m{top}; "
+        f"at most {traction_n / 1e3:.0f} kN of traction, {dynamic_n / 1e3:.0f} kN of dynamic brake "
+        f"and {train.air_brake_n / 1e3:.0f} kN of air brake"
+    )
 
 
 def in_si_units(struct: Struct, settings: Section) -> dict[str, Any]:

@@ -50,6 +50,10 @@ def plan(
         raise InputError(f"method: must be fastest, optimal or ga, not '{method}'")
     if scenario.plan.conventions == "trainruns" and method != "fastest":
         raise InputError("plan.conventions: 'trainruns' applies only to the method fastest")
+    if scenario.journey.signals:
+        raise InputError(
+            f"{scenario.name}: task.signals: a plan is made for a clear line; set task.signals=[] for it"
+        )
     if method == "ga":
         line = scenario.journey.restricting(scenario.line)
         return evolved(replace(scenario, line=line), progress or _unwatched, checkpoint)

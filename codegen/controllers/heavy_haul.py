@@ -25,7 +25,7 @@ from ...ocp.heavy_haul.slack import room_function
 from ...ocp.least_energy import for_long_train
 from ...ocp.problem import CostTerm
 from .. import least_energy
-from ..controller import MOTION, Controller, Design, in_si_units, options_from
+from ..controller import MOTION, Controller, Design, described, in_si_units, options_from
 from ..operation import ALERTS
 from ..route import SECTION, STOP, route_values, route_with
 from ..structs import Member, Struct, numbers
@@ -36,6 +36,12 @@ _PLAN_CELLS = 64
 _MOST_MATRIX_ENTRIES = 4e7  # stages times squared states; beyond it, acados's sizes overflow or swamp memory
 
 _SOLVES = {"reduced": "one QP: 12 warm iterations, then 50 cold", "exact": "one QP of 100 iterations"}
+
+_MANUAL = """
+Measured forces are optional: leave them all 0, and the controller estimates them from its commands. It does
+the same with forces that disagree with both its commands and the train's motion. A command may take up to
+1 s longer to act than the train's own lags.
+"""
 
 WAYPOINT = Struct(
     "waypoint",
@@ -236,7 +242,7 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm 
         "Call the step at a fixed tick, from 0.05 s to twice RMPC_STEP_S, and hold its command until the "
         "next call. It decides about every RMPC_STEP_S seconds, and repeats its output in between.",
         {
-            "Train": f"{train.name}: {len(train.vehicles)} vehicles, {train.mass_kg / 1e3:.0f} t",
+            "Train": described(train),
             "Vehicles in each mass, from the front": ", ".join(spans),
             "Masses that are locomotives, from 0": ", ".join(map(str, chain.locomotives)),
             "Air brake": "conventional" if train.pipe else "electronically controlled",
@@ -254,6 +260,7 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm 
         [f"heavy_haul/{name}.c" for name in ("controller", f"laws/{law.replace('-', '_')}", actuators)],
         _model(chain, settings, law, cost),
         _settings_values(given, HeavyHaulSettings(kind=settings.kind, method=settings.method)),
+        manual=_MANUAL,
     )
 
 

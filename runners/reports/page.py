@@ -46,6 +46,19 @@ def figures(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield label, f"{_number(value)} {unit}".strip()
 
 
+def alerts(summary: dict[str, Any]) -> list[str]:
+    """A line for each kind of alert that a controller raised."""
+    lines = []
+    for unit, one in enumerate(summary.get("units") or [summary]):
+        for name in dict.fromkeys(alert["alert"] for alert in one.get("alerts", [])):
+            first, *later = (alert for alert in one["alerts"] if alert["alert"] == name)
+            who = f"train {unit}: " if len(summary.get("units", [])) > 1 else ""
+            again = f", and {len(later)} more" if later else ""
+            place = f"at {first['position_m']:.0f} m after {first['time_s']:.0f} s"
+            lines.append(f"{who}{name.replace('_', ' ')}, {place}{again}")
+    return lines
+
+
 def _png(chart: Chart) -> str:
     image = io.BytesIO()
     chart.figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
@@ -89,6 +102,7 @@ def report(
         title=title,
         summary=summary,
         figures=list(figures(summary)),
+        alerts=alerts(summary),
         table=table and grid(table),
         stops=_grid(map(heading, keys), [map(stop.get, keys) for stop in stops]),
         charts=[(chart.title, chart.caption, _png(chart)) for chart in charts],

@@ -10,6 +10,7 @@ from ...formats.scenario import Scenario
 from ...models.line import Array
 from ...models.train import KMH
 from ..result import Columns
+from . import operation_plots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,7 +54,9 @@ def unit_style(traces: Sequence[Columns], unit: int) -> dict[str, Any]:
 
 
 def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Array, Array] | None) -> Chart:
-    figure, (speed, profile, forces) = panels(3.4, 1.9, 2.5)
+    signals, alerts = scenario.journey.signals, operation_plots.raised(traces)
+    extra = [0.5 + 0.25 * len(alerts)] * bool(alerts) + [2.2] * bool(signals)
+    figure, (speed, *more, profile, forces) = panels(3.4, *extra, 1.9, 2.5)
     lead, line = traces[0], scenario.line
     km = lead["position_m"] / 1e3
     speed.step(
@@ -63,7 +66,14 @@ def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Arr
         speed.plot(other[1] / 1e3, other[2] / KMH, "--", color="0.35", lw=1, label=other[0], zorder=3)
     for unit, trace in enumerate(traces):
         speed.plot(trace["position_m"] / 1e3, trace["speed_mps"] / KMH, **unit_style(traces, unit))
+    operation_plots.mark_line(speed, scenario.journey)
     speed.set(ylabel="speed, km/h", ylim=(0, None))
+    colours = [unit_style(traces, unit)["color"] for unit in range(len(traces))]
+    if alerts:
+        operation_plots.draw_alerts(more[0], traces, colours)
+    if signals:
+        operation_plots.draw_signals(more[-1], scenario.journey, traces, colours)
+        legend(more[-1])
 
     start, end = scenario.journey.start_m, scenario.journey.end_m
     edges = np.unique(np.clip(line.edges_m, start, end))

@@ -119,8 +119,10 @@ rmpc_status rmpc_step(rmpc_controller *c, const rmpc_input *in, rmpc_output *out
         !(failing || rmpc_control_repeat(c->control, in, &c->output)))
         decide(c, in, verdict);
     *out = c->output;
-    out->alerts = shared->alerts | (too_slow ? RMPC_ALERT_TICK_TOO_SLOW : 0) |
-                  (shared->line->slippery ? RMPC_ALERT_LOW_ADHESION : 0) |
-                  (c->misread || rmpc_input_check_doubts(&c->check) ? RMPC_ALERT_DOUBTFUL_SENSOR : 0);
+    out->alerts =
+        shared->alerts | (too_slow ? RMPC_ALERT_TICK_TOO_SLOW : 0) |
+        (shared->line->slippery ? RMPC_ALERT_LOW_ADHESION : 0) |
+        (c->misread || rmpc_input_check_doubts(&c->check, shared->stretch_m) ? RMPC_ALERT_DOUBTFUL_SENSOR
+                                                                             : 0);
     return c->status;
 }

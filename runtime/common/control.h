@@ -15,6 +15,7 @@ typedef struct {
     rmpc_line *line;
     rmpc_timetable *timetable; /* NULL if it keeps none */
     double behind_m;           /* how far before the line it may start */
+    double stretch_m;          /* by which its front can move against its centre of mass */
     rmpc_failure failure;      /* if it fails for another reason than a lack of memory */
 
     /* These are for the present decision. */

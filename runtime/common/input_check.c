@@ -60,9 +60,9 @@ void rmpc_input_check_announce(rmpc_input_check *m, double correction_m)
     m->corrected_m += correction_m;
 }
 
-int rmpc_input_check_doubts(const rmpc_input_check *m)
+int rmpc_input_check_doubts(const rmpc_input_check *m, double room_m)
 {
-    return fabs(m->mismatch_m) > LEAST_CORRECTION_M + (m->tolerance + MISMATCH_SHARE) * m->run_m;
+    return fabs(m->mismatch_m) > LEAST_CORRECTION_M + room_m + (m->tolerance + MISMATCH_SHARE) * m->run_m;
 }
 
 rmpc_verdict rmpc_input_check_reading(rmpc_input_check *m, double time_s, double position_m, double speed_mps)

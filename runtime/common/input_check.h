@@ -37,7 +37,7 @@ rmpc_verdict rmpc_input_check_reading(rmpc_input_check *monitor, double time_s, 
 /* The next reading's position will be corrected by this much. */
 void rmpc_input_check_announce(rmpc_input_check *monitor, double correction_m);
 
-/* Whether speed and position have drifted further apart than the speed's tolerance explains. */
-int rmpc_input_check_doubts(const rmpc_input_check *monitor);
+/* Whether speed and position have drifted further apart than the speed's tolerance and `room_m` explain. */
+int rmpc_input_check_doubts(const rmpc_input_check *monitor, double room_m);
 
 #endif

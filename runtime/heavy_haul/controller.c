@@ -27,6 +27,7 @@ rmpc_control *rmpc_control_create(rmpc_shared *shared, const rmpc_route *route, 
     c->shared = shared;
     shared->line = &s->limits.line;
     shared->timetable = &s->limits.timetable;
+    shared->stretch_m = STRETCH_SHARE * MODEL_TRAIN_LENGTH_M;
     shared->clock.step_s = RMPC_STEP_S;
     s->settings = *settings;
     rmpc_chain_init(&s->stage, MODEL_STAGE_S);

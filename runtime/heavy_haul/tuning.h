@@ -12,10 +12,11 @@
 #define TRAIN_REST_MPS 0.05   /* draft gear keeps a long train's ends creeping at less than this */
 
 /* Signals and alerts */
-#define SIGNAL_LEAD_S 40.0 /* for the drives to go from full traction to full brake */
-#define OVERRUN_M 10.0     /* the usual tolerance of a stop, */
-#define LATE_S 30.0        /* and of an arrival */
-#define WEAK_GAIN 0.7      /* of the drives; less than an error of load would explain */
+#define SIGNAL_LEAD_S 40.0  /* for the drives to go from full traction to full brake */
+#define OVERRUN_M 10.0      /* the usual tolerance of a stop, */
+#define LATE_S 30.0         /* and of an arrival */
+#define STRETCH_SHARE 0.015 /* of its length, that slack and draft gear give a train */
+#define WEAK_GAIN 0.7       /* of the drives; less than an error of load would explain */
 
 /* Measured forces and adhesion */
 #define FORCE_CHECK_S 8.0        /* longer than the lags of drives and radio */

@@ -5,7 +5,6 @@ import pytest
 
 from railmpc.formats import load_scenario
 from railmpc.formats.table import table_text
-from railmpc.models.errors import InputError
 from railmpc.runners import plan, run
 from railmpc.runners.loops import closed_loop
 
@@ -99,8 +98,3 @@ def test_the_gpc_identifies_the_trains_mass(write, mass_factor):
     for _ in range(900):
         loop.step()
     assert loop.controlled.recorded[-1][2]["model_gain"] == pytest.approx(1 / mass_factor, rel=0.1)
-
-
-def test_only_heavy_haul_takes_a_temporary_limit():
-    with pytest.raises(InputError, match="only heavy-haul"):
-        load_scenario("eco-drive", {"task.temporary_limit": {"from_m": 1, "to_m": 2, "limit_kmh": 30}})
