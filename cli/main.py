@@ -41,9 +41,19 @@ class Target(StrEnum):
 Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in example's name.")]
 LineFile = Annotated[
     str | None,
-    typer.Option("--line", metavar="FILE", help="Another line; drops the scenario's stops and times."),
+    typer.Option(
+        "--line",
+        metavar="PATH",
+        help="Another line, as a file or a folder; drops the scenario's stops and times.",
+    ),
 ]
 TrainFile = Annotated[str | None, typer.Option("--train", metavar="FILE", help="Another train.")]
+FromStation = Annotated[str | None, typer.Option("--from", metavar="STATION", help="Where the run starts.")]
+ToStation = Annotated[str | None, typer.Option("--to", metavar="STATION", help="Where the run ends.")]
+Reverse = Annotated[bool, typer.Option("--reverse", help="Drive the line from its far end.")]
+Category = Annotated[
+    str | None, typer.Option("--category", metavar="NAME", help="Whose speed limits hold, such as freight.")
+]
 Time = Annotated[
     float | None, typer.Option("--time", metavar="SECONDS", help="Journey time, dwells included.")
 ]
@@ -92,13 +102,22 @@ def _varied(texts: list[str]) -> dict[str, list[Any]]:
     return varied
 
 
+def _route(*options: str | bool | None) -> dict[str, Any]:
+    keys = ("line", "train", "task.from_station", "task.to_station", "reverse", "category")
+    return {key: value for key, value in zip(keys, options, strict=True) if value not in (None, False)}
+
+
 def _load(
-    source: str, settings: list[str] | None, *options: object, more: dict[str, Any] | None = None
+    source: str,
+    settings: list[str] | None,
+    route: dict[str, Any],
+    *options: object,
+    more: dict[str, Any] | None = None,
 ) -> "Scenario":
     from ..formats import load_scenario
 
-    keys = ("line", "train", "task.time_s", "task.start_speed_kmh", "task.end_speed_kmh", "task.curve")
-    overrides = dict(map(_setting, settings or []))
+    keys = ("task.time_s", "task.start_speed_kmh", "task.end_speed_kmh", "task.curve")
+    overrides = dict(map(_setting, settings or [])) | route
     overrides |= {
         key: value
         for key, value in [*zip(keys, options, strict=False), *(more or {}).items()]
@@ -163,7 +182,7 @@ def demo(out: Out = None, as_json: Json = False) -> None:
     """Generate, compile and run the built-in heavy-haul train."""
     from .. import runners
 
-    scenario, folder = _load("heavy-haul", None), _folder(out, "results/heavy_haul")
+    scenario, folder = _load("heavy-haul", None, {}), _folder(out, "results/heavy_haul")
     with console.working("Generating and compiling") as progress:
         bundle = runners.generate(scenario, out / "bundle" if out else "generated/heavy_haul")
         result = runners.run(scenario, progress)
@@ -204,6 +223,10 @@ def generate(
     target: Annotated[Target, typer.Option(help="The machine the bundle is for.")] = Target.host,
     line: LineFile = None,
     train: TrainFile = None,
+    from_station: FromStation = None,
+    to_station: ToStation = None,
+    reverse: Reverse = False,
+    category: Category = None,
     time: Time = None,
     start_speed: StartSpeed = None,
     end_speed: EndSpeed = None,
@@ -215,7 +238,8 @@ def generate(
     """Write the controller as a C bundle that builds without Python."""
     from .. import runners
 
-    scenario = _load(source, settings, line, train, time, start_speed, end_speed, curve)
+    route = _route(line, train, from_station, to_station, reverse, category)
+    scenario = _load(source, settings, route, time, start_speed, end_speed, curve)
     with console.working("Generating and compiling"):
         bundle = runners.generate(
             scenario, out or f"generated/{scenario.identifier}", target.value
@@ -231,6 +255,10 @@ def run(
     source: Source,
     line: LineFile = None,
     train: TrainFile = None,
+    from_station: FromStation = None,
+    to_station: ToStation = None,
+    reverse: Reverse = False,
+    category: Category = None,
     time: Time = None,
     start_speed: StartSpeed = None,
     end_speed: EndSpeed = None,
@@ -242,7 +270,8 @@ def run(
     """Drive the simulated train with the generated C controller, and report."""
     from .. import runners
 
-    scenario = _load(source, settings, line, train, time, start_speed, end_speed, curve)
+    route = _route(line, train, from_station, to_station, reverse, category)
+    scenario = _load(source, settings, route, time, start_speed, end_speed, curve)
     folder = _folder(out, f"results/{scenario.identifier}")
     with console.working("Generating and compiling") as progress:
         result = runners.run(scenario, progress)
@@ -260,6 +289,10 @@ def plan(
     ] = Method.optimal,
     line: LineFile = None,
     train: TrainFile = None,
+    from_station: FromStation = None,
+    to_station: ToStation = None,
+    reverse: Reverse = False,
+    category: Category = None,
     time: Time = None,
     start_speed: StartSpeed = None,
     end_speed: EndSpeed = None,
@@ -279,7 +312,8 @@ def plan(
         raise InputError("--pareto: needs --method ga")
     source = source or ("target-curve" if method == Method.ga else "eco-drive")
     more = {"plan.pareto": pareto or None, "compute.workers": workers, "compute.cluster": cluster}
-    scenario = _load(source, settings, line, train, time, start_speed, end_speed, more=more)
+    route = _route(line, train, from_station, to_station, reverse, category)
+    scenario = _load(source, settings, route, time, start_speed, end_speed, more=more)
     folder = _folder(out, f"results/{scenario.identifier}_{method.value}")
     with console.working("Planning", "Evolving") as progress:
         result = runners.plan(scenario, method.value, progress, folder / "checkpoint.json")
@@ -294,6 +328,10 @@ def simulate(
     ] = None,
     line: LineFile = None,
     train: TrainFile = None,
+    from_station: FromStation = None,
+    to_station: ToStation = None,
+    reverse: Reverse = False,
+    category: Category = None,
     time: Annotated[float | None, typer.Option("--time", metavar="SECONDS", help="How long to run.")] = None,
     start_speed: StartSpeed = None,
     settings: Settings = None,
@@ -304,7 +342,8 @@ def simulate(
     from .. import runners
 
     more = {"schedule.file": schedule, "schedule.duration_s": time}
-    scenario = _load(source, settings, line, train, None, start_speed, more=more)
+    route = _route(line, train, from_station, to_station, reverse, category)
+    scenario = _load(source, settings, route, None, start_speed, more=more)
     folder = _folder(out, f"results/{scenario.identifier}_open_loop")
     with console.working("Compiling") as progress:
         result = runners.simulate(scenario, progress)
@@ -323,6 +362,10 @@ def sweep(
     ] = 0,
     line: LineFile = None,
     train: TrainFile = None,
+    from_station: FromStation = None,
+    to_station: ToStation = None,
+    reverse: Reverse = False,
+    category: Category = None,
     time: Time = None,
     start_speed: StartSpeed = None,
     end_speed: EndSpeed = None,
@@ -337,7 +380,8 @@ def sweep(
     from .. import runners
 
     varied, more = _varied(vary or []), {"compute.workers": workers, "compute.cluster": cluster}
-    scenario = _load(source, settings, line, train, time, start_speed, end_speed, curve, more=more)
+    route = _route(line, train, from_station, to_station, reverse, category)
+    scenario = _load(source, settings, route, time, start_speed, end_speed, curve, more=more)
     folder = _folder(out, f"results/{scenario.identifier}_sweep")
     with console.working("Generating and compiling", "Sweeping") as progress:
         result = runners.sweep(scenario, varied, random, progress, folder / "checkpoint.json")

@@ -1,5 +1,6 @@
 """Tells the formats of lines and trains apart."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,10 @@ from ..models.errors import InputError
 from ..models.line import Line
 from ..models.train import FASTEST_MPS, KMH, Train
 from . import railtoolkit, sheets, survey, ttobench
+from .categories import check_category
 from .documents import read_document
 from .files import split_choice
-from .line_csv import read_line_csv
+from .line_tables import read_line_tables
 from .notes import noting
 from .train_toml import read_train_toml
 
@@ -27,14 +29,15 @@ def _is_railtoolkit(document: dict[str, Any]) -> bool:
     return any(key in document for key in ("schema", "schema_version", "paths", "trains", "vehicles"))
 
 
-def _line(source: str | Path) -> tuple[Line, float | None]:
+def _line(source: str | Path, category: str | None) -> tuple[Line, float | None]:
     """With how far its gradients may stray before they count as noise; None if they never do."""
     path, wanted = split_choice(source, (*railtoolkit.SUFFIXES, *sheets.SUFFIXES))
-    if path.suffix.lower() in sheets.SUFFIXES:
-        line, surveyed = read_line_csv(Path(source))
+    if path.suffix.lower() in sheets.SUFFIXES or os.path.isdir(path):
+        line, surveyed = read_line_tables(Path(source), category)
         return line, _SURVEY_NOISE if surveyed else _DESIGN_NOISE
     if path.suffix.lower() not in railtoolkit.SUFFIXES:
-        raise InputError(f"{path}: a line is a .csv, .xlsx, .json or .yaml file")
+        raise InputError(f"{path}: a line is a .csv, .xlsx, .json or .yaml file, or a folder of tables")
+    check_category(path, [], category)
     if _is_railtoolkit(document := read_document(path)):
         return railtoolkit.line_from(document, path, wanted), None
     if "mass" in document:
@@ -42,13 +45,14 @@ def _line(source: str | Path) -> tuple[Line, float | None]:
     return ttobench.line_from(document, path), None
 
 
-def read_line(source: str | Path, smoothing_m: float | None = None) -> Line:
-    """A line from a table, TTOBench JSON or a railtoolkit running path.
+def read_line(source: str | Path, smoothing_m: float | None = None, category: str | None = None) -> Line:
+    """A line from tables, TTOBench JSON or a railtoolkit running path.
 
-    Heights are averaged over `smoothing_m`; by default only a noisy table's are.
+    Heights are averaged over `smoothing_m`; by default only a noisy table's are. `category` picks the limits
+    of one kind of train.
     """
     with noting() as notes:
-        line, noise = _line(source)
+        line, noise = _line(source, category)
     line = replace(line, notes=(*notes, *line.notes))
     if line.length_m > LONGEST_LINE_M:
         raise InputError(

@@ -34,7 +34,8 @@ from .plant import PlantSettings
 from .readers import read_line, read_train
 from .schedule import Schedule, ScheduleTable, read_schedule
 from .task import Task
-from .validation import FileName, FormatVersion, NonNegative, lowered, suggestion, validate
+from .termini import PLACED_KEYS, between_termini
+from .validation import FileName, FormatVersion, Name, NonNegative, lowered, suggestion, validate
 
 Controller = TypeVar("Controller", bound=Section)
 _CONTROLLERS: dict[str, tuple[type[Section], float]] = {  # the settings, and the default slack in percent
@@ -45,16 +46,8 @@ _CONTROLLERS: dict[str, tuple[type[Section], float]] = {  # the settings, and th
 # As prefixes, these would collide with names in a bundle's example or in acados's.
 _RESERVED_NAMES = {"scenario", "acados", "ocp", "ocp_nlp", "ocp_qp", "casadi", "blasfeo", "hpipm", "sim"}
 _TIMETABLE_KEYS = ("time_s", "arrivals_s", "slack_percent")
-_LINE_KEYS = (
-    "start_m",
-    "end_m",
-    "stops_m",
-    *_TIMETABLE_KEYS[:2],
-    "reference_kmh",
-    "curve",
-    "temporary_limit",
-    "signals",
-)
+_RUN_KEYS = ("stops_m", "time_s", "arrivals_s")  # that hold only between the same two ends
+_END_KEYS = (("start_m", "from_station"), ("end_m", "to_station"))
 
 
 class Fleet(Section):
@@ -79,6 +72,8 @@ class _ScenarioFile(Section, Generic[Controller]):
     train: FileName
     line: FileName
     smoothing_m: NonNegative | None = None
+    category: Name | None = None
+    reverse: bool = False
     task: Task = Task()
     controller: Controller
     plant: PlantSettings = PlantSettings()
@@ -172,10 +167,20 @@ def _locate(source: str | Path) -> Path:
 
 
 def _override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    turned = overrides.get("reverse", data.get("reverse", False)) != data.get("reverse", False)
+    if "line" in overrides:
+        data.pop("reverse", None)
+    if "line" in overrides or "train" in overrides:
+        data.pop("category", None)
     if isinstance(task := data.get("task"), dict):
-        dropped: list[str] = []
-        if "line" in overrides:
-            dropped += [*_LINE_KEYS, *(["dwell_s"] if isinstance(task.get("dwell_s"), list) else [])]
+        dropped: list[str] = ["from_station", "to_station"] if "line" in overrides else []
+        if "line" in overrides or turned:
+            dropped += PLACED_KEYS
+        if dropped or "task.from_station" in overrides or "task.to_station" in overrides:
+            dropped += [*_RUN_KEYS, *(["dwell_s"] if isinstance(task.get("dwell_s"), list) else [])]
+        for keys in _END_KEYS:
+            if any(f"task.{key}" in overrides for key in keys):
+                dropped += keys
         if any(f"task.{key}" in overrides for key in _TIMETABLE_KEYS):
             dropped += _TIMETABLE_KEYS
         if "task.curve" in overrides or "task.reference_kmh" in overrides:
@@ -245,9 +250,10 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
         return replace(read_train(beside(key, name)), adhesion=Adhesion.named(file.controller.adhesion))
 
     train = assumed("train", file.train)
-    line = read_line(beside("line", file.line), file.smoothing_m)
+    line = read_line(beside("line", file.line), file.smoothing_m, file.category)
+    task, line = between_termini(file.task, line, file.reverse, origin)
     curve = beside("task.curve", file.task.curve) if file.task.curve else None
-    journey = file.task.journey(line, curve, slack_percent, origin)
+    journey = task.journey(line, curve, slack_percent, origin)
     if train.pipe and kind != "heavy-haul":
         raise InputError(
             f"{origin('train')}: train: {train.name} has a conventional air brake, "

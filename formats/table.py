@@ -29,6 +29,7 @@ _LARGEST = 1e12
 @dataclass(frozen=True)
 class Table:
     path: Path
+    headings: list[str]  # as they are written
     names: list[str]
     rows: list[list[str]]
     lines: list[int]  # of each row in the file
@@ -45,6 +46,13 @@ class Table:
     def only(self, wanted: np.ndarray) -> "Table":
         kept = np.flatnonzero(wanted)
         return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
+
+    def renamed(self, column: int, name: str) -> "Table":
+        return replace(self, names=[*self.names[:column], name, *self.names[column + 1 :]])
+
+    def has(self, quantity: str) -> bool:
+        """With or without a unit."""
+        return not {quantity, *named(quantity)}.isdisjoint(self.names)
 
     def cells(self, name: str) -> list[str]:
         column = self.names.index(name)
@@ -125,7 +133,7 @@ class Table:
         values = np.empty(len(self.rows))
         for index, cell in enumerate(self.cells(name)):
             parts = _CHAINAGE.fullmatch(cell[:30].translate(_SIGNS).replace(",", "."))
-            if not parts or name in ("position_mi", "position_ft"):
+            if not parts or name.endswith(("_mi", "_ft")):
                 raise self.fault(
                     index, f"{name} is '{cell[:60]}'; chainage is km+metres throughout, such as 12+045"
                 )
@@ -136,20 +144,24 @@ class Table:
         """0, 900, 1.200 is no list of metres."""
         cells = self.cells(name)
         marked = [i for i, cell in enumerate(cells) if re.search("[.,]", cell)]
-        small = name in ("position_m", "position_ft") and np.abs(values).max() < 1000
+        small = name.endswith(("_m", "_ft")) and np.abs(values).max(initial=0) < 1000
         if small and len(cells) - 1 in marked and all(GROUPED.fullmatch(cells[i]) for i in marked):
             raise self.fault(marked[0], f"{name} '{cells[marked[0]]}' may group thousands; write it plainly")
+
+    def marks_m(self, quantity: str = "position") -> tuple[str, Array]:
+        """The name of a column of places along a line, and its values, from numbers or chainage."""
+        for name in [name for name in self.names if name in (quantity, *named(quantity))][:1]:
+            if not self.rows or any(re.search(r"\d ?\+", cell) for cell in self.cells(name)):
+                return name, self._chainages_m(name)
+        name, values = self.quantity(quantity)
+        self._check_ungrouped(name, values / named(quantity)[name])
+        return name, values
 
     def positions_m(self) -> Array:
         """They count up or down, and may repeat."""
         if len(self.rows) < 2:
             raise InputError(f"{self.path}: needs at least two rows, a start and an end")
-        name = next(name for name in self.names if name in ("position", *named("position")))
-        if any(re.search(r"\d ?\+", cell) for cell in self.cells(name)):
-            values = self._chainages_m(name)
-        else:
-            name, values = self.quantity("position")
-            self._check_ungrouped(name, values / named("position")[name])
+        name, values = self.marks_m()
         steps, cells = np.diff(values), self.cells(name)
         if not steps.any():
             raise InputError(f"{self.path}: has no length, since every {name} is {cells[0]}")

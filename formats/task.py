@@ -14,7 +14,7 @@ from ..models.train import KMH
 from ..ocp.onboard import MOST_LIMITS
 from ..ocp.problem import Section
 from .curve import read_curve
-from .validation import FileName, NonNegative, Pairs, Positive, increasing, listed
+from .validation import FileName, Name, NonNegative, Pairs, Positive, increasing, listed
 
 _Duration = Annotated[float, Field(ge=0, le=1e6)]
 
@@ -48,6 +48,8 @@ class _Signal(Section):
 class Task(Section):
     start_m: NonNegative = 0.0
     end_m: NonNegative | None = None
+    from_station: Name | None = None
+    to_station: Name | None = None
     start_speed_kmh: NonNegative = 0.0
     end_speed_kmh: NonNegative = 0.0
     stops_m: list[NonNegative] | None = None
@@ -67,6 +69,9 @@ class Task(Section):
         for keys in (("time_s", "arrivals_s", "slack_percent"), ("reference_kmh", "curve")):
             if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
                 raise ValueError(f"give {' or '.join(given)}, not both")
+        for keys in (("start_m", "from_station"), ("end_m", "to_station")):
+            if self.model_fields_set.issuperset(keys):
+                raise ValueError(f"give {' or '.join(keys)}, not both")
         increasing(self.stops_m or [], "stops_m")
         increasing(self.arrivals_s or [], "arrivals_s")
         if any(speed == 0 for _, speed in self.reference_kmh or []):
@@ -78,7 +83,7 @@ class Task(Section):
     ) -> Journey:
         def fault(key: str, cause: str) -> InputError:
             marked = line.origin_m and key.endswith("_m")
-            hint = f"; positions count from the line's first row, not from its mark of {line.origin_m:g} m"
+            hint = f"; positions count from the line's start, not from its mark of {line.origin_m:g} m"
             return InputError(f"{origin(f'task.{key}')}: task.{key}: {cause}{hint if marked else ''}")
 
         end_m = line.length_m if self.end_m is None else self.end_m

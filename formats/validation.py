@@ -48,6 +48,7 @@ Pairs = Annotated[
     AfterValidator(_first_column_increases),
 ]
 FileName = Annotated[str, BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value)]
+Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
 FormatVersion = Annotated[int, AfterValidator(_readable_version)]
 
 

@@ -37,15 +37,24 @@ def _rows(sheet: Any, written: Any, most_rows: int) -> Iterator[tuple[int, list[
         yield number, list(map(_text, cells, formulas))
 
 
+def unpacked_bytes(path: Path) -> int:
+    """The size of any file. One that cannot be opened is left for its reader to refuse."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return sum(entry.file_size for entry in archive.infolist())
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        return path.stat().st_size
+
+
 def read_sheets(path: Path, most_rows: int) -> dict[str, Records]:
     """Those that are not hidden."""
     import openpyxl  # slow to import
 
     raw = read_bytes(path, MOST_BYTES)
+    if unpacked_bytes(path) > MOST_BYTES:
+        raise InputError(f"{path}: unpacks to more than {MOST_BYTES // 10**6} MB")
     try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive, warnings.catch_warnings():
-            if sum(entry.file_size for entry in archive.infolist()) > MOST_BYTES:
-                raise InputError(f"{path}: unpacks to more than {MOST_BYTES // 10**6} MB")
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions that it does not know
             values, formulas = (
                 openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=only)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,11 +11,17 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 Steps = tuple[ArrayLike, ArrayLike]
 """Positions, and the value that holds from each of them on."""
+_AT_STATION_M = 1.0
 
 
 def step_values(steps: Steps, position_m: ArrayLike) -> Array:
     starts, values = (np.asarray(column, dtype=float) for column in steps)
     return values[np.maximum(np.searchsorted(starts, position_m, side="right") - 1, 0)]
+
+
+class Station(NamedTuple):
+    name: str
+    at_m: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,7 @@ class Line:
     notes: tuple[str, ...] = ()  # what the reader changed or assumed
     origin_m: float = 0.0  # how its file marks the start,
     counts_down: bool = False  # and which way it counts from there
+    stations: tuple[Station, ...] = ()  # in order, with any at the ends
 
     @classmethod
     def from_steps(
@@ -54,6 +62,36 @@ class Line:
     @property
     def length_m(self) -> float:
         return float(self.edges_m[-1])
+
+    def place(self, position_m: float) -> str:
+        """A position in words, with the station there or those on either side."""
+        behind = [name for name, at_m in self.stations if at_m <= position_m + _AT_STATION_M]
+        ahead = [name for name, at_m in self.stations if at_m >= position_m - _AT_STATION_M]
+        if not self.stations:
+            return f"{position_m:.0f} m"
+        if len(behind) + len(ahead) > len(self.stations):
+            near = min(self.stations, key=lambda station: abs(station.at_m - position_m)).name
+        elif behind and ahead:
+            near = f"between {behind[-1]} and {ahead[0]}"
+        else:
+            near = f"after {behind[-1]}" if behind else f"before {ahead[0]}"
+        return f"{position_m:.0f} m ({near})"
+
+    def reversed(self) -> Line:
+        """As a train meets it that starts at the far end."""
+        edges = self.length_m - self.edges_m[::-1]
+        kept = np.diff(edges) > 0  # rounding may close a sliver
+        return replace(
+            self,
+            edges_m=np.append(edges[:-1][kept], edges[-1]),
+            gradient=0.0 - self.gradient[::-1][kept],
+            curvature=self.curvature[::-1][kept],
+            limit_mps=self.limit_mps[::-1][kept],
+            stops_m=tuple(self.length_m - at_m for at_m in self.stops_m[::-1]),
+            origin_m=self.origin_m + (-self.length_m if self.counts_down else self.length_m),
+            counts_down=not self.counts_down,
+            stations=tuple(Station(name, self.length_m - at_m) for name, at_m in self.stations[::-1]),
+        )
 
     def restricted(self, from_m: float, to_m: float, limit_mps: float) -> Line:
         edges = np.unique([*self.edges_m, *np.clip([from_m, to_m], 0, self.length_m)])

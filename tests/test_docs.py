@@ -22,7 +22,8 @@ def blocks(page, *languages):
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh", "python")], ids=lambda page: page.name)
 def test_its_commands_and_snippets_run(page, tmp_path):
     for text in blocks(page, "csv", "toml"):  # the first line names the file
-        (tmp_path / text.split()[1]).write_text(text)
+        (file := tmp_path / text.split()[1]).parent.mkdir(exist_ok=True)
+        file.write_text(text)
     given, path = set(tmp_path.iterdir()), f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for text in blocks(page, "sh"):
         if not text.startswith("make"):  # which is what runs this test
