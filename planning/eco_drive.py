@@ -53,7 +53,7 @@ def check_rolling_start(train: Train, line: Line, journey: Journey) -> None:
     for at_m in position_m[speed_mps > limit_mps + _ROUNDING_MPS]:
         raise InputError(
             f"{line.name}: from {start_mps / KMH:g} km/h at {journey.start_m:g} m the brakes of {train.name} "
-            f"cannot build up in time for the limit or stop at {at_m:.0f} m"
+            f"cannot build up in time for the limit or stop at {line.place(at_m)}"
         )
 
 
@@ -119,7 +119,7 @@ def timetable(
     ):
         if late_s > _NOTABLE_S:
             notes.append(
-                f"the train will be about {late_s:.1f} s late at {stop_m:g} m: the time is too short for the "
-                "controller's speed margin, lags and least time in a mode"
+                f"the train will be about {late_s:.1f} s late at {line.place(stop_m)}: "
+                "the time is too short for the controller's speed margin, lags and least time in a mode"
             )
     return Timetable(due_s, optimum, notes)

@@ -59,7 +59,8 @@ def timetable(train_set: TrainSet, line: Line, journey: Journey, settings: Coupl
         if late_s >= _NOTED_LATENESS_S:
             _refuse_if_hopeless(ideal, journey, running_s, shortest_s)
             notes.append(
-                f"the time is too short for the set, so it will be about {late_s:.0f} s late at {stop_m:g} m"
+                "the time is too short for the set, "
+                f"so it will be about {late_s:.0f} s late at {line.place(stop_m)}"
             )
     return Timetable(settings, shortest_s, arrivals_from(journey, running_s), tuple(notes))
 
@@ -117,7 +118,8 @@ def _refuse_if_hopeless(
         if journey.arrivals_s is not None:
             raise InputError(
                 f"{name}: the timetable leaves {running_s[leg]:g} s to run to the stop at "
-                f"{journey.stops_m[leg]:g} m; the shortest possible is {shortest_s[leg]:.1f} s for this set"
+                f"{ideal[1].place(journey.stops_m[leg])}; "
+                f"the shortest possible is {shortest_s[leg]:.1f} s for this set"
             ) from None
         dwell_s = sum(journey.dwell_s)
         dwells = f", with {dwell_s:g} s at stops" if dwell_s else ""

@@ -64,7 +64,7 @@ def timetable(train: Train, line: Line, journey: Journey, settings: HeavyHaulSet
         if late_s >= 1:
             notes.append(
                 "the time is too short for the controller, "
-                f"so it will be about {late_s:.0f} s late at {stop_m:g} m"
+                f"so it will be about {late_s:.0f} s late at {line.place(stop_m)}"
             )
     due, waits = after_signals(train, line, journey, arrivals_from(journey, running_s))
     return Timetable(journey, due, (*notes, *waits))

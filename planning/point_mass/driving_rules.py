@@ -18,8 +18,9 @@ def check_recharging(course: Course, running_s: Array) -> None:
     recharge_s = train.pipe.recharge_s if train.pipe else 0
     for leg in np.flatnonzero(running_s < recharge_s):
         raise InputError(
-            f"{course.line.name}: the run to the stop at {course.journey.stops_m[leg]:g} m takes "
-            f"{running_s[leg]:.0f} s, but the air brake of {train.name} needs {recharge_s:g} s to recharge"
+            f"{course.line.name}: the run to the stop at {course.line.place(course.journey.stops_m[leg])} "
+            f"takes {running_s[leg]:.0f} s, "
+            f"but the air brake of {train.name} needs {recharge_s:g} s to recharge"
         )
 
 
@@ -58,7 +59,7 @@ def check_handle_spells(train: Train, line: Line, journey: Journey, settings: Ec
     legs_m = np.diff([journey.start_m, *journey.stops_m])
     for leg in np.flatnonzero(legs_m < shortest_m):
         raise InputError(
-            f"{line.name}: the stop at {journey.stops_m[leg]:g} m is {legs_m[leg]:g} m after the one before, "
-            f"but the shortest move is about {shortest_m:.1f} m; "
+            f"{line.name}: the stop at {line.place(journey.stops_m[leg])} is {legs_m[leg]:g} m "
+            f"after the one before, but the shortest move is about {shortest_m:.1f} m; "
             "lower controller.min_mode_time_s or the first handle"
         )

@@ -30,7 +30,7 @@ def _by_kinetic(values: Array) -> Callable[[float], float]:
 
 
 def _place(course: Course, cell: int) -> str:
-    return f"the {1e3 * course.slope[cell]:+.1f}‰ grade at {course.position_m[cell]:.0f} m"
+    return f"the {1e3 * course.slope[cell]:+.1f}‰ grade at {course.line.place(course.position_m[cell])}"
 
 
 def _rates(course: Course) -> tuple[Callable[[float], float], Callable[[float], float], Array]:
@@ -131,8 +131,8 @@ def fastest_speeds(course: Course, restraint: Restraint = UNRESTRAINED) -> Array
     speeds = np.sqrt(2 * np.array(kinetic))
     if speeds[-1] < journey.end_speed_mps * (1 - 1e-9):
         raise InputError(
-            f"{name}: the train cannot reach {journey.end_speed_mps / KMH:g} km/h by {journey.end_m:g} m; "
-            f"the most is {speeds[-1] / KMH:.1f} km/h"
+            f"{name}: the train cannot reach {journey.end_speed_mps / KMH:g} km/h "
+            f"by {course.line.place(journey.end_m)}; the most is {speeds[-1] / KMH:.1f} km/h"
         )
     return speeds
 

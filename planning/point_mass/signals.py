@@ -34,7 +34,7 @@ def after_signals(train: Train, line: Line, journey: Journey, due_s: Array) -> t
             if (late_s := signal.clears_at_s + rolling_s - due_s[leg]) >= 1:
                 notes.append(
                     f"the signal at {signal.at_m:g} m will make the train at least {late_s:.0f} s late "
-                    f"at {stop_m:g} m"
+                    f"at {line.place(stop_m)}"
                 )
             continue
         starting_s = rolling_s

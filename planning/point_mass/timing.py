@@ -28,7 +28,8 @@ def running_times_s(quickest: Plan, journey: Journey, within: str = "") -> Array
         for leg in np.flatnonzero(given < shortest - _ROUNDING_S):
             raise InputError(
                 f"{name}: the timetable leaves {given[leg]:g} s to run to the stop at "
-                f"{journey.stops_m[leg]:g} m; the shortest possible is {shortest[leg]:.1f} s{within}"
+                f"{quickest.course.line.place(journey.stops_m[leg])}; "
+                f"the shortest possible is {shortest[leg]:.1f} s{within}"
             )
         return np.maximum(given, shortest)
     if journey.time_s is None:

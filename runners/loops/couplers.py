@@ -58,8 +58,10 @@ class CouplerLog:
             tension_kn, compression_kn, _ = np.max(self._peaks, axis=0).tolist()
             figures |= {"peak_tension_kn": tension_kn, "peak_compression_kn": compression_kn}
         if self._worst[0] > self._limit_kn:
+            force_kn, vehicle, at_m = self._worst
             figures["violations"].append(
-                "coupler force of {:.0f} kN behind vehicle {} at {:.0f} m".format(*self._worst)
+                f"coupler force of {force_kn:.0f} kN behind vehicle {vehicle} "
+                f"at {self._simulation.line.place(at_m)}"
             )
 
     def charts(self, trace: Columns) -> list[plots.Chart]:

@@ -129,7 +129,7 @@ class CouplingLoop:
         }
         notes = list(self.timetable.notes)
         notes += [
-            f"arrived {-stop['late_s']:.0f} s early at {stop['position_m']:g} m, "
+            f"arrived {-stop['late_s']:.0f} s early at {scenario.line.place(stop['position_m'])}, "
             "since the set cannot go slowly enough to use all of its time"
             for stop in each[0]["stops"]
             if -stop.get("late_s", 0) > (scenario.journey.time_tolerance_s or _TIME_TOLERANCE_S)

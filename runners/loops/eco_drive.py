@@ -8,6 +8,7 @@ import numpy as np
 
 from ...codegen.controllers import eco_drive as code
 from ...formats.scenario import Scenario
+from ...models.line import Line
 from ...models.train import KWH
 from ...ocp.eco_drive.settings import EcoDriveSettings
 from ...planning.eco_drive import timetable
@@ -48,9 +49,9 @@ def mode_changes(commands: Sequence[Command], min_mode_time_s: float) -> tuple[i
     return count, faults
 
 
-def _too_early(stops: Sequence[dict[str, float]], tolerance_s: float | None) -> list[str]:
+def _too_early(line: Line, stops: Sequence[dict[str, float]], tolerance_s: float | None) -> list[str]:
     return [
-        f"arrived {-stop['late_s']:.1f} s early at {stop['position_m']:.0f} m: the controller found no "
+        f"arrived {-stop['late_s']:.1f} s early at {line.place(stop['position_m'])}: the controller found no "
         "slower way to drive with its handle positions and least time in a mode"
         for stop in stops
         if -stop["late_s"] > (tolerance_s or _TIME_TOLERANCE_S)
@@ -168,7 +169,10 @@ class EcoDriveLoop:
             "step_time_us": metrics.step_time_us(step_times_s),
             "shortest_step_s": shortest_step_s,
         }
-        notes = [*self.timetable.notes, *_too_early(each[0]["stops"], scenario.journey.time_tolerance_s)]
+        notes = [
+            *self.timetable.notes,
+            *_too_early(scenario.line, each[0]["stops"], scenario.journey.time_tolerance_s),
+        ]
         summary = metrics.summary(scenario, figures, notes)
 
         def page() -> str:

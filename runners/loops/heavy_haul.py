@@ -123,7 +123,7 @@ class HeavyHaulLoop:
         for stop in figures["stops"]:
             if stop.get("late_s", 0) < -time_tolerance_s:
                 self._notes += (
-                    f"arrived {-stop['late_s']:.0f} s early at {stop['position_m']:g} m, "
+                    f"arrived {-stop['late_s']:.0f} s early at {scenario.line.place(stop['position_m'])}, "
                     "since taking the whole time would have saved no energy",
                 )
         if self._failed_plans:

@@ -29,6 +29,7 @@ class Simulation:
     def __init__(self, scenario: Scenario, drive_by: DriveBy = "force", in_set: bool = False) -> None:
         settings, journey = scenario.plant, scenario.journey
         self._settings, self._journey = settings, journey
+        self.line = scenario.line
         self.train = train = scenario.train.scaled(
             settings.mass_factor, settings.resistance_factor, settings.brake_factor
         )

@@ -65,20 +65,20 @@ def step_time_us(times_s: Sequence[float]) -> dict[str, float]:
 
 def judge_motion(simulation: Simulation, trace: Columns, roll_back_m: float) -> dict[str, Any]:
     """The figures that need no timetable, with `violations` naming each limit broken."""
-    totals, violations = simulation.totals, []
+    totals, line, violations = simulation.totals, simulation.line, []
     overspeed_kmh = totals.overspeed_mps / KMH
     if overspeed_kmh > _OVERSPEED_TOLERANCE_KMH:
-        violations.append(f"overspeed of {overspeed_kmh:.2f} km/h at {totals.overspeed_at_m:.0f} m")
+        violations.append(f"overspeed of {overspeed_kmh:.2f} km/h at {line.place(totals.overspeed_at_m)}")
     behind_m = np.maximum.accumulate(trace["position_m"]) - trace["position_m"]
     if behind_m.max() > roll_back_m:
         violations.append(
-            f"rolled back {behind_m.max():.1f} m to {trace['position_m'][behind_m.argmax()]:.0f} m"
+            f"rolled back {behind_m.max():.1f} m to {line.place(trace['position_m'][behind_m.argmax()])}"
         )
     for signal, passed_s in simulation.passed_s.items():
         if passed_s < signal.clears_at_s:
             early_s = signal.clears_at_s - passed_s
             violations.append(
-                f"passed the red signal at {signal.at_m:g} m, {early_s:.1f} s before it cleared"
+                f"passed the red signal at {line.place(signal.at_m)}, {early_s:.1f} s before it cleared"
             )
     for count, fault in (
         (totals.light_applications, "applied with less than the smallest reduction"),
@@ -88,7 +88,7 @@ def judge_motion(simulation: Simulation, trace: Columns, roll_back_m: float) -> 
         if count:
             violations.append(
                 f"air brake {fault}, {count:.0f} times; "
-                f"a rule was last broken at {totals.brake_fault_at_m:.0f} m"
+                f"a rule was last broken at {line.place(totals.brake_fault_at_m)}"
             )
     works = totals.traction_j, totals.dynamic_brake_j, totals.air_brake_j
     return (
@@ -120,14 +120,14 @@ def judge(
     time_tolerance_s: float,
 ) -> dict[str, Any]:
     """One train's figures, with `violations` naming each limit it broke. The tolerances are the defaults."""
-    journey, totals = scenario.journey, simulation.totals
+    journey, line, totals = scenario.journey, scenario.line, simulation.totals
     stop_tolerance_m = journey.stop_tolerance_m or stop_tolerance_m
     time_tolerance_s = journey.time_tolerance_s or time_tolerance_s
     motion = judge_motion(simulation, trace, stop_tolerance_m)
     violations = motion["violations"]
     if simulation.stalled:
         what = "ran away past the end" if totals.position_m > journey.end_m else "stalled"
-        violations.insert(0, f"{what} at {totals.position_m:.0f} m, after {simulation.time_s:.0f} s")
+        violations.insert(0, f"{what} at {line.place(totals.position_m)}, after {simulation.time_s:.0f} s")
 
     stops = []
     for index, (time_s, position_m) in enumerate(simulation.arrivals):
@@ -137,7 +137,7 @@ def judge(
             stop["error_m"] = error_m = position_m - at_m
             if abs(error_m) > stop_tolerance_m:
                 side = "past" if error_m > 0 else "short of"
-                violations.append(f"stopped {abs(error_m):.1f} m {side} the stop at {at_m:.0f} m")
+                violations.append(f"stopped {abs(error_m):.1f} m {side} the stop at {line.place(at_m)}")
         elif _misses_end_speed(scenario, totals.speed_mps, float(trace["limit_mps"][-1])):
             violations.append(
                 f"passed the end at {totals.speed_mps / KMH:.1f} km/h, not {journey.end_speed_mps / KMH:g}"
@@ -145,7 +145,7 @@ def judge(
         if due_s is not None and np.isfinite(due_s[index]):
             stop["due_s"], stop["late_s"] = float(due_s[index]), float(time_s - due_s[index])
             if stop["late_s"] > time_tolerance_s:
-                violations.append(f"arrived {stop['late_s']:.1f} s late at {at_m:.0f} m")
+                violations.append(f"arrived {stop['late_s']:.1f} s late at {line.place(at_m)}")
         stops.append(stop)
 
     figures: dict[str, Any] = {
@@ -191,6 +191,16 @@ def interleaved(traces: list[Columns]) -> Columns:
     )
 
 
+def _with_stations(figures: dict[str, Any], names: dict[float, str]) -> dict[str, Any]:
+    """Each stop at a station begins with its name."""
+    stops = [
+        {"station": names[stop["position_m"]]} | stop if stop["position_m"] in names else stop
+        for stop in figures.get("stops", [])
+    ]
+    units = [_with_stations(unit, names) for unit in figures.get("units", [])]
+    return figures | {key: value for key, value in (("stops", stops), ("units", units)) if value}
+
+
 def summary(scenario: Scenario, figures: dict[str, Any], notes: Sequence[str] = ()) -> dict[str, Any]:
     head = {
         "format_version": FORMAT_VERSION,
@@ -199,4 +209,5 @@ def summary(scenario: Scenario, figures: dict[str, Any], notes: Sequence[str] = 
         "line": scenario.line.name,
         "limits_held": not figures["violations"],
     }
+    figures = _with_stations(figures, {at_m: name for name, at_m in scenario.line.stations})
     return head | figures | {"notes": [*scenario.notes, *notes]}

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 _FORCES = (("traction_kn", "traction", 1, "#1f77b4"), ("dynamic_brake_kn", "dynamic brake", -1, "#2ca02c"))
 _MODE_ROWS = ("brake", "electric_brake", "hold", "coast", "cruise")
 _MOST_PIXELS = 1500
+_MOST_LETTERS = 20  # of a station's name
+_NAME_HEIGHT, _LETTER_WIDTH = 0.014, 0.008  # as shares of a chart's width
 
 
 class Chart(NamedTuple):
@@ -51,6 +53,29 @@ def unit_style(traces: Sequence[Columns], unit: int) -> dict[str, Any]:
     word = "unit" if "gap_m" in traces[0] else "train"
     label = word if len(traces) == 1 else f"{word} {unit}" if unit < 4 else None
     return {"color": f"C{(0, 1, 2, 4, 5, 6)[unit % 6]}", "label": label}
+
+
+def _mark_stations(axes: Sequence[Any], scenario: Scenario) -> None:
+    """Lines through every panel, and under the first as many names as there is room for."""
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    start_m, end_m = scenario.journey.start_m, scenario.journey.end_m
+    letters = get_font(findfont(FontProperties())).get_charmap()
+    names: dict[float, str] = {}
+    passed = [(n, one) for n, one in enumerate(scenario.line.stations, 1) if start_m <= one.at_m <= end_m]
+    for number, (name, at_m) in passed[-1:] + passed[:-1]:  # the two ends have first claim
+        if all(abs(at_m - other_m) > _NAME_HEIGHT * (end_m - start_m) for other_m in names):
+            short = name if len(name) <= _MOST_LETTERS else f"{name[: _MOST_LETTERS - 1]}…"
+            names[at_m] = plain(short) if set(map(ord, name)) <= letters.keys() else f"station {number}"
+    if not names:
+        return
+    places_km = np.array(list(names)) / 1e3
+    for axis in axes:
+        axis.vlines(places_km, 0, 1, transform=axis.get_xaxis_transform(), colors="0.4", ls=":", lw=0.8)
+    room = np.diff(sorted(names)).min(initial=np.inf) / (end_m - start_m)
+    crowded = room < _LETTER_WIDTH * max(map(len, names.values()))
+    below = axes[0].secondary_xaxis("bottom")
+    below.set_xticks(places_km, list(names.values()), fontsize=8, rotation=90 * crowded)
 
 
 def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Array, Array] | None) -> Chart:
@@ -94,6 +119,7 @@ def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Arr
     for column, label, sign, colour in (*_FORCES, ("air_brake_kn", "air brake", -1, "#ff7f0e")):
         forces.plot(km[moving], sign * lead[column][moving], color=colour, lw=1, label=label)
     forces.set(ylabel="effort, kN", xlabel="position of the front, km")
+    _mark_stations([speed, *more, profile, forces], scenario)
     legend(speed)
     legend(forces)
     whose = "the whole train" if len(traces) == 1 else unit_style(traces, 0)["label"]

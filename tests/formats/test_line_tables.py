@@ -14,7 +14,8 @@ from railmpc.formats import load_scenario, read_line, sheets
 from railmpc.formats.builtin import EXAMPLES
 from railmpc.models.errors import InputError
 from railmpc.models.line import step_values
-from railmpc.runners import plan
+from railmpc.runners import plan, run
+from railmpc.runners.reports import plots
 
 TABLES = {
     "limits.csv": "from_km,to_km,speed_limit_kmh\n10,11.25,60\n11.25,13,40\n13,14.5,80\n",
@@ -442,3 +443,16 @@ def test_the_command_plans_the_way_back_as_on_a_line_written_backwards(folder, w
     summary = json.loads(railmpc("plan", "--method", "fastest", *options, "--json", cwd=tmp_path).stdout)
     for key in ("time_s", "net_energy_kwh", "distance_m"):
         assert summary[key] == pytest.approx(expected[key])
+    assert [stop["station"] for stop in summary["stops"]] == ["Aue"]
+
+
+def test_refusals_verdicts_and_plots_name_the_stations(scenario):
+    with pytest.raises(InputError, match=r"the stop at 2000 m \(Zürich Süd\); the shortest possible"):
+        plan(scenario(task="arrivals_s = [60, 900]"))
+    late = scenario({"plant.departure_delay_s": 100}, stations=TABLES["stations.csv"].replace("Aue", "北京"))
+    result = run(late)
+    assert result.summary["violations"][0].endswith("s late at 2000 m (Zürich Süd)")
+    assert [stop["station"] for stop in result.summary["stops"]] == ["Zürich Süd", "Cham"]
+    (names,) = plots.journey(late, [result.trace], None).figure.axes[0].child_axes
+    labels = {label.get_text(): label.get_position()[0] for label in names.get_xticklabels()}
+    assert labels == {"station 1": 0, "Zürich Süd": 2, "Cham": 4.5}
