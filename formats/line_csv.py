@@ -36,7 +36,7 @@ def gradients(table: Table, position: Array, starts: np.ndarray) -> tuple[Array,
         table.refuse(starts & ~np.isfinite(gradient), f"{name} needs a finite number")
         return gradient[starts], False
     name, height = table.quantity("elevation")
-    rise = np.diff(height, append=height[-1])
+    rise = np.diff(height, append=height[-1:])
     table.refuse(
         ~starts & (np.abs(rise) > _SAME_HEIGHT_M), f"the next row has the same position but another {name}"
     )

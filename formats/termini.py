@@ -43,7 +43,9 @@ def between_termini(
 ) -> tuple[Task, Line]:
     """The task with its ends as positions, and the line the way it is driven."""
     leaving, arriving = (f"{origin(key)}: {key}" for key in ("task.from_station", "task.to_station"))
-    line = line.reversed() if reverse else line
+    if reverse:
+        line = line.reversed()
+        note(f"{line.name}: is driven in reverse, so the positions of this run count from its far end")
     first, last = _station(line, task.from_station, leaving), _station(line, task.to_station, arriving)
     if first and last and first.at_m > last.at_m:
         order = f"{leaving}: {first.name} comes after {last.name}"
@@ -51,7 +53,6 @@ def between_termini(
             raise InputError(f"{order} on the reversed line; swap them, or leave reverse out")
         if placed := [key for key in PLACED_KEYS if key != "curve" and getattr(task, key)]:
             raise InputError(f"{order}; set reverse, and count task.{placed[0]} from the line's far end")
-        note(f"{line.name}: is driven in reverse, since {first.name} comes after {last.name}")
         return between_termini(task, line, True, origin)
     if first and first == last:
         raise InputError(f"{arriving}: {first.name} is also where the run starts")

@@ -230,6 +230,7 @@ def test_a_bad_table_is_refused_with_file_place_and_cause(folder, name, old, new
     ("changes", "cause"),
     [
         ({"gradients": None}, "no table has a column gradient_permil"),
+        ({"gradients": "km,elevation_m\n"}, "has no gradient from 10 to 14.5 km"),
         ({"limits": None}, "no table has a column speed_limit_kmh"),
         ({"limits": "from_m,to_m,limit_kmh\n"}, "has no limit over any length"),
         ({"old": TABLES["gradients.csv"]}, "gradients.csv, old.csv each have gradients; keep one"),
@@ -366,6 +367,7 @@ def test_a_run_goes_between_the_stations_named(scenario, overrides, start_m, sto
     loaded = scenario(overrides)
     assert (loaded.journey.start_m, loaded.journey.stops_m) == (start_m, stops_m)
     assert loaded.line.rise_m(4500) == pytest.approx(rise_m)
+    assert any("driven in reverse" in note for note in loaded.notes) == (rise_m > 0)
 
 
 def test_a_run_keeps_between_the_outer_stations_unless_told_otherwise(scenario):
