@@ -1,7 +1,11 @@
 """Builds C sources as a library, and calls into it."""
 
 import ctypes
+import os
+import posixpath
+import re
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from ctypes import c_void_p
 from functools import partial
 from pathlib import Path
@@ -13,24 +17,50 @@ from .cache import cached
 from .sources import Files, needs_acados
 
 
+def _seen_by(source: str, files: Files) -> Files:
+    """A source and every one of the files that it may include."""
+    seen = [source]
+    for path in seen:
+        for name in re.findall(rb'#\s*include\s*["<](.*?)[">]', files[path]):
+            places = (
+                posixpath.join(at, name.decode()) for at in (posixpath.dirname(path), *toolchain.INCLUDES)
+            )
+            seen += [
+                one
+                for one in dict.fromkeys(map(posixpath.normpath, places))
+                if one in files and one not in seen
+            ]
+    return {path: files[path] for path in seen}
+
+
 def load_library(files: Files, flags: tuple[str, ...] = toolchain.FLAGS) -> ctypes.CDLL:
-    """Build these sources, unless the cache has them. A path names its content, so none is ever stale."""
+    """Build these sources, unless the cache has them. A path names its content, so none is ever stale.
+
+    Each object is kept too, since a solver's own C is the same for every train.
+    """
     cc, name = toolchain.compiler(), f"library{toolchain.SUFFIX}"
     with_acados = needs_acados(files)
     if with_acados:
         toolchain.load_acados()
+    tools: list[bytes | str] = [repr((cc, flags)), Path(toolchain.__file__).read_bytes()]
+    tools += [toolchain.acados_identity(), toolchain.check_processor()]
 
     def build(scratch: Path, result: Path) -> None:
+        def compiled(source: str) -> str:
+            def build_object(_: Path, kept: Path) -> None:
+                toolchain.compile_object(cc, scratch, source, str(kept / "object.o"), with_acados, flags)
+
+            seen = _seen_by(source, files)
+            return str(cached("object", [*tools, *seen, *seen.values()], build_object) / "object.o")
+
         for path, content in files.items():
             (scratch / path).parent.mkdir(parents=True, exist_ok=True)
             (scratch / path).write_bytes(content)
-        largest_first = sorted(
-            (path for path in files if path.endswith(".c")), key=lambda path: -len(files[path])
-        )
-        toolchain.compile_library(cc, scratch, largest_first, str(result / name), with_acados, flags)
+        largest_first = sorted((path for path in files if path.endswith(".c")), key=lambda p: -len(files[p]))
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            objects = list(pool.map(compiled, largest_first))
+        toolchain.link_library(cc, scratch, objects, str(result / name), with_acados)
 
-    tools: list[bytes | str] = [repr((cc, flags)), Path(toolchain.__file__).read_bytes()]
-    tools += [toolchain.acados_identity(), toolchain.check_processor()]
     path = cached("library", [*tools, *files, *files.values()], build) / name
     try:
         return ctypes.CDLL(str(path))

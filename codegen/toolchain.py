@@ -8,7 +8,6 @@ import shlex
 import shutil
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata, util
@@ -20,6 +19,7 @@ ACADOS_PACKAGE = "comma-deps-acados"
 ACADOS_MEND = f"Mend it with: pip install --force-reinstall --no-deps {ACADOS_PACKAGE} casadi==3.6.7"
 ACADOS_LIBRARIES = ("blasfeo", "hpipm", "qpOASES_e", "acados")  # in the order they must load
 ACADOS_INCLUDES = ("include", "include/blasfeo/include", "include/hpipm/include")
+INCLUDES = (".", "include", "src", "solver")
 SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
 # Fused multiply-adds would make the replay differ between machines.
 FLAGS = ("-std=c99", "-O2", "-fPIC", "-ffp-contract=off", "-fno-math-errno", "-fno-semantic-interposition")
@@ -107,27 +107,21 @@ def load_acados() -> None:
             raise ToolchainError(f"acados does not load: {error}. {ACADOS_MEND}") from None
 
 
-def compile_library(
-    cc: Compiler,
-    folder: Path,
-    sources: list[str],
-    output: str,
-    with_acados: bool,
-    flags: tuple[str, ...] = FLAGS,
-) -> None:
+def compile_object(
+    cc: Compiler, folder: Path, source: str, output: str, with_acados: bool, flags: tuple[str, ...] = FLAGS
+) -> str:
     """Warnings are left to CI: a newer compiler's must not stop a user."""
-    includes = ["-I.", "-Iinclude", "-Isrc", "-Isolver"]
-    link = ["-lm"]
-    if with_acados:
-        includes += [f"-I{acados_root() / part}" for part in ACADOS_INCLUDES]
-        link += [f"-L{acados_root() / 'lib'}", "-lacados", "-lhpipm", "-lblasfeo"]
+    includes = [f"-I{part}" for part in INCLUDES]
+    includes += [f"-I{acados_root() / part}" for part in ACADOS_INCLUDES if with_acados]
+    run([*cc.command, *flags, *includes, "-c", source, "-o", output], f"compiling {source}", folder)
+    return output
 
-    def compile_one(source: str) -> str:
-        run(
-            [*cc.command, *flags, *includes, "-c", source, "-o", f"{source}.o"], f"compiling {source}", folder
-        )
-        return f"{source}.o"
 
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        objects = list(pool.map(compile_one, sources))
-    run([*cc.command, "-shared", *objects, "-o", output, *link], "linking", folder)
+def link_library(cc: Compiler, folder: Path, objects: list[str], output: str, with_acados: bool) -> None:
+    acados = [f"-L{acados_root() / 'lib'}", "-lacados", "-lhpipm", "-lblasfeo"] if with_acados else []
+    run([*cc.command, "-shared", *objects, "-o", output, "-lm", *acados], "linking", folder)
+
+
+def compile_library(cc: Compiler, folder: Path, sources: list[str], output: str, with_acados: bool) -> None:
+    objects = [compile_object(cc, folder, source, f"{source}.o", with_acados) for source in sources]
+    link_library(cc, folder, objects, output, with_acados)

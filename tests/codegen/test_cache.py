@@ -67,6 +67,16 @@ def test_changed_source_or_compiler_is_never_served_stale(monkeypatch):
     assert load_library({"src/a.c": (source % 1).encode()}).answer() == 11
 
 
+def test_only_sources_that_see_a_changed_header_are_compiled_again(tmp_path):
+    files = {
+        "src/a.c": b'#include "deep/b.h"\nint other(void);\nint answer(void) { return C + other(); }',
+        "src/deep/b.h": b'#include "c.h"',
+        "src/other.c": b"int other(void) { return 10; }",
+    }
+    assert [load_library(files | {"src/deep/c.h": b"#define C %d" % n}).answer() for n in (1, 2)] == [11, 12]
+    assert len(list((tmp_path / "cache").glob("object-*/object.o"))) == 3
+
+
 def test_a_failed_build_leaves_no_entry(tmp_path):
     with pytest.raises(ToolchainError, match=r"compiling src/a\.c failed"):
         load_library({"src/a.c": b"not C"})
