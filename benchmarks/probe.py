@@ -61,6 +61,11 @@ def timed(call: Callable[..., Any], *arguments: Any, **named: Any) -> tuple[Any,
     return call(*arguments, **named), time.thread_time() - started
 
 
+def solver_file(controller: Controller) -> str:
+    """The file that solves the law's problem, or a plan if the law has none."""
+    return next(f for f in ("src/common/acados.c", "src/common/portable.c") if f in controller.design.private)
+
+
 class Probed(Controller):
     """A copy of a controller with C added to one of its files, which `keep`s values for `kept` to return."""
 

@@ -36,6 +36,7 @@ class Method(StrEnum):
 class Target(StrEnum):
     host = "host"
     aarch64 = "aarch64"
+    cortex_m7 = "cortex-m7"
 
 
 Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a built-in example's name.")]
@@ -221,6 +222,7 @@ def init(
 def generate(
     source: Source,
     target: Annotated[Target, typer.Option(help="The machine the bundle is for.")] = Target.host,
+    fmu: Annotated[bool, typer.Option("--fmu", help="Add an FMI 3 co-simulation FMU.")] = False,
     line: LineFile = None,
     train: TrainFile = None,
     from_station: FromStation = None,
@@ -242,12 +244,14 @@ def generate(
     scenario = _load(source, settings, route, time, start_speed, end_speed, curve)
     with console.working("Generating and compiling"):
         bundle = runners.generate(
-            scenario, out or f"generated/{scenario.identifier}", target.value
+            scenario, out or f"generated/{scenario.identifier}", target.value, fmu
         ).absolute()
     if as_json:
         print(json.dumps({"bundle": str(bundle)}))
     else:
         console.say("Bundle: ", "bold", bundle)
+        if fmu or target is Target.cortex_m7:
+            console.say("Back end: ", "bold", "portable, since acados has no sources to ship")
 
 
 @app.command()

@@ -1,31 +1,26 @@
-"""A bundle: one folder with a controller's C, acados, an example and a replay test."""
+"""A bundle: one folder with a controller's C, its solver, an example and a replay test."""
 
 import json
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..formats.files import write_files
 from ..models.errors import InputError
-from . import targets, toolchain
+from . import board, memory, targets, toolchain
 from .cache import digest, read_tree
 from .controller import Controller
+from .fmu import fmu
 from .offline.footprint import footprint
 from .operation import ORDERS
-from .sources import Files, render, with_prefix
+from .sources import HERE, Files, render, with_prefix
 from .targets import Target
 
 MANIFEST = "manifest.json"
 Step = tuple[dict[str, Any], int, dict[str, Any]]
 """An input, and the status and output that it gave."""
-
-
-def _acados(target: Target) -> Files:
-    files: Files = {}
-    for part in ("include", "lib"):
-        tree = read_tree(target.acados_root / part)
-        files |= {f"acados/{part}/{name}": content for name, content in tree.items()}
-    return files
+Recording = tuple[Controller, list[Step]]
 
 
 def _notice(header: Path) -> str:
@@ -33,45 +28,70 @@ def _notice(header: Path) -> str:
     return header.read_text(errors="replace").partition("*/")[0] + "*/"
 
 
+def _acados(root: Path) -> Files:
+    headers = ("acados_c/ocp_nlp_interface.h", "blasfeo/include/blasfeo.h", "hpipm/include/hpipm_common.h")
+    notices = [_notice(root / "include" / name) for name in (*headers, "qpOASES_e/QProblem.h")]
+    files = {"NOTICES": render("NOTICES", notices=notices)}
+    files["LGPL-2.1.txt"] = (HERE / "templates/LGPL-2.1.txt").read_bytes()
+    for part in ("include", "lib"):
+        files |= {f"{part}/{name}": content for name, content in read_tree(root / part).items()}
+    return {f"acados/{path}": text for path, text in files.items() if not path.startswith("include/qpOASES")}
+
+
 def _size(count: float) -> str:
     """Rounded up."""
     return f"{math.ceil(count / 1e3)} kB" if count < 1e6 else f"{math.ceil(count / 1e5) / 10} MB"
 
 
-def bundle_files(
-    controller: Controller, recorded: list[Step], settings: dict[str, Any], target: Target
-) -> Files:
+def _data(controller: Controller, steps: list[Step]) -> dict[str, Any]:
+    """What the templates need of a recording."""
     design = controller.design
-    inputs = [design.input.pack(given) for given, _, _ in recorded]
-    include = target.acados_root / "include"
-    headers = ("acados_c/ocp_nlp_interface.h", "blasfeo/include/blasfeo.h", "hpipm/include/hpipm_common.h")
-    context = {
-        "design": design,
-        "route": design.route.unpack(design.route.pack(controller.route)),
-        "settings": design.settings.unpack(design.settings.pack(controller.settings)),
-        "options": design.options.unpack(design.options.pack(controller.options)),
+
+    def in_order(name: str, values: dict[str, Any]) -> Any:
+        struct = getattr(design, name)
+        return struct.unpack(struct.pack(values))
+
+    return {name: in_order(name, getattr(controller, name)) for name in ("route", "settings", "options")} | {
+        "route_size": memory.RouteSize.of(controller.route),
         "orders": controller.orders,
-        "functions": ORDERS,
-        "recorded": [
-            (design.input.unpack(given), *step[1:]) for given, step in zip(inputs, recorded, strict=True)
-        ],
-        "target": target,
-        "sources": sorted(name for name in design.sources if name.endswith(".c")),
-        "notices": [_notice(include / name) for name in (*headers, "qpOASES_e/QProblem.h")],
+        "recorded": [(in_order("input", given), *result) for given, *result in steps],
     }
 
-    def rendered(*paths: str) -> Files:
-        return with_prefix({path: render(Path(path).name, **context) for path in paths}, design.name)
 
-    scenario = rendered("example/scenario.h")
-    used = footprint(controller, scenario, list(map(bytes, inputs)))
-    used["acados"] = sum(path.stat().st_size for path in (target.acados_root / "lib").iterdir())
-    context |= {"sizes": {name: _size(count) for name, count in used.items()}, "host": targets.HOST}
-    paths = ["CMakeLists.txt", "README.md", "example/main.c", "test/replay.c", "test/recorded.h"]
-    paths += ["acados/NOTICES" if design.needs_acados else "cortex-m7.cmake"]
-    paths += ["aarch64.cmake"] if target.cross else []
-    files = design.sources | scenario | rendered(*paths)
-    files = dict(sorted((files | (_acados(target) if design.needs_acados else {})).items()))
+def bundle_files(
+    roles: Mapping[str, Recording], settings: dict[str, Any], target: Target, with_fmu: bool = False
+) -> Files:
+    """`roles` are instances of one design, by name. The first is the bundle's example."""
+    (controller, steps), data = next(iter(roles.values())), [_data(*one) for one in roles.values()]
+    design = controller.design
+    sizes = {"budget": memory.budget([one for one, _ in roles.values()]), "largest": memory.LARGEST}
+    context = data[0] | sizes | {"design": design, "target": target, "functions": ORDERS}
+    context |= {"processor": board.PROCESSOR, "emulator": board.EMULATOR, "host": targets.HOST}
+    context["sources"] = sorted(name for name in design.sources if name.endswith(".c"))
+
+    def rendered(*paths: str, **more: Any) -> Files:
+        return with_prefix({path: render(Path(path).name, **context | more) for path in paths}, design.name)
+
+    replay = "example/scenario.h", "test/recorded.h", "test/replay.c"
+    files = design.sources | with_prefix({"include/rmpc_controller.h": design.header(**sizes)}, design.name)
+    files |= rendered("CMakeLists.txt", "example/main.c", *replay, *filter(None, [target.toolchain_file]))
+    files |= _acados(target.acados_root()) if design.needs_acados else rendered(*board.PATHS)
+    used, on_board = {}, {}
+    if target.bare_metal:
+        found = board.measured(design.name, files, [rendered(*replay, **one) for one in data])
+        on_board = dict(zip(roles, found, strict=True))
+    else:
+        inputs = [bytes(design.input.pack(given)) for given, _, _ in steps]
+        used = footprint(controller, {replay[0]: files[replay[0]]}, inputs)
+        used["acados"] = sum(
+            len(content) for path, content in files.items() if path.startswith("acados/lib/")
+        )
+    if with_fmu:
+        files[f"{design.name}.fmu"] = fmu(
+            controller, steps[0][0], files[replay[0]], not target.toolchain_file
+        )
+    files |= rendered("README.md", used=used, on_board=on_board, size=_size, fmu=with_fmu)
+    files = dict(sorted(files.items()))
     hashes = {name: digest([content]) for name, content in files.items()}
     manifest = {
         "format_version": 1,

@@ -86,9 +86,13 @@ class Design:
     def needs_acados(self) -> bool:
         return needs_acados(self.private)
 
+    def header(self, **memory: Any) -> bytes:
+        """A bundle's also states the memory, which only a built controller can tell."""
+        return render("controller.h", design=self, orders=ORDERS, most_limits=MOST_LIMITS, **memory)
+
     @cached_property
     def sources(self) -> Files:
-        header = render("controller.h", design=self, orders=ORDERS, most_limits=MOST_LIMITS)
+        header = self.header()
         files = {"include/rmpc_controller.h": header} | self.private
         return with_prefix(making_room(files, self.name, header), self.name)
 

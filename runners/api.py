@@ -5,14 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..codegen import targets
+from ..codegen import board, targets
 from ..codegen.bundle import bundle_files, write_bundle
 from ..formats.files import check_writable
 from ..formats.scenario import Scenario
 from ..models.errors import InputError
 from .comparison import compared
 from .evolved import evolved
-from .loops import closed_loop
+from .loops import closed_loop, roles
 from .loops.controlled_train import Progress
 from .open_loop import simulated
 from .planned import planned
@@ -79,13 +79,33 @@ def compare(*folders: str | Path) -> Result:
     return compared([Path(folder) for folder in folders])
 
 
-def generate(scenario: Scenario, folder: str | Path, target: str = "host") -> Path:
-    """Write the controller's C bundle for 'host' or 'aarch64', and return its folder."""
+def _as_plain_source(scenario: Scenario, asked_by: str) -> Scenario:
+    """acados comes only as libraries for Linux and macOS, so this takes the portable back end."""
+    settings = scenario.controller
+    if settings.backend != "portable" and "backend" in settings.model_fields_set:
+        raise InputError(
+            f"controller.backend: {asked_by} needs plain source, and acados comes only as libraries; "
+            "set 'portable', or leave the key out"
+        )
+    return replace(scenario, controller=settings.model_copy(update={"backend": "portable"}))
+
+
+def generate(scenario: Scenario, folder: str | Path, target: str = "host", fmu: bool = False) -> Path:
+    """Write the controller's C bundle for 'host', 'aarch64' or 'cortex-m7', and return its folder.
+
+    With `fmu` it also holds an FMI 3 FMU. That and 'cortex-m7' take the portable back end.
+    """
     check_writable(Path(folder))
-    machine, loop = targets.target(target), closed_loop(scenario)
-    controller, recorded = loop.controlled.controller, loop.controlled.recorded
-    masses = controller.design.constants.get("MASSES", (1,))[0]
-    while len(recorded) < min(loop.controlled.records, _RECORDED_MASS_STEPS / masses) and not loop.done:
+    machine = targets.target(target)
+    if machine.bare_metal or fmu:
+        scenario = _as_plain_source(scenario, "an FMU" if fmu else f"the target {target}")
+    if machine.bare_metal:
+        board.check_tools()
+    loop = closed_loop(scenario)
+    first = loop.controlled
+    masses = first.controller.design.constants.get("MASSES", (1,))[0]
+    while len(first.recorded) < min(first.records, _RECORDED_MASS_STEPS / masses) and not loop.done:
         loop.step()
-    write_bundle(Path(folder), bundle_files(controller, recorded, scenario.controller.model_dump(), machine))
+    recordings = {name: (one.controller, one.recorded) for name, one in roles(loop).items()}
+    write_bundle(Path(folder), bundle_files(recordings, scenario.controller.model_dump(), machine, fmu))
     return Path(folder)

@@ -1,4 +1,4 @@
-"""Seeded faults fed to each controller: python -m benchmarks.campaigns.faults [--steps=N]
+"""Seeded faults fed to each controller: python -m benchmarks.campaigns.faults [--steps=N] [--portable]
 
 A recorded run is replayed with spells of faulty input. Every step must give a finite command within the
 limits, and the status that the fault calls for. By the third good step after a spell, all must be normal.
@@ -11,11 +11,12 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 from benchmarks.common import silenced, table  # isort: skip
 import numpy as np
-from benchmarks.probe import Probed, recorded
+from benchmarks.probe import Probed, recorded, solver_file
 
 from railmpc.codegen.controller import STATUS
 from railmpc.codegen.structs import Struct
@@ -42,6 +43,7 @@ CONTROLLERS: dict[str, tuple[str, dict[str, Any]]] = {
         for method in ("data-driven", "adaptive", "feedback", "learned")
     },
 }
+MPCS = [name for name in CONTROLLERS if name.split()[-1] not in ("GPC", "PID", "feedback", "learned")]
 OK, SOLVER_FAILED, BAD_INPUT = map(STATUS.number, ("ok", "solver_failed", "bad_input"))
 # A message or a limit that makes no sense may be passed over.
 _OPTIONAL = ("from_ahead", "behind_rate_mps2", "temporary_limit.from_m", "temporary_limit.to_m")
@@ -71,14 +73,15 @@ def slots(struct: Struct, start: int = 0, prefix: str = "") -> Iterator[tuple[st
 class Trial:
     """One controller, its recorded run, and the limits of its commands."""
 
-    def __init__(self, name: str) -> None:
-        scenario = load_scenario(*CONTROLLERS[name])
+    def __init__(self, name: str, backend: str = "acados") -> None:
+        example, changes = CONTROLLERS[name]
+        scenario = self.scenario = load_scenario(example, changes | {"controller.backend": backend})
         self.controller, self.steps, _ = recorded(scenario)
         design, train = self.controller.design, scenario.train
         self._switch: Any = [0, 0]
-        if design.needs_acados:  # with a switch that makes its QP infeasible
+        if name in MPCS:  # with a switch that makes its QP infeasible
             self.controller = Probed(
-                self.controller, "src/common/acados.c", "rmpc_solver_iterate", _CROSSED_BOUNDS
+                self.controller, solver_file(self.controller), "rmpc_solver_iterate", _CROSSED_BOUNDS
             )
             self._switch = self.controller.values
         self.inputs = np.array([np.frombuffer(bytes(design.input.pack(given))) for given, _, _ in self.steps])
@@ -173,9 +176,9 @@ class Trial:
         return seen
 
 
-def row(name: str, count: int) -> list[object]:
+def row(name: str, count: int, backend: str) -> list[object]:
     with silenced():
-        seen = Trial(name).run(count, seed=0)
+        seen = Trial(name, backend).run(count, seed=0)
     return [
         name,
         seen.total(),
@@ -188,5 +191,6 @@ def row(name: str, count: int) -> list[object]:
 if __name__ == "__main__":
     steps = next((int(word.partition("=")[2]) for word in sys.argv if word.startswith("--steps=")), 1_000_000)
     with ProcessPoolExecutor() as pool:
-        rows = pool.map(row, CONTROLLERS, [steps] * len(CONTROLLERS))
+        backend = "portable" if "--portable" in sys.argv else "acados"
+        rows = pool.map(partial(row, count=steps, backend=backend), CONTROLLERS)
         table(["Controller", "Faulty steps", "`BAD_INPUT`", "`SOLVER_FAILED`", "Driven through"], rows)

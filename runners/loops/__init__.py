@@ -31,3 +31,10 @@ _LOOPS: dict[str, Callable[[Scenario, Any], Loop]] = {
 
 def closed_loop(scenario: Scenario) -> Loop:
     return _LOOPS[scenario.controller.kind](scenario, scenario.controller)
+
+
+def roles(loop: Loop) -> dict[str, ControlledTrain]:
+    """One train for each job that the loop's design does, starting with `controlled`."""
+    if isinstance(loop, CouplingLoop):
+        return {"follower": loop.controlled, "leader": loop.convoy.leader}
+    return {"measured": loop.controlled}

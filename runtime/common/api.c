@@ -28,16 +28,14 @@ static rmpc_failure checked(const rmpc_route *route, const rmpc_settings *settin
     return (rmpc_failure){RMPC_ERROR_NONE, ""};
 }
 
-static rmpc_controller *made(const rmpc_route *route, const rmpc_settings *settings,
+static rmpc_controller *made(rmpc_pool *pool, const rmpc_route *route, const rmpc_settings *settings,
                              const rmpc_options *options, rmpc_failure *failure)
 {
-    rmpc_pool *pool = rmpc_pool_create();
     rmpc_controller *c = rmpc_pool_take(pool, 1, sizeof *c);
     const rmpc_failure no_memory = {RMPC_ERROR_MEMORY, "there is not enough memory"};
     if (c) c->shared = (rmpc_shared){.pool = pool, .options = *options, .failure = no_memory};
     if (!c || !(c->control = rmpc_control_create(&c->shared, route, settings))) {
         *failure = c ? c->shared.failure : no_memory;
-        rmpc_pool_free(pool);
         return NULL;
     }
     if (c->shared.timetable) c->shared.timetable->authority.margin_m = options->signal_margin_m;
@@ -47,16 +45,30 @@ static rmpc_controller *made(const rmpc_route *route, const rmpc_settings *setti
     return c;
 }
 
-rmpc_controller *rmpc_create_with(const rmpc_route *route, const rmpc_settings *settings,
-                                  const rmpc_options *options, rmpc_failure *failure)
+static rmpc_controller *created(rmpc_pool *pool, const rmpc_route *route, const rmpc_settings *settings,
+                                const rmpc_options *options, rmpc_failure *failure)
 {
     rmpc_options chosen;
     rmpc_default_options(&chosen);
     if (options) chosen = *options;
     rmpc_failure found = checked(route, settings, &chosen);
-    rmpc_controller *c = found.error ? NULL : made(route, settings, &chosen, &found);
+    rmpc_controller *c = found.error ? NULL : made(pool, route, settings, &chosen, &found);
+    if (!c) rmpc_pool_free(pool);
     if (failure) *failure = found;
     return c;
+}
+
+rmpc_controller *rmpc_create_in(void *memory, size_t bytes, const rmpc_route *route,
+                                const rmpc_settings *settings, const rmpc_options *options,
+                                rmpc_failure *failure)
+{
+    return created(rmpc_pool_within(memory, bytes), route, settings, options, failure);
+}
+
+rmpc_controller *rmpc_create_with(const rmpc_route *route, const rmpc_settings *settings,
+                                  const rmpc_options *options, rmpc_failure *failure)
+{
+    return created(rmpc_pool_create(), route, settings, options, failure);
 }
 
 rmpc_controller *rmpc_create(const rmpc_route *route, const rmpc_settings *settings)

@@ -1,15 +1,16 @@
 import re
+import sys
 
 import pytest
 from support import ROOT, railmpc, shell
 
-from railmpc.codegen import least_energy, toolchain
+from railmpc.codegen import least_energy, targets, toolchain
 from railmpc.codegen.cache import read_tree
 from railmpc.codegen.offline import driver, separation
 from railmpc.formats import load_scenario
 from railmpc.formats.builtin import EXAMPLES
 from railmpc.formats.files import write_files
-from railmpc.models.errors import InputError
+from railmpc.models.errors import InputError, ToolchainError
 from railmpc.runners import generate
 
 
@@ -24,6 +25,22 @@ def test_the_replay_notices_a_controller_that_has_changed(tmp_path):
             re.sub(r"\.effort_rate_n_per_s = [\d.]+", ".effort_rate_n_per_s = 29.0", header.read_text())
         )
     assert str(bundle / "acados") in shell("ldd", bundle / "build/heavy_haul_example").stdout
+    assert "END OF TERMS AND CONDITIONS" in (bundle / "acados/LGPL-2.1.txt").read_text()
+
+
+def test_a_missing_cross_compiler_is_named_before_any_work(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(ToolchainError, match="apt install gcc-arm-none-eabi"):
+        generate(load_scenario("eco-drive"), tmp_path / "bundle", "cortex-m7")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(targets.HOST == "linux-aarch64", reason="nothing is fetched there")
+def test_acados_for_aarch64_is_fetched_where_there_is_no_pip(tmp_path, monkeypatch):
+    monkeypatch.setenv("RAILMPC_CACHE", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "pip", None)
+    library = targets.target("aarch64").acados_root() / "lib/libacados.so"
+    assert "AArch64" in shell("readelf", "-h", library).stdout
 
 
 def test_three_bundles_link_into_one_program(tmp_path):

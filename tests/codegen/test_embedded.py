@@ -8,19 +8,32 @@ from functools import cache
 
 import numpy as np
 import pytest
-from benchmarks.campaigns.faults import CONTROLLERS, Trial, slots
+from benchmarks.campaigns.faults import CONTROLLERS, MPCS, Trial, slots
 from support import ROOT, shell
 
-from railmpc.codegen import toolchain
+from railmpc.codegen import memory, toolchain
 from railmpc.codegen.controller import Controller
 from railmpc.codegen.offline.footprint import footprint
 from railmpc.codegen.sources import with_prefix
 from railmpc.formats import load_scenario
 from railmpc.models.errors import InputError
-from railmpc.runners import generate
+from railmpc.runners import api, generate
 
-pytestmark = pytest.mark.parametrize("name", CONTROLLERS)
-trial = cache(Trial)
+DEFAULTS = ["heavy-haul MPC", "eco-drive", "coupling NMPC"]
+STRICT = "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"
+every = pytest.mark.parametrize("name", CONTROLLERS)
+
+
+def on_both_back_ends(portable):
+    cases = [*((name, "acados") for name in CONTROLLERS), *((name, "portable") for name in portable)]
+    return pytest.mark.parametrize(("name", "backend"), cases)
+
+
+_trials = cache(Trial)
+
+
+def trial(name, backend="acados"):
+    return _trials(name, backend)
 
 
 def needs(*programs):
@@ -28,11 +41,25 @@ def needs(*programs):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {' and '.join(programs)}")
 
 
-def bundled(name, folder, target="host"):
-    scenario = load_scenario(*CONTROLLERS[name])
-    return shutil.move(
-        generate(scenario, folder / "here", target), folder / "else where é"
-    ), scenario.identifier
+@pytest.fixture(scope="session")
+def bundled(tmp_path_factory):
+    """Gives a copy of a bundle at an awkward path, and its prefix."""
+
+    @cache
+    def generated(name, backend, target):
+        return generate(trial(name, backend).scenario, tmp_path_factory.mktemp("bundle"), target)
+
+    def copied(name, backend="acados", target="host"):
+        place = tmp_path_factory.mktemp("copy") / "else where é"
+        return shutil.copytree(generated(name, backend, target), place), trial(
+            name, backend
+        ).scenario.identifier
+
+    return copied
+
+
+def sources_of(bundle):
+    return [path.relative_to(bundle) for part in ("src", "solver") for path in (bundle / part).rglob("*.c")]
 
 
 def block(bundle, language):
@@ -68,8 +95,9 @@ def with_faults(one):
     return fed
 
 
-def test_it_moves_and_its_example_runs_as_c_and_as_cpp(name, tmp_path):
-    bundle, prefix = bundled(name, tmp_path)
+@every
+def test_it_moves_and_its_example_runs_as_c_and_as_cpp(name, bundled, tmp_path):
+    bundle, prefix = bundled(name)
     tools = tmp_path / "tools"  # a path with no Python on it
     tools.mkdir()
     for program in ("cmake", "ctest", "make", "cc", "as", "ld", "ar", "ranlib", "sh", "uname"):
@@ -96,17 +124,50 @@ def test_it_moves_and_its_example_runs_as_c_and_as_cpp(name, tmp_path):
         printed.append(shell("./mine", cwd=bundle).stdout)
     assert printed[0] == printed[1] and printed[0].startswith(f"status {trial(name).steps[0][1]}\ndrive")
 
-    if not (bundle / "acados").exists():
-        needs("arm-none-eabi-gcc")
-        strict = f"-D{prefix.upper()}_STRICT=ON"
-        shell("cmake", "-S", ".", "-B", "m7", "--toolchain", "cortex-m7.cmake", strict, cwd=bundle)
-        shell("cmake", "--build", "m7", "--target", f"{prefix}_example", cwd=bundle)
-        assert "v7E-M" in shell("arm-none-eabi-readelf", "-A", f"m7/{prefix}_example", cwd=bundle).stdout
+
+@every
+def test_a_portable_bundle_is_text_that_clang_builds_strictly(name, bundled):
+    needs("clang")
+    bundle, _ = bundled(name, "portable" if name in MPCS else "acados")
+    assert not [path for path in bundle.rglob("*") if path.is_file() and "\0" in path.read_text()]
+    flags = "-Iinclude", "-Isrc", "-Isolver", "-Iexample", "-ffp-contract=off"
+    shell("clang", *STRICT, *flags, *sources_of(bundle), "test/replay.c", "-lm", "-o", "replay", cwd=bundle)
+    assert " 0 differences" in shell("./replay", cwd=bundle).stdout
 
 
-def test_a_whole_run_on_aarch64_gives_the_hosts_commands(name, tmp_path):
+@every
+def test_a_cortex_m7_replays_it_within_256_kb_of_flash_and_512_kb_of_ram(name, tmp_path, monkeypatch):
+    """Generating builds it, fails if the replay under QEMU differs, and links it with no heap."""
+    needs("arm-none-eabi-gcc", "qemu-system-arm")
+    monkeypatch.setenv("CFLAGS", "-Werror")
+    monkeypatch.setattr(api, "_RECORDED_MASS_STEPS", 300 if "heavy" in name else 25)
+    example, changes = CONTROLLERS[name]
+    readme = (generate(load_scenario(example, changes), tmp_path, "cortex-m7") / "README.md").read_text()
+
+    def stated(label):
+        cells = re.search(rf"\| {label}[^|]*\|(.*)\|", readme)[1].split("|")
+        return [float(cell.replace(" kB", "").replace(",", "")) for cell in cells]
+
+    assert 20 < max(stated("Flash")) <= 256 and 20 < max(stated("RAM")) <= 512
+    assert min(stated("Of that, the stack")) > 0 and len(stated("Worst")) == 1 + ("coupling" in name)
+    assert all(worst >= mean > 1000 for worst, mean in zip(stated("Worst"), stated("Mean"), strict=True))
+
+
+def test_the_readme_runs_a_cortex_m7_and_the_replay_there_can_fail(tmp_path):
+    needs("arm-none-eabi-gcc", "qemu-system-arm")
+    bundle = generate(
+        trial("fuzzy PID").scenario.changed({"controller.backend": "portable"}), tmp_path, "cortex-m7"
+    )
+    assert "100% tests passed" in shell("sh", "-ec", block(bundle, "sh"), cwd=bundle).stdout
+    header = bundle / "example/scenario.h"
+    header.write_text(re.sub(r"(effort_rate_n_per_s =) [\d.]+", r"\1 29.0", header.read_text()))
+    assert "1 tests failed" in shell("sh", "-ec", block(bundle, "sh"), cwd=bundle, check=False).stdout
+
+
+@every
+def test_a_whole_run_on_aarch64_gives_the_hosts_commands(name, bundled):
     needs("aarch64-linux-gnu-gcc", "qemu-aarch64")
-    (bundle, prefix), one = bundled(name, tmp_path, "aarch64"), trial(name)
+    (bundle, prefix), one = bundled(name, target="aarch64"), trial(name)
     assert "100% tests passed" in shell("sh", "-ec", block(bundle, "sh"), cwd=bundle).stdout
     compiler = (
         "aarch64-linux-gnu-gcc",
@@ -126,22 +187,57 @@ def test_a_whole_run_on_aarch64_gives_the_hosts_commands(name, tmp_path):
     assert there == [out.get("mode") for _, _, out in one.steps]
 
 
-def test_sanitizers_are_clean_over_a_whole_run_and_faults_in_threads(name, tmp_path):
-    (bundle, prefix), one = bundled(name, tmp_path), trial(name)
+@on_both_back_ends(MPCS)
+def test_sanitizers_are_clean_over_a_whole_run_and_faults_in_threads(name, backend, bundled):
+    (bundle, prefix), one = bundled(name, backend), trial(name, backend)
     includes = [f"-isystem{toolchain.acados_root() / part}" for part in toolchain.ACADOS_INCLUDES]
-    sources = [path for path in one.controller.design.sources if path.endswith(".c")]
+    flags = includes if one.controller.design.needs_acados else STRICT
     checks = "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"
-    compiler = "cc", *checks, "-ffp-contract=off", "-Isrc", "-Isolver", *includes, *sources
+    compiler = "cc", *checks, "-ffp-contract=off", "-Isrc", "-Isolver", *flags, *sources_of(bundle)
     found = replayed(bundle, prefix, with_faults(one), compiler, options=["threads"])
     assert found[: len(one.steps), 0].tolist() == [status for _, status, _ in one.steps]
 
 
-def test_steps_never_allocate_and_the_readme_has_the_sizes(name, tmp_path):
-    (bundle, _), one = bundled(name, tmp_path), trial(name)
+@on_both_back_ends(DEFAULTS)
+def test_a_lack_of_memory_is_refused_and_the_callers_own_will_do(name, backend, bundled):
+    (bundle, prefix), library = bundled(name, backend), trial(name, backend).controller.design.library._name
+    (bundle / "short.c").write_bytes(
+        with_prefix({"": (ROOT / "tests/programs/short_of_memory.c").read_bytes()}, prefix)[""]
+    )
+    flags = "-fno-builtin", "-Iinclude", "-Iexample", "-Wl,--no-as-needed"
+    shell("cc", *flags, "short.c", library, *linking(bundle), "-o", "short", cwd=bundle)
+    assert int(shell("./short", cwd=bundle).stdout) > 5
+
+
+@pytest.mark.parametrize("name", [*DEFAULTS, "GPC"])
+def test_the_headers_size_is_enough_for_any_route_and_not_far_more(name, bundled):
+    backend, random = "portable" if name in MPCS else "acados", np.random.default_rng(0)
+    header = next(bundled(name, backend)[0].glob("include/*.h")).read_text()
+    formula = re.search(r"MEMORY_FOR\(km.*\n(.*)", header)[1].replace("(size_t)", "")
+    shares, like = [], trial(name, backend).controller
+    for _ in range(8):
+        ends_m = np.cumsum(random.uniform(100, 9000, random.integers(1, 12)))
+        starts_m = np.linspace(0, ends_m[-1], random.integers(1, 500), endpoint=False)
+        route = like.route | {
+            "sections": [
+                like.route["sections"][0] | {"start_m": at, "gradient_permil": 0} for at in starts_m
+            ],
+            "stops": [{"position_m": at, "arrival_s": 0, "dwell_s": 0} for at in ends_m],
+            "end_speed_mps": random.choice([0, 3]),
+        }
+        for settings in (like.settings, like.design.default_settings):  # a follower's, and a leader's
+            needed = Controller(like.design, route, settings, like.options).memory_bytes
+            shares.append(needed / eval(formula, memory.RouteSize.of(route)._asdict()))
+    assert 0.9 < max(shares) <= 1
+
+
+@every
+def test_steps_never_allocate_and_the_readme_has_the_sizes(name, bundled):
+    (bundle, _), one = bundled(name), trial(name)
     scenario = {"scenario.h": (bundle / "example/scenario.h").read_bytes()}
     used = footprint(one.controller, scenario, [given.tobytes() for given in with_faults(one)])
     assert used["allocations"] == 0 and used["freed"] == used["heap"] > 0
-    assert used["stated_heap"] == pytest.approx(used["heap"], rel=0.25)
+    assert used["stated_heap"] == pytest.approx(used["heap"], rel=0.001)
     readme = (bundle / "README.md").read_text()
     heap, stack = (
         float(size) * {"k": 1e3, "M": 1e6}[unit]
@@ -151,12 +247,14 @@ def test_steps_never_allocate_and_the_readme_has_the_sizes(name, tmp_path):
     assert "Iteration caps" in readme and "Code and constants" in readme
 
 
-def test_faults_give_a_safe_command_and_control_resumes(name):
-    seen = trial(name).run(1200, seed=0)
+@on_both_back_ends(MPCS)
+def test_faults_give_a_safe_command_and_control_resumes(name, backend):
+    seen = trial(name, backend).run(1200, seed=0)
     assert seen["bad_input"] > 600 and seen["ok"] > 20
-    assert (seen["solver_failed"] > 0) == trial(name).controller.design.needs_acados
+    assert (seen["solver_failed"] > 0) == (name in MPCS)
 
 
+@every
 def test_a_malformed_route_is_refused_or_driven_safely(name):
     like, random, refused = trial(name).controller, np.random.default_rng(0), 0
     for _ in range(40):
