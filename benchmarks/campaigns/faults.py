@@ -50,10 +50,11 @@ _OPTIONAL = ("from_ahead", "behind_rate_mps2", "temporary_limit.from_m", "tempor
 _CROSSED_BOUNDS = """
 int rmpc_solver_iterate(rmpc_solver *solver, rmpc_stage *stages, const rmpc_ocp_terminal *low,
                         const rmpc_ocp_terminal *high) {
-    double *least = (double *)&stages->input_min, kept = *least;
-    if (rmpc_probe_kept[0] == 1) *least = *(double *)&stages->input_max + 1, rmpc_probe_kept[1] = 1;
+    const rmpc_stage kept = *stages;
+    double *least = (double *)&stages->input_min, *most = (double *)&stages->input_max;
+    if (rmpc_probe_kept[0] == 1) *least = 1, *most = 0, rmpc_probe_kept[1] = 1;
     const int iterations = inner(solver, stages, low, high);
-    *least = kept;
+    stages->input_min = kept.input_min, stages->input_max = kept.input_max;
     return iterations;
 }"""
 _LONGEST = 30  # steps in a spell
