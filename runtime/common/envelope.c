@@ -72,9 +72,3 @@ void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rm
     square[envelope->cells] = fmin(square[envelope->cells], end_speed * end_speed);
     work_back(envelope, rules);
 }
-
-double rmpc_envelope_speed(const rmpc_envelope *envelope, double position_m)
-{
-    const double place = clamp((position_m - envelope->start_m) / envelope->spacing_m, 0, envelope->cells);
-    return sqrt(interpolated(envelope->square, envelope->cells + 1, place));
-}

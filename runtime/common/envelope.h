@@ -33,7 +33,11 @@ int rmpc_envelope_init(rmpc_envelope *envelope, rmpc_pool *pool, const rmpc_time
 void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rmpc_timetable *timetable,
                         const rmpc_envelope_rules *rules);
 
-double rmpc_envelope_speed(const rmpc_envelope *envelope, double position_m);
+static inline double rmpc_envelope_speed(const rmpc_envelope *envelope, double position_m)
+{
+    const double place = clamp((position_m - envelope->start_m) / envelope->spacing_m, 0, envelope->cells);
+    return sqrt(interpolated(envelope->square, envelope->cells + 1, place));
+}
 
 /* It changes whenever an envelope is out of date. */
 static inline int route_revision(const rmpc_line *line, const rmpc_timetable *timetable)

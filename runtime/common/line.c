@@ -109,18 +109,9 @@ void rmpc_line_lower_adhesion(rmpc_line *line, double found, double speed_mps)
     line->revision++;
 }
 
-static double rise_m(const rmpc_line *line, double position_m)
-{
-    return line_rise_m(&line->stretches[line_find(line, position_m)], position_m);
-}
-
 double rmpc_line_slope(const rmpc_line *line, double from_m, double to_m)
 {
-    to_m = greater(to_m, from_m + 1e-4);
-    const int i = line_find(line, from_m);
-    if (from_m >= 0 && (i + 1 == line->count || to_m <= line->stretches[i + 1].start_m))
-        return line->stretches[i].slope;
-    return (rise_m(line, to_m) - line_rise_m(&line->stretches[i], from_m)) / (to_m - from_m);
+    return line_slope_from(line, &line->stretches[line_find(line, from_m)], from_m, to_m);
 }
 
 double rmpc_line_limit(const rmpc_line *line, double from_m, double to_m)

@@ -30,17 +30,17 @@ static inline int all_within(const double *values, int count, double low, double
 /* Linear between evenly spaced entries, and beyond both ends. `place` counts in entries. */
 static inline double interpolated(const double *table, int count, double place)
 {
-    const int i = (int)clamp(place, 0, count - 2);
+    const int i = place >= count - 2 ? count - 2 : place > 0 ? (int)place : 0;
     return table[i] + (place - i) * (table[i + 1] - table[i]);
 }
 
 /* Linear between points in order, and level beyond them. */
 static inline double piecewise(const double *xs, const double *ys, int count, double x)
 {
+    if (x > xs[count - 1]) return ys[count - 1];
     int i = 0;
-    while (i < count && xs[i] < x) i++;
-    if (i == 0 || i == count) return ys[i ? i - 1 : 0];
-    return ys[i] + (xs[i] - x) / (xs[i] - xs[i - 1]) * (ys[i - 1] - ys[i]);
+    while (xs[i] < x) i++;
+    return i ? ys[i] + (xs[i] - x) / (xs[i] - xs[i - 1]) * (ys[i - 1] - ys[i]) : ys[0];
 }
 
 /* The last of some structs at or before a position, else the first. Each begins with its own, in order. */

@@ -39,10 +39,16 @@ static inline double cell_time_s(double from_mps, double to_mps, double length_m
 static inline double point_mass_step(double *position_m, double *speed_mps, double mean_mps2,
                                      double early_mps2, double dt)
 {
-    const double v = *speed_mps, moving_s = v > 0 ? v / -mean_mps2 : 0;
-    *speed_mps = greater(v + mean_mps2 * dt, 0);
-    *position_m += *speed_mps > 0 ? dt * greater(v + dt / 2 * early_mps2, 0) : v * moving_s / 2;
-    return *speed_mps > 0 ? dt : moving_s;
+    const double v = *speed_mps, next_mps = v + mean_mps2 * dt;
+    if (next_mps > 0) {
+        *speed_mps = next_mps;
+        *position_m += dt * greater(v + dt / 2 * early_mps2, 0);
+        return dt;
+    }
+    const double moving_s = v > 0 ? v / -mean_mps2 : 0;
+    *speed_mps = 0;
+    *position_m += v * moving_s / 2;
+    return moving_s;
 }
 
 #endif

@@ -10,33 +10,27 @@ int rmpc_unit_valid(const rmpc_unit *u)
 double rmpc_total_resistance(const rmpc_line *line, const rmpc_unit *unit, double front_m, double speed_mps,
                              double stretch_m)
 {
-    const double centre_m = front_m - unit->length_m / 2;
-    const double half_m = greater(unit->length_m, stretch_m) / 2;
-    return davis(unit->resistance, speed_mps) +
-           unit->gravity_mps2 * rmpc_line_slope(line, centre_m - half_m, centre_m + half_m);
-}
-
-double rmpc_fade(const rmpc_unit *unit, double speed_mps)
-{
-    return piecewise(unit->fade_speed_mps, unit->fade_share, COUNT(unit->fade_share), speed_mps);
+    rmpc_stopping at = {.line = line, .unit = unit, .near = line->stretches + line_find(line, front_m)};
+    return stopping_resistance(&at, front_m, speed_mps, stretch_m);
 }
 
 static rmpc_stopping stopping(const rmpc_line *line, const rmpc_unit *unit, double rate_mps2,
                               const rmpc_state *state, double cutting_s, double share)
 {
     const double speed_mps = greater(state->speed_mps, 0), building_s = cutting_s + share * unit->cut_off_s;
-    return (rmpc_stopping){
+    rmpc_stopping stop = {
         .line = line,
         .unit = unit,
         .rate_mps2 = rate_mps2,
-        .effort_mps2 =
-            state->acceleration_mps2 + rmpc_total_resistance(line, unit, state->position_m, speed_mps, 0),
         .cutting_s = cutting_s,
         .building_s = building_s,
         .built_s = building_s + share * unit->build_up_s,
         .position_m = state->position_m,
         .speed_mps = speed_mps,
+        .near = line->stretches + line_find(line, state->position_m),
     };
+    stop.effort_mps2 = state->acceleration_mps2 + stopping_resistance(&stop, state->position_m, speed_mps, 0);
+    return stop;
 }
 
 rmpc_stopping rmpc_stopping_shortest(const rmpc_line *line, const rmpc_unit *unit, double rate_mps2,
@@ -54,7 +48,7 @@ rmpc_stopping rmpc_stopping_longest(const rmpc_line *line, const rmpc_unit *unit
     return stopping(line, unit, rate_mps2 * (1 - unit->tolerance), state, wait_s + unit->reaction_s, 1);
 }
 
-static double effort(const rmpc_stopping *s, double time_s, double speed_mps)
+static inline double effort(const rmpc_stopping *s, double time_s, double speed_mps)
 {
     const double kept = s->keeps_braking && s->effort_mps2 < 0 ? s->effort_mps2 : 0;
     if (time_s < s->cutting_s) return s->effort_mps2;
@@ -67,7 +61,7 @@ static double effort(const rmpc_stopping *s, double time_s, double speed_mps)
 }
 
 /* The end of the next step, which never spans two phases. */
-static double step_end_s(const rmpc_stopping *s)
+static inline double step_end_s(const rmpc_stopping *s)
 {
     const double phase_s = s->time_s < s->cutting_s    ? s->cutting_s
                            : s->time_s < s->building_s ? s->building_s
@@ -77,10 +71,10 @@ static double step_end_s(const rmpc_stopping *s)
 }
 
 /* A Runge-Kutta-Nystrom step, exact while the acceleration is linear in time. Returns the time it moved. */
-static double step(rmpc_stopping *s, double end_s)
+static inline double step(rmpc_stopping *s, double end_s)
 {
     const double dt = end_s - s->time_s, v = s->speed_mps, half_m = v * dt / 2;
-    const double load = rmpc_total_resistance(s->line, s->unit, s->position_m + half_m, v, 2 * half_m);
+    const double load = stopping_resistance(s, s->position_m + half_m, v, 2 * half_m);
     const double first = effort(s, s->time_s, v) - load, gained = first * dt / 2;
     const double drag = gained * (s->unit->resistance[1] + 2 * v * s->unit->resistance[2]);
     const double middle = effort(s, s->time_s + dt / 2, v + gained) - load - drag;

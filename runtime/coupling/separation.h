@@ -18,6 +18,7 @@ typedef struct {
     double cutting_s, building_s, built_s; /* when each phase begins */
     int keeps_braking;                     /* whether a service brake outlasts the cut-off */
     double time_s, position_m, speed_mps;
+    const rmpc_stretch *near; /* that of the last look-up */
 } rmpc_stopping;
 
 int rmpc_unit_valid(const rmpc_unit *unit);
@@ -26,8 +27,21 @@ int rmpc_unit_valid(const rmpc_unit *unit);
 double rmpc_total_resistance(const rmpc_line *line, const rmpc_unit *unit, double front_m, double speed_mps,
                              double stretch_m);
 
+/* The same along a stop, whose look-ups follow each other. */
+static inline double stopping_resistance(rmpc_stopping *s, double front_m, double speed_mps, double stretch_m)
+{
+    const double centre_m = front_m - s->unit->length_m / 2,
+                 half_m = greater(s->unit->length_m, stretch_m) / 2;
+    s->near = line_walk(s->line, s->near, centre_m - half_m);
+    return davis(s->unit->resistance, speed_mps) +
+           s->unit->gravity_mps2 * line_slope_from(s->line, s->near, centre_m - half_m, centre_m + half_m);
+}
+
 /* The share of its rate that the emergency brake gives at a speed. */
-double rmpc_fade(const rmpc_unit *unit, double speed_mps);
+static inline double rmpc_fade(const rmpc_unit *unit, double speed_mps)
+{
+    return piecewise(unit->fade_speed_mps, unit->fade_share, COUNT(unit->fade_share), speed_mps);
+}
 
 /* A unit's shortest stop, if it began `begun_s` ago; and its longest, if it begins in `wait_s`. */
 rmpc_stopping rmpc_stopping_shortest(const rmpc_line *line, const rmpc_unit *unit, double rate_mps2,

@@ -1,14 +1,14 @@
 #include "coupling/laws/surrogate.h"
 
-static double deceleration(const rmpc_stopping *s, double position_m, double speed_mps, double stretch_m)
+static inline double deceleration(rmpc_stopping *s, double position_m, double speed_mps, double stretch_m)
 {
     const double braking = s->rate_mps2 * rmpc_fade(s->unit, speed_mps);
     const double kept = s->keeps_braking && -s->effort_mps2 > braking ? -s->effort_mps2 : braking;
-    return greater(kept + rmpc_total_resistance(s->line, s->unit, position_m, speed_mps, stretch_m), 0.01);
+    return greater(kept + stopping_resistance(s, position_m, speed_mps, stretch_m), 0.01);
 }
 
 /* The constant rate that stops in the same distance, from slices of equal energy. */
-static double mean_rate(const rmpc_stopping *s, double position_m, double speed_mps)
+static double mean_rate(rmpc_stopping *s, double position_m, double speed_mps)
 {
     const double energy = speed_mps * speed_mps / 2 / ENERGY_SLICES;
     double rate = deceleration(s, position_m, speed_mps, 0), slowness = 0;
@@ -22,21 +22,19 @@ static double mean_rate(const rmpc_stopping *s, double position_m, double speed_
     return ENERGY_SLICES / slowness;
 }
 
-static rmpc_shape shaped(rmpc_stopping ahead, const rmpc_stopping *own)
+static rmpc_shape shaped(rmpc_stopping ahead, rmpc_stopping *own)
 {
     rmpc_shape p = {.reaction_s = own->cutting_s,
                     .cut_off_s = own->building_s - own->cutting_s,
                     .half_build_up_s = (own->built_s - own->building_s) / 2};
     const double coasting_s = p.cut_off_s + p.half_build_up_s;
     double position_m = own->position_m, speed_mps = own->speed_mps, run_m = speed_mps * p.reaction_s;
-    p.resistance_mps2 = rmpc_total_resistance(own->line, own->unit, position_m, speed_mps, 0);
-    p.reacting_resistance_mps2 =
-        rmpc_total_resistance(own->line, own->unit, position_m + run_m / 2, speed_mps, run_m);
+    p.resistance_mps2 = stopping_resistance(own, position_m, speed_mps, 0);
+    p.reacting_resistance_mps2 = stopping_resistance(own, position_m + run_m / 2, speed_mps, run_m);
     speed_mps = greater(speed_mps + (own->effort_mps2 - p.reacting_resistance_mps2) * p.reaction_s, 0);
     position_m += (own->speed_mps + speed_mps) / 2 * p.reaction_s;
     run_m = speed_mps * coasting_s;
-    p.coasting_resistance_mps2 =
-        rmpc_total_resistance(own->line, own->unit, position_m + run_m / 2, speed_mps, run_m);
+    p.coasting_resistance_mps2 = stopping_resistance(own, position_m + run_m / 2, speed_mps, run_m);
     speed_mps =
         greater(speed_mps + own->effort_mps2 * p.cut_off_s / 2 - p.coasting_resistance_mps2 * coasting_s, 0);
     const double own_rate = mean_rate(own, position_m + run_m, speed_mps);
@@ -60,7 +58,8 @@ static rmpc_shape shaped(rmpc_stopping ahead, const rmpc_stopping *own)
 
 rmpc_fit rmpc_surrogate_fit(rmpc_stopping ahead, rmpc_stopping follower, double acceleration_mps2)
 {
-    rmpc_fit fit = {shaped(ahead, &follower), rmpc_separation(ahead, follower), 0, 0};
+    const double exact_m = rmpc_separation(ahead, follower);
+    rmpc_fit fit = {shaped(ahead, &follower), exact_m, 0, 0};
     const struct model_surrogate first = model_surrogate(follower.speed_mps, acceleration_mps2, &fit.shape);
     fit.smooth_m = first.distance_m;
     if (fit.smooth_m >= fit.exact_m) return fit;
