@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -13,6 +13,7 @@ from ..models.line import Array
 from ..models.train import KMH, Train
 from ..models.unit import FADE_POINTS, EmergencyBrake, Unit
 from ..ocp.coupling.data_driven import COLUMNS
+from ..ocp.onboard import AdhesionValue
 from ..ocp.problem import Section
 from .sheets import read_table
 from .validation import NonNegative, Pairs
@@ -53,11 +54,22 @@ def usual_unit(train: Train) -> Unit:
     return Unit(_with_length(train), _Brake().brake())
 
 
+class _OwnPlant(Section):
+    """Keys of `[plant]` for one unit alone."""
+
+    adhesion: AdhesionValue | None = None
+    speed_error_percent: float | None = Field(None, ge=-50, le=50)
+    ahead_speed_error_percent: float | None = Field(None, ge=-50, le=50)
+    gap_delay_s: float | None = Field(None, ge=0, le=10)
+    gap_error_m: float | None = Field(None, ge=-100, le=100)
+
+
 class _Unit(Section):
     train: str | None = None
     load_factor: float = Field(1.0, ge=0.1, le=10)
     brake: _Brake = _Brake()
     strength: float | None = Field(None, ge=-1, le=1)
+    plant: _OwnPlant = _OwnPlant()
 
 
 class Messages(Section):
@@ -89,6 +101,7 @@ class TrainSet:
     messages: Messages
     emergency: Emergency | None
     recording: tuple[str, Array] | None  # a user's trajectory for the data-driven MPC, and its file
+    plants: tuple[dict[str, Any], ...] = ({},)  # each unit's own keys of `[plant]`, repeated along the set
 
 
 class Coupling(Section):
@@ -119,8 +132,15 @@ class Coupling(Section):
             kinds.append(Unit(_with_length(loaded), brake, entry.strength))
         units = tuple(kinds[index % len(kinds)] for index in range(self.units))
         recording = (str(data), read_recording(data)) if data else None
+        plants = tuple(entry.plant.model_dump(exclude_none=True) for entry in self.unit or [_Unit()])
         return TrainSet(
-            units, self.gap_error_m, self.brake_configuration, self.messages, self.emergency, recording
+            units,
+            self.gap_error_m,
+            self.brake_configuration,
+            self.messages,
+            self.emergency,
+            recording,
+            plants,
         )
 
 

@@ -37,6 +37,7 @@ class Disturbances(Section):
     acceleration_noise_mps2: _Range = Field([0.0, 0.01])
     gap_delay_s: _Range = Field([0.0, 0.3])
     gap_error_m: _Range = Field([-0.3, 0.3])
+    ahead_speed_error_percent: _Range = Field([-2.0, 2.0])
     clock_offset_s: _Range = Field([-0.5, 0.5])
     correction_m: _Range = Field([-5.0, 5.0])  # by a balise in the middle of one leg
     adhesion: _Range | None = None

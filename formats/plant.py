@@ -13,12 +13,17 @@ from ..ocp.problem import Section
 from .validation import NonNegative, increasing, listed
 
 _DRIVER = ("driver_delay_s", "driver_jitter_s", "driver_ignores_percent")
-_FORCES = ("forces_measured", "force_error_percent")
-_SET = ("gap_delay_s", "gap_error_m", "clock_offset_s", "acceleration_noise_mps2")
+_SET = (
+    "gap_delay_s",
+    "gap_error_m",
+    "ahead_speed_error_percent",
+    "clock_offset_s",
+    "acceleration_noise_mps2",
+)
 UNFELT = {
     "heavy-haul": (*_DRIVER, *_SET),
     "eco-drive": _SET,
-    "virtual-coupling": (*_DRIVER, *_FORCES),
+    "virtual-coupling": (*_DRIVER, "force_error_percent"),
 }
 """The keys for a sensor or a driver that a kind of controller does not have."""
 
@@ -80,6 +85,7 @@ class PlantSettings(Section):
     acceleration_noise_mps2: float = Field(0.0, ge=0, le=10)
     gap_delay_s: float = Field(0.0, ge=0, le=10)
     gap_error_m: float = Field(0.0, ge=-100, le=100)
+    ahead_speed_error_percent: float = Field(0.0, ge=-50, le=50)
     clock_offset_s: float = Field(0.0, ge=-3600, le=3600)
     tick_s: float | None = Field(None, ge=0.01, le=600)
     restarts_s: Annotated[list[NonNegative], BeforeValidator(listed)] | None = None

@@ -12,7 +12,7 @@ FADE_POINTS = 6
 STATE = ("position_m", "speed_mps", "acceleration_mps2", "force_mps2")
 
 
-def advanced(state: Any, jerk: Any, lag_s: Any, step_s: float) -> Any:
+def advanced(state: Any, jerk: Any, lag_s: Any, step_s: Any) -> Any:
     """The paper's model (1), solved exactly over a step in which the force changes at a constant rate."""
     position, speed, acceleration, force = ca.vertsplit(state)
     trailing = force - jerk * lag_s  # what the acceleration would be, had the force always risen so

@@ -13,11 +13,13 @@ from railmpc.models.train import KMH
 from railmpc.runners import run
 
 CASES = {"cruising": "/cruising", "speed-varying": "/speed-varying", "80 km/h": ""}
+_TOLERANCES = ("speed_tolerance_percent", "gap_age_s", "gap_tolerance_m", "clock_tolerance_s")
+EXACT = {f"controller.{name}": 0 for name in _TOLERANCES}  # as the paper's sensors and clocks are
 METHODS = ("nmpc", "data-driven", "adaptive", "feedback", "learned")
 
 
 def summary(case: str, overrides: dict[str, Any]) -> dict[str, Any]:
-    return run(load_scenario(f"virtual-coupling{case}", overrides)).summary
+    return run(load_scenario(f"virtual-coupling{case}", EXACT | overrides)).summary
 
 
 def compared(case: str, method: str, overrides: dict[str, Any]) -> list[object]:
@@ -51,16 +53,20 @@ def controllers() -> None:
 def distances() -> None:
     scenario = load_scenario("virtual-coupling")
     settings, unit = scenario.controller, scenario.coupling.units[0]
-    pair, rate, rows = Pair(unit, unit, settings), unit.brake.rate_mps2, []
-    for kmh in (15, 40, 80):
-        moving = (0, KMH * kmh, 0, rate)
-        safety_m = float(pair.safety_distance_m(moving, moving))
-        prompt = Pair(unit, unit, settings.model_copy(update={"message_timeout_s": 0.0}))
-        absolute_m = float(prompt.safety_distance_m((0, 0, 0, rate), moving))
-        rows.append(
-            [kmh, *(f"{m:.1f}" for m in (safety_m, safety_m + settings.control_margin_m, absolute_m))]
-        )
-    table(["Speed, km/h", "Safety distance, m", "Gap kept, m", "Absolute braking distance, m"], rows)
+    exact, rate, rows = settings.with_exact_sensors(), unit.brake.rate_mps2, []
+
+    def distance_m(ahead_kmh: float, kmh: float, **changes: Any) -> float:
+        pair = Pair(unit, unit, exact.model_copy(update=changes))
+        return float(pair.safety_distance_m((0, KMH * ahead_kmh, 0, rate), (0, KMH * kmh, 0, rate)))
+
+    declared = {name: getattr(settings, name) for name in _TOLERANCES}
+    for kmh in (0, 15, 40, 80):
+        exact_m, safety_m = distance_m(kmh, kmh), distance_m(kmh, kmh, **declared)
+        costs_m = [distance_m(kmh, kmh, **{name: value}) - exact_m for name, value in declared.items()]
+        kept_m, absolute_m = safety_m + settings.control_margin_m, distance_m(0, kmh, message_timeout_s=0.0)
+        rows.append([kmh, *(f"{m:.1f}" for m in (exact_m, *costs_m, safety_m, kept_m, absolute_m))])
+    costs = ["+ speed", "+ gap's age", "+ gap's error", "+ clocks"]
+    table(["km/h", "Exact sensors", *costs, "Safety distance", "Gap kept", "Absolute braking distance"], rows)
 
 
 def brake_configurations() -> None:
@@ -68,7 +74,7 @@ def brake_configurations() -> None:
     for how in ("fixed", "global", "neighbours"):
         overrides = {"coupling.units": 5, "coupling.brake_configuration": how, "coupling.messages": {}}
         ranges = {"coupling.brake": {"lowest_rate_mps2": 1.0, "highest_rate_mps2": 1.3}}
-        result = run(load_scenario("virtual-coupling/messages", overrides | task | ranges))
+        result = run(load_scenario("virtual-coupling/messages", EXACT | overrides | task | ranges))
         rates = ", ".join(f"{unit['emergency_rate_mps2']:.2f}" for unit in result.summary["units"])
         rows.append([how, rates, f"{np.sum(result.trace['gap_m'][-4:]):.1f}"])
     table(["Brake configuration", "Rates from the leader back, m/s²", "Sum of gaps, m"], rows)

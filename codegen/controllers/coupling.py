@@ -1,11 +1,13 @@
 """The C interface of a virtually coupled unit, and its sources for one control law."""
 
 from collections.abc import Sequence
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from ...formats.coupling import usual_unit
+from ...models.adhesion import Adhesion
 from ...models.line import Line
 from ...models.point import PointMass
 from ...models.train import KMH, Train
@@ -14,8 +16,9 @@ from ...ocp.coupling import data_driven, following, leading, surrogate
 from ...ocp.coupling.settings import EFFORT_SHARE, HIDDEN_NEURONS, MOST_PAST_STEPS, CouplingSettings
 from ...ocp.problem import CostTerm
 from .. import least_energy
-from ..controller import MOTION, Controller, Design, in_si_units, options_from
+from ..controller import MOTION, Controller, Design, described, in_si_units
 from ..operation import ALERTS
+from ..operation import OPTIONS as COMMON_OPTIONS
 from ..route import POINT, SECTION, STOP, route_with
 from ..structs import Enum, Member, Struct, not_negative, numbers
 
@@ -87,6 +90,26 @@ _SETTINGS = (
     Member("guard", "0 leaves the law's command unchecked, for comparing laws only", "int"),
 )
 SETTINGS = Struct("settings", "The unit, its neighbours, weights and limits.", *not_negative(_SETTINGS))
+_USUAL = CouplingSettings()
+_TOLERANCES = (
+    Member(
+        "gap_age_s",
+        "the most by which the gap and the speed ahead are old when read",
+        within=(0, 10),
+        default=_USUAL.gap_age_s,
+    ),
+    Member(
+        "gap_tolerance_m", "by which the gap may read wrong", within=(0, 100), default=_USUAL.gap_tolerance_m
+    ),
+    Member(
+        "clock_tolerance_s",
+        "by which the clock of the unit ahead may differ, either way",
+        within=(0, 60),
+        default=_USUAL.clock_tolerance_s,
+    ),
+)
+_DRIVEN = Member("driven_share", "of the weight, on axles with traction and dynamic brake", within=(0.01, 1))
+OPTIONS = Struct("options", "", *COMMON_OPTIONS, *_TOLERANCES, _DRIVEN)
 ROUTE = route_with(POINT, "a curve to follow; may be empty")
 _SOLVES = {
     "nmpc": "one QP: 12 warm iterations, then 50 cold",
@@ -108,12 +131,47 @@ _LAWS: dict[str, tuple[str, tuple[Member, ...]]] = {
     "learned": ("a learned policy", (Member("weights", "of the network", count=5 * HIDDEN_NEURONS),)),
 }
 
+_MANUAL = """
+The safety distance holds while each unit's speed, the speed ahead, the gap and the clocks stay within the
+options' tolerances, each emergency brake within its `rmpc_unit`, and the rail gives the assumed adhesion. The
+unit ahead may have a better rail. The gap and the speed ahead must come from a sensor that needs no radio. A
+longer `message_timeout_s` or a slower tick makes the distance longer. The acceleration is optional: leave it
+0, and the controller estimates it from the speed, as it does when the two disagree.
+
+Messages carry neither orders nor adhesion. Give the end of authority and the timetable's changes to the
+leader, and temporary limits to every unit. When one unit raises `RMPC_ALERT_LOW_ADHESION`, pass its
+`output.adhesion` to `rmpc_set_adhesion` of the others.
+
+### A leader
+
+The example above is a follower. The default settings are those of a leader that runs alone:
+
+```c
+rmpc_settings settings;
+rmpc_default_settings(&settings); /* settings.ahead.length_m is 0, so this unit leads */
+settings.set_length_m = 400;      /* it keeps each limit until the whole set has passed */
+rmpc_controller *leader = rmpc_create(&route, &settings);
+rmpc_set_authority(leader, 1500, 0); /* a red signal at 1500 m, whose clearing time is not known */
+
+/* At every tick: */
+rmpc_input input = {0}; /* a leader has no gap, and hears no message */
+rmpc_output output;
+input.time_s = time_s;
+input.position_m = position_m;
+input.speed_mps = speed_mps;
+input.acceleration_mps2 = acceleration_mps2;
+rmpc_status status = rmpc_step(leader, &input, &output);
+/* Apply output.drive_n and output.air_brake_n, or the emergency brake in RMPC_MODE_EMERGENCY.
+ * Send output.message to the unit behind, which puts it in input.from_ahead. */
+```
+"""
+
 
 def _signals(steps: int) -> tuple[Struct, Struct, Struct]:
     message = Struct(
         "message",
         "What a unit tells the one behind it.",
-        Member("sent_s", "the clocks of all units must agree"),
+        Member("sent_s", "by the sender's clock"),
         Member("acceleration_mps2", "then", within=_PLAUSIBLE),
         Member("force_mps2", "then", within=_PLAUSIBLE),
         Member("jerk_mps3", "its plan, from then on", count=steps, within=_PLAUSIBLE),
@@ -122,7 +180,7 @@ def _signals(steps: int) -> tuple[Struct, Struct, Struct]:
     )
     measured = (
         Member("speed_mps"),
-        Member("acceleration_mps2"),
+        Member("acceleration_mps2", "along the track; 0 if it is not measured"),
         Member("gap_m", "to the tail of the unit ahead, by a sensor that works without messages"),
         Member("ahead_speed_mps", "by the same sensor"),
         Member("from_ahead", "the newest message received; all 0 if there is none", message),
@@ -142,6 +200,7 @@ def _signals(steps: int) -> tuple[Struct, Struct, Struct]:
             count=len(following.RELATIVE_STATE),
         ),
         Member("solver_iterations", "of the QP solver", "int"),
+        Member("adhesion", "the coefficient that it assumes at this speed; 10 for no limit"),
     )
     return (
         message,
@@ -168,7 +227,7 @@ def _model(
         "hidden_neurons": HIDDEN_NEURONS,
         "learned": method == "learned",
     }
-    functions = following.functions(settings.step_s)
+    functions = following.functions()
     types, plan = [SURROGATE, least_energy.NODE, least_energy.GOAL], leading.problem(PointMass(train))
     # The plan always takes the portable solver, since a law with no solver of its own needs only libm.
     beside = {"problem": problem, "planner": plan, "portable_planner": True}
@@ -197,8 +256,10 @@ def design(
         name,
         f"The controller of one unit in a virtually coupled set. A follower keeps its distance by {words}; "
         "with no unit ahead, the same code leads the set to its timetable by a least-energy plan.",
-        "Call the step every RMPC_STEP_S seconds, hold its command until the next, and send its message.",
+        "Call the step at any fixed tick from 0.05 s to twice RMPC_STEP_S, hold its command until the next, "
+        "and send its message.",
         {
+            "Train": described(train),
             "Method": settings.method,
             "The example's settings": "unit 1, the first follower",
             "Iteration caps": f"{_SOLVES.get(settings.method, 'no solver')}; 1200 steps in a stop; "
@@ -218,7 +279,21 @@ def design(
         ["coupling/controller.c", f"coupling/laws/{law}.c"],
         _model(settings, train, directions, cost),
         _lone_leader(train),
+        own_options=(*_TOLERANCES, replace(_DRIVEN, default=_driven_share(train))),
+        manual=_MANUAL,
     )
+
+
+def _driven_share(train: Train) -> float:
+    return max(train.driven_mass_kg / train.mass_kg, 0.01)
+
+
+def option_values(settings: CouplingSettings, units: Sequence[Unit]) -> dict[str, Any]:
+    """OPTIONS for a unit that must allow for all of these: the leader for the set, a follower for itself."""
+    return in_si_units(OPTIONS, settings) | {
+        "adhesion": asdict(Adhesion.named(settings.adhesion)),
+        "driven_share": min(_driven_share(unit.train) for unit in units),
+    }
 
 
 def unit_values(unit: Unit | None) -> dict[str, Any]:
@@ -288,6 +363,7 @@ def controller(
     settings: CouplingSettings,
     route: dict[str, Any],
     values: dict[str, Any],
+    options: dict[str, Any],
     adjusts_rate: bool,
     law: dict[str, Any],
 ) -> Controller:
@@ -297,5 +373,5 @@ def controller(
         built,
         route,
         in_si_units(built.settings, settings) | values | slew | law,
-        options_from(built, settings),
+        options,
     )

@@ -3,6 +3,7 @@
 import ctypes
 from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from ...models.unit import Unit
 from ...ocp.coupling.following import functions
 from ...ocp.coupling.settings import HIDDEN_NEURONS, CouplingSettings
 from ...ocp.coupling.surrogate import surrogate_function
-from ..controllers.coupling import SURROGATE, UNIT, unit_values
+from ..controllers.coupling import OPTIONS, SURROGATE, UNIT, option_values, unit_values
 from ..library import bind, load_library
 from ..route import ADHESION, ROUTE, SECTION, STOP, sections
 from ..sources import Files, library_sources
@@ -23,11 +24,12 @@ _PAIR = Struct(
     "",
     Member("ahead", kind=UNIT),
     Member("own", kind=UNIT),
-    *numbers("notice_s", "curve_resistance_m"),
+    Member("options", kind=OPTIONS),
+    *numbers("interval_s", "message_timeout_s", "curve_resistance_m"),
 )
 _UNIT_STATE = ("position_m", "speed_mps", "acceleration_mps2", "rate_mps2")
 _CASE = Struct("case", "", *numbers("ahead_m", *(f"ahead_{name}" for name in _UNIT_STATE[1:]), *_UNIT_STATE))
-_TRIAL_SETTINGS = ("max_jerk_mps3", "min_force_mps2", "max_force_mps2", "r", "control_margin_m")
+_TRIAL_SETTINGS = ("step_s", "max_jerk_mps3", "min_force_mps2", "max_force_mps2", "r", "control_margin_m")
 _TRIAL = Struct(
     "trial",
     "",
@@ -40,27 +42,29 @@ Motion = Sequence[ArrayLike]
 """The position of a unit's front, its speed and its acceleration, and the rate its brake is set to."""
 
 
-def sources(step_s: float) -> Files:
+def sources() -> Files:
     return library_sources(
         ["offline/separation_trials.c"],
-        [ADHESION, SECTION, STOP, ROUTE, UNIT, SURROGATE, _PAIR, _CASE, _TRIAL],
-        {"step_s": step_s, "hidden_neurons": HIDDEN_NEURONS},
-        [*functions(step_s), surrogate_function()],
+        [ADHESION, OPTIONS, SECTION, STOP, ROUTE, UNIT, SURROGATE, _PAIR, _CASE, _TRIAL],
+        {"hidden_neurons": HIDDEN_NEURONS},
+        [*functions(), surrogate_function()],
     )
 
 
 @cache
-def _library(step_s: float) -> ctypes.CDLL:
-    return load_library(sources(step_s))
+def _library() -> ctypes.CDLL:
+    return load_library(sources())
 
 
 class Pair:
-    """A unit and the one ahead of it on a line. Distances include the safety margin."""
+    """A unit and the one ahead of it on a line. Distances include the safety margin and the tolerances."""
 
     def __init__(self, ahead: Unit, own: Unit, settings: CouplingSettings, line: Line = LEVEL) -> None:
-        self._settings, self._library = settings, _library(settings.step_s)
+        self._settings, self._library = settings, _library()
         self._route = ROUTE.pack({"sections": sections(line), "stops": [], "end_speed_mps": 0})
-        pair = {"ahead": unit_values(ahead), "own": unit_values(own), "notice_s": settings.notice_s}
+        pair: dict[str, Any] = {"ahead": unit_values(ahead), "own": unit_values(own)}
+        pair |= {"options": option_values(settings, [own]), "interval_s": settings.step_s}
+        pair |= {"message_timeout_s": settings.message_timeout_s}
         self._pair = _PAIR.pack(pair | {"curve_resistance_m": own.train.curve_resistance_m})
 
     def _distances(self, ahead: Motion, own: Motion, smooth: bool) -> Array:

@@ -10,9 +10,9 @@ from ...models.errors import InputError
 from ...models.journey import Journey
 from ...models.line import Array, Line
 from ...ocp.coupling.following import functions
-from ...ocp.coupling.settings import EFFORT_SHARE, CouplingSettings
+from ...ocp.coupling.settings import EFFORT_SHARE
 from ..controller import STATUS
-from ..controllers.coupling import EFFORT_POINTS, ROUTE, SETTINGS, UNIT
+from ..controllers.coupling import EFFORT_POINTS, OPTIONS, ROUTE, SETTINGS, UNIT
 from ..library import bind, load_library
 from ..route import ADHESION, POINT, SECTION, STOP, route_with_target
 from ..sources import library_sources
@@ -21,10 +21,8 @@ from ..structs import Enum, Struct
 
 @cache
 def _library(step_s: float) -> ctypes.CDLL:
-    types: list[Struct | Enum] = [STATUS, ADHESION, SECTION, STOP, POINT, ROUTE, UNIT, SETTINGS]
-    files = library_sources(
-        ["offline/set_timing.c"], types, {"effort_share": EFFORT_SHARE}, functions(step_s)
-    )
+    types: list[Struct | Enum] = [STATUS, ADHESION, SECTION, STOP, POINT, ROUTE, UNIT, SETTINGS, OPTIONS]
+    files = library_sources(["offline/set_timing.c"], types, {"effort_share": EFFORT_SHARE}, functions())
     # A controller has these from its public header.
     sizes = {"STEP_S": step_s, "EFFORT_POINTS": EFFORT_POINTS}
     macros = "".join(f"#define RMPC_{name} {value!r}\n" for name, value in sizes.items())
@@ -32,29 +30,15 @@ def _library(step_s: float) -> ctypes.CDLL:
 
 
 def flat_out(
-    leader: dict[str, Any], given: CouplingSettings, line: Line, journey: Journey
+    leader: dict[str, Any], options: dict[str, Any], step_s: float, line: Line, journey: Journey
 ) -> tuple[Array, float]:
     """The running time of each leg, and the speed at the end. `leader` holds that unit's settings."""
     running_s = np.zeros(len(journey.stops_m))
     route, settings = ROUTE.pack(route_with_target(line, journey, running_s.tolist())), SETTINGS.pack(leader)
     motion = POINT.ctype(journey.start_m, journey.start_speed_mps)
-    pointer = ctypes.c_void_p
-    function = bind(
-        _library(given.step_s),
-        "rmpc_flat_out",
-        ctypes.c_int,
-        pointer,
-        pointer,
-        ctypes.c_double,
-        pointer,
-        pointer,
-    )
+    function = bind(_library(step_s), "rmpc_flat_out", ctypes.c_int, *[ctypes.c_void_p] * 5)
     if not function(
-        ctypes.byref(route),
-        ctypes.byref(settings),
-        given.speed_tolerance,
-        ctypes.byref(motion),
-        running_s.ctypes.data,
+        *map(ctypes.byref, (route, settings, OPTIONS.pack(options), motion)), running_s.ctypes.data
     ):
         raise InputError(f"{line.name}: the controller refused its route")
     return running_s, motion.speed_mps

@@ -23,11 +23,10 @@ INPUTS = ("ahead_jerk_mps3", "jerk_mps3")
 BREACH = Penalty(3000.0, 3000.0)
 
 
-def functions(step_s: float) -> list[Any]:
+def functions() -> list[Any]:
     """What the C runtime calls itself, whatever the method."""
-    state, jerk, lag = ca.SX.sym("state", 4), ca.SX.sym("jerk"), ca.SX.sym("lag_s")
-    after = unit.advanced(state, jerk, lag, step_s)
-    return [c_function("advance", {"state": state, "jerk": jerk, "lag_s": lag}, {"next": after})]
+    given = {"state": ca.SX.sym("state", 4)} | {name: ca.SX.sym(name) for name in ("jerk", "lag_s", "step_s")}
+    return [c_function("advance", given, {"next": unit.advanced(*given.values())})]
 
 
 def _tracking(relative: Any, jerk: Any, state: Vector, p: Vector) -> dict[str, Any]:
@@ -45,13 +44,16 @@ def _tracking(relative: Any, jerk: Any, state: Vector, p: Vector) -> dict[str, A
 def nmpc(settings: CouplingSettings) -> Problem:
     """The unit ahead follows its plan whatever this one does, so its states are parameters.
 
-    `room_m` is the distance to its tail less the safety margin. `aim_m` is the clearance beyond the
+    `room_m` is the distance to its tail less the least gap at rest. `aim_m` is the clearance beyond the
     stand-in at which the exact spacing policy is met.
     """
     x, u = Vector.symbols(*unit.STATE), Vector.symbols("jerk_mps3")
-    p = Vector.symbols("room_m", "aim_m", "reference_mps", "r", "lag_s", q=7, ahead=3, surrogate=len(SHAPE))
+    scalars = "room_m", "aim_m", "reference_mps", "r", "lag_s", "speed_tolerance", "gap_age_s"
+    p = Vector.symbols(*scalars, q=7, ahead=3, surrogate=len(SHAPE))
     shape = dict(zip(SHAPE, ca.vertsplit(p["surrogate"]), strict=True))
-    clearance = p["room_m"] - x["position_m"] - surrogate(x["speed_mps"], x["acceleration_mps2"], shape)
+    highest_mps = x["speed_mps"] / (1 - p["speed_tolerance"])
+    needed = p["gap_age_s"] * highest_mps + surrogate(highest_mps, x["acceleration_mps2"], shape)
+    clearance = p["room_m"] - x["position_m"] - needed
     relative = ca.vertcat(clearance - p["aim_m"], p["ahead"] - x.all[1:], x.all[1:])
     return Problem(
         stages=settings.horizon_steps,

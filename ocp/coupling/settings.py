@@ -28,6 +28,9 @@ class CouplingSettings(OnboardSettings):
     compatibility_mps3: float = Field(0.4, gt=0, le=20)
     speed_margin_kmh: float = Field(1.0, ge=0.1, le=50)
     message_timeout_s: float = Field(0.8, gt=0, le=10)
+    gap_age_s: float = Field(0.3, ge=0, le=10)
+    gap_tolerance_m: float = Field(0.3, ge=0, le=100)
+    clock_tolerance_s: float = Field(0.5, ge=0, le=60)
     guard: bool = True
     # The leader
     cruise_kmh: float = Field(80.0, ge=1, le=600)
@@ -47,10 +50,10 @@ class CouplingSettings(OnboardSettings):
     generations: int = Field(80, ge=1, le=10_000)
     seed: int = Field(0, ge=0, lt=2**32)
 
-    @property
-    def notice_s(self) -> float:
-        """The longest time between the start of an emergency stop ahead and the start of the follower's."""
-        return self.message_timeout_s + self.step_s
+    def with_exact_sensors(self) -> Self:
+        """Under these the safety distance is the paper's, which is the one for true states."""
+        tolerances = "speed_tolerance_percent", "gap_age_s", "gap_tolerance_m", "clock_tolerance_s"
+        return self.model_copy(update=dict.fromkeys(tolerances, 0.0))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

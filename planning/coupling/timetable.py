@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...codegen.controllers.coupling import settings_values
+from ...codegen.controllers.coupling import option_values, settings_values
 from ...codegen.offline.set_timing import flat_out
 from ...formats.coupling import TrainSet
 from ...models.errors import InputError
@@ -13,6 +13,7 @@ from ...models.line import Array, Line
 from ...models.train import KMH, Train
 from ...ocp.coupling.settings import CouplingSettings
 from ..point_mass.fastest import fastest
+from ..point_mass.signals import after_signals
 from ..point_mass.timing import arrivals_from, lateness_s, leg_times_s, running_times_s, within_margin
 from .formation import highest_start_mps, set_length_m, start_of_set
 
@@ -30,6 +31,18 @@ class Timetable:
 
 def timetable(train_set: TrainSet, line: Line, journey: Journey, settings: CouplingSettings) -> Timetable:
     """Raises InputError for a task that is physically impossible."""
+    free = _unhindered(train_set, journey.restricting(line), journey, settings)
+    if free.due_s is None:
+        return free
+    gentle = _gentle(train_set.units[0].train, free.settings)
+    due_s, notes = after_signals(
+        *within_margin(gentle, line, journey, _margin_mps(settings), settings.speed_tolerance), free.due_s
+    )
+    return replace(free, due_s=due_s, notes=(*free.notes, *notes))
+
+
+def _unhindered(train_set: TrainSet, line: Line, journey: Journey, settings: CouplingSettings) -> Timetable:
+    """With every signal clear."""
     units, notes = train_set.units, []
     for train in dict.fromkeys(unit.train for unit in units):
         fastest(train, line, journey)  # refuses in the train's own terms
@@ -39,9 +52,11 @@ def timetable(train_set: TrainSet, line: Line, journey: Journey, settings: Coupl
     notes += _check_start(train_set, line, journey, settings)
 
     leader = settings_values(settings, line, units, 0, set_length_m(units, settings, line))
-    shortest_s, end_mps = flat_out(leader, settings, line, journey)
-    ideal = _ideal(units[0].train, line, journey, settings)
-    limit_mps = min(leader["top_speed_mps"], _end_limit_mps(units[0].train, line, journey))
+    shortest_s, end_mps = flat_out(leader, option_values(settings, units), settings.step_s, line, journey)
+    ideal = within_margin(_gentle(units[0].train, settings), line, journey, _margin_mps(settings))
+    limit_mps = (1 - settings.speed_tolerance) * min(
+        leader["top_speed_mps"], _end_limit_mps(units[0].train, line, journey)
+    )
     if end_mps < min(journey.end_speed_mps, limit_mps - _margin_mps(settings)) - _END_SPEED_TOLERANCE_MPS:
         notes.append(
             f"task.end_speed_kmh: at the leader's settings the set will pass {journey.end_m:g} m at about "
@@ -94,17 +109,14 @@ def _check_start(train_set: TrainSet, line: Line, journey: Journey, settings: Co
     ]
 
 
-def _ideal(
-    train: Train, line: Line, journey: Journey, settings: CouplingSettings
-) -> tuple[Train, Line, Journey]:
+def _gentle(train: Train, settings: CouplingSettings) -> Train:
     """The leader alone at its settings, with all of its effort, no lag and no limit on jerk."""
-    gentle = replace(
+    return replace(
         train,
         max_speed_mps=min(KMH * settings.cruise_kmh + _margin_mps(settings), train.max_speed_mps),
         max_acceleration_mps2=settings.acceleration_mps2,
         max_deceleration_mps2=settings.braking_mps2,
     )
-    return within_margin(gentle, line, journey, _margin_mps(settings))
 
 
 def _refuse_if_hopeless(

@@ -1,5 +1,6 @@
 """The units of a virtually coupled set in motion: a controller and a plant each, with radio links between."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -19,6 +20,7 @@ from ...planning.coupling.formation import coasting_mps2, set_length_m, start_of
 from ..reports import metrics
 from ..result import Columns
 from .controlled_train import ControlledTrain
+from .gap_sensor import GapSensor
 from .radio import Link
 
 _EMERGENCY_MODE = code.MODE.number("emergency")
@@ -35,6 +37,8 @@ class Member:
         journey = replace(scenario.journey, start_m=start[0], start_speed_mps=start[1])
         own = replace(scenario, train=unit.train, journey=journey)
         self.unit, self.controlled = unit, ControlledTrain(own, controller, unit=index, in_set=True)
+        self.gap_sensor = GapSensor(scenario.plant, index)
+        self.clock_s = -scenario.plant.clock_offset_s * (index % 2)  # ahead of the leader's
         self._first_mps2 = coasting_mps2(unit, scenario.line, start[0]) if start[1] else 0.0
         self.rate_mps2 = unit.brake.rate_mps2
         self.braking = False  # in an emergency
@@ -85,23 +89,33 @@ class Convoy:
         due_s: Sequence[float] | None = None,
     ) -> None:
         self.settings, self.train_set = settings, train_set
+        self.tick_s = scenario.plant.tick_s or settings.step_s
+        self.ticks_per_step = max(math.ceil(settings.step_s / self.tick_s - 0.5 - 1e-6), 1)
+        # The safety distance allows for the time between two decisions, where that is longer than the step.
+        self.spacing = settings.model_copy(
+            update={"step_s": max(self.ticks_per_step * self.tick_s, settings.step_s)}
+        )
         units, journey, line = train_set.units, scenario.journey, scenario.line
         route = route_with_target(line, journey, due_s or [0.0] * len(journey.stops_m))
         length_m = set_length_m(units, settings, line)
-        starts = start_of_set(units, settings, line, journey, train_set.gap_error_m)
+        starts = start_of_set(units, self.spacing, line, journey, train_set.gap_error_m)
         adjusts = train_set.brake_configuration == "neighbours"
         self.members = []
         for index, unit in enumerate(units):
             values = code.settings_values(settings, line, units, index, length_m)
-            controller = code.controller(design, settings, route, values, adjusts, laws[index])
-            self.members.append(Member(scenario, unit, controller, index, starts[index]))
+            options = code.option_values(settings, [unit] if index else units)
+            controller = code.controller(design, settings, route, values, options, adjusts, laws[index])
+            plant = scenario.plant.model_copy(update=train_set.plants[index % len(train_set.plants)])
+            self.members.append(
+                Member(replace(scenario, plant=plant), unit, controller, index, starts[index])
+            )
         self.leader = self.members[0].controlled
 
         silence = design.output.unpack(design.output.ctype())["message"]
 
         def link(index: int, direction: int) -> Link:
             first = {
-                "sent_s": self.leader.time_s - settings.step_s,
+                "sent_s": self.leader.time_s + self.members[index].clock_s - self.tick_s,
                 "rate_mps2": units[index].brake.rate_mps2,
             }
             return Link(train_set.messages, [scenario.plant.seed, index, direction], silence | first)
@@ -132,8 +146,9 @@ class Convoy:
         member = self.members[index]
         controlled = member.controlled
         measured = {
+            "time_s": time_s + member.clock_s,
             "speed_mps": float(controlled.sensors.speed(controlled.totals.speed_mps)),
-            "acceleration_mps2": member.acceleration_mps2,
+            "acceleration_mps2": controlled.sensors.acceleration(member.acceleration_mps2),
             "gap_m": 0.0,
             "ahead_speed_mps": 0.0,
             "from_ahead": self._silence,
@@ -144,14 +159,14 @@ class Convoy:
         }
         if index:
             ahead = self.members[index - 1].controlled
-            measured["gap_m"] = ahead.totals.position_m - ahead.train.length_m - controlled.totals.position_m
-            measured["ahead_speed_mps"] = float(controlled.sensors.speed(ahead.totals.speed_mps))
+            gap_m = ahead.totals.position_m - ahead.train.length_m - controlled.totals.position_m
+            measured |= member.gap_sensor.read(time_s, gap_m, ahead.totals.speed_mps)
             measured["from_ahead"] = self._rearward[index - 1].newest(time_s)
         return measured
 
     def step(self, test_jerks_mps3: Sequence[float] | None = None) -> None:
         """All units decide at once, on messages of earlier steps, and then all move."""
-        time_s = self._start_s + self.steps * self.settings.step_s
+        time_s = self._start_s + self.steps * self.tick_s
         outputs = [
             member.controlled.step(
                 self._measured(index, time_s)
@@ -163,7 +178,7 @@ class Convoy:
             for link, output in zip(links, senders, strict=False):
                 link.send(time_s, output["message"])
         self.steps += 1
-        until_s, emergency = self._start_s + self.steps * self.settings.step_s, self.train_set.emergency
+        until_s, emergency = self._start_s + self.steps * self.tick_s, self.train_set.emergency
         for index, (member, output) in enumerate(zip(self.members, outputs, strict=True)):
             member.obey(output)
             if emergency and emergency.unit == index and emergency.at_s < until_s and not member.tripped:

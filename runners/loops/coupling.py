@@ -68,6 +68,7 @@ def _check_brakes(scenario: Scenario, units: tuple[Unit, ...]) -> None:
     for index, unit in enumerate(units):
         brake = unit.brake
         weakest = brake.lowest_rate_mps2 * (1 - brake.tolerance) * min(brake.fade_share)
+        weakest = min(weakest, unit.gravity_mps2 * float(unit.train.adhesion(line.limit_mps.max())))
         if weakest + unit.gravity_mps2 * line.gradient[steepest] < _LEAST_EMERGENCY_MPS2:
             raise InputError(
                 f"{scenario.name}: the emergency brake of unit {index}, "
@@ -111,7 +112,9 @@ class CouplingLoop:
         traces, members = convoy.traces(), convoy.members
         if emergency := convoy.train_set.emergency:  # where an emergency ends is no missed stop
             convoy.leader.arrivals = [call for call in convoy.leader.arrivals if call[0] <= emergency.at_s]
-        traces[0] |= dict.fromkeys(("gap_m", "safety_distance_m"), np.full(convoy.steps, np.nan))
+        traces[0] |= dict.fromkeys(
+            ("gap_m", "safety_distance_m", "tolerance_m"), np.full(convoy.steps, np.nan)
+        )
         each = [
             metrics.judge(
                 scenario, convoy.leader, traces[0], self.due_s, _STOP_TOLERANCE_M, _TIME_TOLERANCE_S
@@ -155,19 +158,25 @@ class CouplingLoop:
         return Result(summary, metrics.interleaved(traces), page)
 
     def _gaps(self, leading: Member, following: Member, ahead: Columns, own: Columns) -> Columns:
-        """On the plants' own states and masses. In an emergency stop, the margin is what must hold."""
+        """On the plants' own states and masses. In an emergency stop, the margin is what must hold.
+
+        `tolerance_m` is what the spacing policy adds for the sensors' tolerances.
+        """
         units = [replace(member.unit, train=member.controlled.train) for member in (leading, following)]
         motions = [
             [t[name] for name in ("position_m", "speed_mps", "acceleration_mps2", "rate_mps2")]
             for t in (ahead, own)
         ]
-        safety_m = Pair(units[0], units[1], self.settings, self.scenario.line).safety_distance_m(*motions)
-        safety_m[(ahead["mode"] == "emergency") | (own["mode"] == "emergency")] = (
-            self.settings.safety_margin_m
+        safety_m, kept_m = (
+            Pair(units[0], units[1], settings, self.scenario.line).safety_distance_m(*motions)
+            for settings in (self.settings.with_exact_sensors(), self.convoy.spacing)
         )
+        stopping = (ahead["mode"] == "emergency") | (own["mode"] == "emergency")
+        safety_m[stopping] = kept_m[stopping] = self.settings.safety_margin_m
         return {
             "gap_m": ahead["position_m"] - leading.controlled.train.length_m - own["position_m"],
             "safety_distance_m": safety_m,
+            "tolerance_m": kept_m - safety_m,
         }
 
     def _following(self, member: Member, trace: Columns) -> dict[str, Any]:
@@ -183,7 +192,9 @@ class CouplingLoop:
         calm = trace["time_s"] < (emergency.at_s if emergency else np.inf)
         for row in np.flatnonzero(calm & (mode == "emergency"))[:1]:
             figures["violations"].append(f"needed its emergency brake at {trace['time_s'][row]:.1f} s")
-        error_m = margin_m[calm & (mode != "emergency")] - self.settings.control_margin_m
+        error_m = (margin_m - trace["tolerance_m"])[
+            calm & (mode != "emergency")
+        ] - self.settings.control_margin_m
         figures |= {"min_margin_m": float(margin_m.min()), "min_gap_m": float(trace["gap_m"].min())}
         if len(error_m):
             figures |= {
@@ -195,7 +206,8 @@ class CouplingLoop:
 
     def _comfort(self, member: Member, trace: Columns, violations: list[str]) -> dict[str, float]:
         """From the plant's speeds, while it rolls and the emergency brake is off."""
-        limits, step_s = member.controlled.controller.settings, self.settings.step_s
+        limits, every = member.controlled.controller.settings, self.convoy.ticks_per_step
+        trace, step_s = {name: column[::every] for name, column in trace.items()}, every * self.convoy.tick_s
         counts = (trace["speed_mps"] > 0) & (trace["mode"] != "emergency")
         counts = counts[:-1] & counts[1:]
         acceleration = np.where(counts, np.diff(trace["speed_mps"]) / step_s, np.nan)

@@ -25,6 +25,8 @@ class Sensors:
 
     def acceleration(self, acceleration_mps2: float) -> float:
         noise_mps2 = self._settings.acceleration_noise_mps2
+        if not self._settings.forces_measured:
+            return 0.0
         return acceleration_mps2 + (self._random.normal(0, noise_mps2) if noise_mps2 else 0.0)
 
     def position(self, position_m: float) -> tuple[float, float]:

@@ -28,18 +28,22 @@ def gaps(traces: Sequence[Columns], settings: CouplingSettings) -> Chart:
             label = "safety distance" if unit == 1 else None
             gap.plot(time, trace["safety_distance_m"], ":", lw=1.2, color=style["color"], label=label)
             margin.plot(time, trace["gap_m"] - trace["safety_distance_m"], lw=1.2, color=style["color"])
+    policy_m = settings.control_margin_m + traces[1]["tolerance_m"]
+    margin.plot(traces[1]["time_s"], policy_m, "--", color="0.35", lw=1, label="spacing policy")
     for (mode, label), colour in zip(_MARKED.items(), ("0.5", "#e6a100", "#d62728"), strict=True):
         if (during := np.any([trace["mode"] == mode for trace in traces], axis=0)).any():
             span = {"transform": gap.get_xaxis_transform(), "step": "post", "lw": 0}
             gap.fill_between(traces[0]["time_s"], 0, during, color=colour, alpha=0.2, label=label, **span)
-    margin.axhline(settings.control_margin_m, color="0.35", ls="--", lw=1, label="spacing policy")
     _limits(margin, "limit", 0)
     speed.set_ylabel("speed, km/h")
     gap.set(ylabel="distance, m", ylim=(0, None))
     margin.set(ylabel="gap less safety distance, m", xlabel="time, s")
     for axis in (speed, gap, margin):
         legend(axis)
-    caption = "To the tail ahead. In an emergency stop, the safety distance is its margin alone."
+    caption = (
+        "To the tail ahead. In an emergency stop, the safety distance is its margin alone. "
+        "The spacing policy adds the sensors' tolerances and the control margin, and is drawn for unit 1."
+    )
     return Chart("Gaps", caption, figure)
 
 

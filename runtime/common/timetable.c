@@ -56,6 +56,7 @@ void rmpc_timetable_amend(rmpc_timetable *timetable, int index, rmpc_stop stop, 
         return;
     timetable->stops[index] = stop;
     timetable->skipped[index] = skipped;
+    timetable->amendments++;
     if (index > timetable->leg) return;
     if (index < timetable->leg && stop.position_m < greater(position_m, timetable->from_m) + AT_STOP_M)
         return;

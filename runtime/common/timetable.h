@@ -23,7 +23,8 @@ typedef struct {
     int count;
     double end_speed_mps;
     rmpc_authority authority;
-    int held; /* at the present stop, or the next */
+    int amendments; /* counts the changes to the stops */
+    int held;       /* at the present stop, or the next */
 
     int leg;                       /* the stop ahead, or being stood at; -1 before the first step */
     double from_m;                 /* the stop before it, or 0 */

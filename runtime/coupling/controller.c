@@ -2,9 +2,12 @@
 #include <string.h>
 
 #include "common/control.h"
+#include "coupling/alerts.h"
+#include "coupling/grip.h"
 #include "coupling/guard.h"
 #include "coupling/law.h"
 #include "coupling/leader.h"
+#include "coupling/observer.h"
 #include "coupling/rates.h"
 #include "coupling/speeds.h"
 
@@ -14,12 +17,17 @@ struct rmpc_control {
     rmpc_leader leader;
     rmpc_view view;
     rmpc_speeds speeds;
+    rmpc_observer observer;
+    rmpc_grip grip;
     rmpc_law *law;
-    rmpc_state own; /* as the model expects it at the next step */
+    /* Of the last decision: */
+    rmpc_state own;
     double plan[STEPS];
+    rmpc_output command;
     rmpc_mode mode;
+    double begun_s;     /* since the emergency stop began */
     double releasing_s; /* left until the emergency brake is off */
-    int started, bad_steps;
+    double unseeing_s;  /* since the first of the bad inputs, by the next decision */
 };
 
 static const char *units_fault(const rmpc_settings *s)
@@ -37,13 +45,13 @@ rmpc_control *rmpc_control_create(rmpc_shared *shared, const rmpc_route *route, 
     const char *fault = units_fault(settings);
     if (fault) return refused(shared, RMPC_ERROR_SETTINGS, fault);
     rmpc_control *c = rmpc_pool_take(pool, 1, sizeof *c);
-    if (!c || !rmpc_onboard_init(&c->onboard, pool, route, settings) ||
+    if (!c || !rmpc_onboard_init(&c->onboard, pool, route, settings, &shared->options) ||
         (leads(&c->onboard) ? !rmpc_leader_init(&c->leader, pool, &c->onboard, route)
                             : !(c->law = rmpc_law_create(pool, settings))))
         return NULL;
     c->shared = shared;
     shared->line = &c->onboard.line;
-    shared->timetable = leads(&c->onboard) ? &c->leader.profile.timetable : NULL;
+    shared->timetable = leads(&c->onboard) ? &c->leader.timetable : NULL;
     shared->behind_m = leads(&c->onboard) ? 0 : LONGEST_SET_M;
     shared->clock.step_s = RMPC_STEP_S;
     return c;
@@ -52,12 +60,15 @@ rmpc_control *rmpc_control_create(rmpc_shared *shared, const rmpc_route *route, 
 void rmpc_control_reset(rmpc_control *c)
 {
     if (leads(&c->onboard)) rmpc_leader_reset(&c->leader);
-    memset(&c->own, 0, sizeof c->own);
+    c->own = (rmpc_state){0};
+    c->observer = (rmpc_observer){0};
+    c->grip = (rmpc_grip){0};
+    memset(&c->command, 0, sizeof c->command);
     memset(c->plan, 0, sizeof c->plan);
     c->onboard.rate_mps2 = c->onboard.settings.own.rate_mps2;
-    c->onboard.bias_mps2 = c->releasing_s = 0;
+    c->onboard.bias_mps2 = c->begun_s = c->releasing_s = c->unseeing_s = 0;
     c->mode = RMPC_MODE_HOLDING;
-    c->started = c->bad_steps = c->view.steps = c->speeds.steps = 0;
+    c->view.steps = c->view.age.heard = c->speeds.steps = 0;
 }
 
 double rmpc_control_speed(const rmpc_control *c, const rmpc_input *in)
@@ -68,30 +79,36 @@ double rmpc_control_speed(const rmpc_control *c, const rmpc_input *in)
     return possible ? in->speed_mps : NAN;
 }
 
-/* Take the measured state, and learn from the acceleration that the model missed. */
-static rmpc_state observe(rmpc_control *c, const rmpc_input *in)
+/* Check and filter the input, and learn from it what the drives and the rail give. */
+static rmpc_state observe(rmpc_control *c, rmpc_input *in)
 {
-    const int moving = in->speed_mps > 0.1;
-    const int rolling = c->started && moving && c->mode != RMPC_MODE_EMERGENCY;
-    const double missed = rolling ? c->own.acceleration_mps2 - in->acceleration_mps2 : 0;
-    const double lag_share = 1 - exp(-RMPC_STEP_S / c->onboard.settings.own.lag_s);
-    c->onboard.bias_mps2 =
-        clamp(c->onboard.bias_mps2 + missed / lag_share * RMPC_STEP_S /
-                                         greater(UNIT_LEARNING_S, 4 * c->onboard.settings.own.lag_s),
-              -UNIT_BIAS_MPS2, UNIT_BIAS_MPS2);
-    if (!c->started && c->mode == RMPC_MODE_HOLDING && moving) /* a rolling start, with no jolt */
-        c->own.force_mps2 = clamp(in->acceleration_mps2, c->onboard.settings.min_force_mps2,
-                                  c->onboard.settings.max_force_mps2);
-    c->started = 1;
-    return (rmpc_state){in->position_m, in->speed_mps, in->acceleration_mps2, c->own.force_mps2};
+    rmpc_onboard *onboard = &c->onboard;
+    if (!isfinite(in->from_ahead.sent_s) || !message_in_range(&in->from_ahead))
+        memset(&in->from_ahead, 0, sizeof in->from_ahead); /* garbled, so it counts as none */
+    const int rolling_start =
+        !c->observer.started && c->mode == RMPC_MODE_HOLDING && in->speed_mps > UNIT_MOVING_MPS;
+    rmpc_observer_check(&c->observer, onboard, in);
+    rmpc_speeds_filter(&c->speeds, &c->view, onboard->elapsed_s, in);
+    rmpc_state own = rmpc_observer_state(&c->observer, onboard, in, c->mode != RMPC_MODE_EMERGENCY);
+    const int slipping =
+        c->mode == RMPC_MODE_EMERGENCY
+            ? rmpc_grip_watch_emergency(&c->grip, onboard, &own, c->unseeing_s > 0 ? 0 : c->begun_s,
+                                        c->observer.estimating)
+            : rmpc_grip_watch(&c->grip, onboard, &own, &c->command);
+    if (slipping) onboard->bias_mps2 = 0; /* it has grown for nothing */
+    if (slipping || rolling_start)        /* go on with no jolt */
+        own.force_mps2 =
+            clamp(own.acceleration_mps2, onboard->settings.min_force_mps2, onboard->settings.max_force_mps2);
+    return own;
 }
 
-/* The feedback linearisation: the force, held over the step, that gives the model's next acceleration. */
+/* The feedback linearisation: the force, held until the next decision, that gives the model's next
+ * acceleration. */
 static void actuate(const rmpc_control *c, const rmpc_state *own, double jerk_mps3, rmpc_output *out)
 {
     const rmpc_onboard *onboard = &c->onboard;
     const rmpc_settings *s = &onboard->settings;
-    const double lead_s = RMPC_STEP_S / (1 - exp(-RMPC_STEP_S / s->own.lag_s));
+    const double lead_s = onboard->interval_s / (1 - exp(-onboard->interval_s / s->own.lag_s));
     const double speed_mps = greater(own->speed_mps + lead_s * own->acceleration_mps2, 0);
     const double load =
         onboard->bias_mps2 + rmpc_total_resistance(&onboard->line, &s->own,
@@ -101,8 +118,8 @@ static void actuate(const rmpc_control *c, const rmpc_state *own, double jerk_mp
         s->inertia_kg * (holding ? -UNIT_HOLD_MPS2 - fabs(load)
                                  : own->force_mps2 + jerk_mps3 * (lead_s - s->own.lag_s) + load);
     const double dynamic_n =
-        holding && s->air_brake_n > 0 ? 0 : rmpc_onboard_effort_n(onboard, s->dynamic_brake_n, speed_mps);
-    out->drive_n = clamp(force_n, -dynamic_n, rmpc_onboard_effort_n(onboard, s->traction_n, own->speed_mps));
+        holding && s->air_brake_n > 0 ? 0 : rmpc_onboard_drive_n(onboard, s->dynamic_brake_n, speed_mps);
+    out->drive_n = clamp(force_n, -dynamic_n, rmpc_onboard_drive_n(onboard, s->traction_n, own->speed_mps));
     out->air_brake_n = clamp(out->drive_n - force_n, 0, s->air_brake_n);
 }
 
@@ -111,7 +128,8 @@ static void plan_towards(rmpc_control *c, const rmpc_state *own, double force_mp
 {
     rmpc_state state = *own;
     for (int k = 0; k < STEPS; k++) {
-        c->plan[k] = rmpc_guard_limited(&c->onboard, &state, (force_mps2 - state.force_mps2) / RMPC_STEP_S);
+        c->plan[k] = rmpc_guard_limited(&c->onboard, &state, (force_mps2 - state.force_mps2) / RMPC_STEP_S,
+                                        RMPC_STEP_S);
         state.force_mps2 += RMPC_STEP_S * c->plan[k];
     }
 }
@@ -119,7 +137,14 @@ static void plan_towards(rmpc_control *c, const rmpc_state *own, double force_mp
 static void brake(rmpc_control *c, const rmpc_state *own, rmpc_mode mode)
 {
     plan_towards(c, own, c->onboard.settings.min_force_mps2);
+    c->plan[0] = rmpc_guard_limited(&c->onboard, own, -HUGE_VAL, c->onboard.interval_s);
     c->mode = mode;
+}
+
+/* An emergency stop lasts until the unit is at rest, unless it was made for want of inputs. */
+static int is_stopping(const rmpc_control *c, const rmpc_state *own)
+{
+    return c->mode == RMPC_MODE_EMERGENCY && own->speed_mps >= REST_MPS && c->unseeing_s == 0;
 }
 
 /* Returns whether the follower should be at rest. */
@@ -136,6 +161,7 @@ static int follow(rmpc_control *c, const rmpc_input *in, const rmpc_state *own, 
     const int resting = coming_m < (c->mode == RMPC_MODE_HOLDING ? STIRRED_M : SETTLED_M);
 
     memset(c->plan, 0, sizeof c->plan);
+    if (is_stopping(c, own)) return resting;
     out->solver_iterations = rmpc_law_step(c->law, &c->onboard, view, in->time_s, c->plan);
     c->mode = view->blind ? RMPC_MODE_BLIND : RMPC_MODE_FOLLOWING;
     for (int k = 0; k < STEPS; k++) {
@@ -155,7 +181,8 @@ static int must_stop(const rmpc_control *c, const rmpc_input *in, const rmpc_sta
     if (in->emergency) return 1;
     if (leads(&c->onboard)) return 0;
     if (in->from_ahead.emergency) return 1;
-    return own->speed_mps >= REST_MPS && !rmpc_guard_emergency_can_wait(&c->onboard, &c->view, c->plan[0]);
+    return own->speed_mps >= REST_MPS &&
+           !rmpc_guard_emergency_can_wait(&c->onboard, &c->view, *own, c->plan[0]);
 }
 
 static void send(rmpc_control *c, double time_s, rmpc_state own, rmpc_output *out)
@@ -167,23 +194,33 @@ static void send(rmpc_control *c, double time_s, rmpc_state own, rmpc_output *ou
     if (c->mode == RMPC_MODE_HOLDING || c->mode == RMPC_MODE_EMERGENCY) memset(c->plan, 0, sizeof c->plan);
     if (c->mode == RMPC_MODE_EMERGENCY) out->air_brake_n = onboard->settings.air_brake_n;
     else actuate(c, &own, c->plan[0], out);
-    c->releasing_s = c->mode == RMPC_MODE_EMERGENCY ? RELEASE_S : greater(c->releasing_s - RMPC_STEP_S, 0);
+    if (c->mode == RMPC_MODE_EMERGENCY) c->releasing_s = RELEASE_S;
     out->mode = c->mode;
+    out->adhesion = line_adhesion(&onboard->line, own.speed_mps);
     out->message = (rmpc_message){time_s, own.acceleration_mps2, own.force_mps2,
                                   {0},    onboard->rate_mps2,    c->mode == RMPC_MODE_EMERGENCY};
     memcpy(out->message.jerk_mps3, c->plan, sizeof c->plan);
-    c->own = advanced(&own, c->plan[0], onboard->settings.own.lag_s);
-    if (c->own.speed_mps < 0) c->own.speed_mps = 0;
+    c->own = own;
+    c->command = *out;
 }
 
-/* Run on by the model under the service brake. The safety distance allows for that only up to the timeout. */
+/* Run on by the model under the service brake, for as long as the last good readings show that to be safe,
+ * and at most up to the timeout. */
 static rmpc_status step_unseeing(rmpc_control *c, rmpc_output *out)
 {
-    const int too_long = c->bad_steps * RMPC_STEP_S >= c->onboard.settings.message_timeout_s - 1e-6;
-    c->bad_steps += !too_long;
+    rmpc_onboard *onboard = &c->onboard;
+    const rmpc_state own = c->observer.expected;
+    const double interval_s = greater(onboard->interval_s, c->shared->clock.elapsed_s);
+    const int slow = interval_s > SLOWEST_TICK_STEPS * RMPC_STEP_S;
+    const int follows = !leads(onboard) && c->observer.started && own.speed_mps >= REST_MPS;
+    const int stopping = c->mode == RMPC_MODE_EMERGENCY ||
+                         c->unseeing_s >= onboard->settings.message_timeout_s - 1e-6 ||
+                         (follows && (slow || !rmpc_guard_emergency_can_wait(onboard, &c->view, own, 0)));
+    c->unseeing_s += interval_s;
     c->view.steps = c->speeds.steps = 0;
-    brake(c, &c->own, too_long || c->mode == RMPC_MODE_EMERGENCY ? RMPC_MODE_EMERGENCY : RMPC_MODE_GUARDED);
-    send(c, 0, c->own, out);
+    c->observer.speed_mps = 0;
+    brake(c, &own, stopping ? RMPC_MODE_EMERGENCY : RMPC_MODE_GUARDED);
+    send(c, 0, own, out);
     out->message.rate_mps2 = 0; /* it has no time to go by, so only its emergency counts */
     return RMPC_STATUS_BAD_INPUT;
 }
@@ -201,26 +238,36 @@ int rmpc_control_repeat(rmpc_control *c, const rmpc_input *in, rmpc_output *out)
            !(in->emergency || (!leads(&c->onboard) && in->from_ahead.emergency));
 }
 
+/* Bring the last decision up to now. */
+static void catch_up(rmpc_control *c)
+{
+    rmpc_onboard *onboard = &c->onboard;
+    const rmpc_shared *shared = c->shared;
+    onboard->elapsed_s =
+        clamp(shared->clock.elapsed_s, SHORTEST_ELAPSED_S, LONGEST_ELAPSED_STEPS * RMPC_STEP_S);
+    onboard->interval_s = shared->clock.interval_s;
+    c->begun_s = c->mode == RMPC_MODE_EMERGENCY ? c->begun_s + onboard->elapsed_s : 0;
+    c->releasing_s = greater(c->releasing_s - onboard->elapsed_s, 0);
+    rmpc_state *expected = &c->observer.expected;
+    *expected = advanced_by(&c->own, c->plan[0], onboard->settings.own.lag_s, onboard->elapsed_s);
+    expected->speed_mps = greater(expected->speed_mps, 0);
+    if (shared->verdict == READING_ANEW)
+        c->observer.started = c->view.steps = c->view.age.heard = c->speeds.steps = 0;
+    if (leads(onboard) && shared->corrected_m != 0) rmpc_leader_correct(&c->leader, shared->corrected_m);
+}
+
 rmpc_status rmpc_control_step(rmpc_control *c, const rmpc_input *given, rmpc_output *out)
 {
-    const rmpc_verdict verdict = c->shared->verdict;
-    rmpc_onboard_refresh(&c->onboard);
-    if (verdict == READING_BAD) return step_unseeing(c, out);
-    if (verdict == READING_ANEW) {
-        c->started = c->view.steps = c->speeds.steps = 0;
-        if (leads(&c->onboard)) rmpc_leader_relocate(&c->leader, given->time_s, given->position_m);
-    }
-    rmpc_input in = *given;
-    if (!isfinite(in.from_ahead.sent_s) ||
-        !message_in_range(&in.from_ahead)) /* garbled, so it counts as none */
-        memset(&in.from_ahead, 0, sizeof in.from_ahead);
-    rmpc_speeds_filter(&c->speeds, &c->view, &in);
-
     rmpc_onboard *onboard = &c->onboard;
+    catch_up(c);
+    if (c->shared->verdict == READING_BAD) return step_unseeing(c, out);
+    if (c->shared->verdict == READING_ANEW && leads(onboard))
+        rmpc_leader_relocate(&c->leader, given->time_s, given->position_m);
+    rmpc_input in = *given;
     const rmpc_state own = observe(c, &in);
+    rmpc_onboard_refresh(onboard);
     const int at_rest = own.speed_mps < REST_MPS;
-    const int stopping = c->mode == RMPC_MODE_EMERGENCY && !at_rest && !c->bad_steps;
-    c->bad_steps = 0;
+    const int stopping = is_stopping(c, &own);
     rmpc_status status = RMPC_STATUS_OK;
     int resting;
     if (leads(onboard)) {
@@ -229,18 +276,25 @@ rmpc_status rmpc_control_step(rmpc_control *c, const rmpc_input *given, rmpc_out
     } else {
         resting = follow(c, &in, &own, &status, out);
     }
-    c->plan[0] = rmpc_guard_limited(onboard, &own, c->plan[0] + in.test_jerk_mps3);
+    c->plan[0] = rmpc_guard_limited(onboard, &own, c->plan[0] + in.test_jerk_mps3, onboard->interval_s);
     if (onboard->settings.guard &&
         !(rmpc_guard_speed_holds(onboard, &own, c->plan[0]) &&
           (leads(onboard) || rmpc_guard_distance_holds(onboard, &c->view, c->plan[0]))))
         brake(c, &own, RMPC_MODE_GUARDED);
 
     if (stopping || must_stop(c, &in, &own)) c->mode = RMPC_MODE_EMERGENCY;
-    else if (at_rest && (resting || c->releasing_s > 0 || own.force_mps2 + RMPC_STEP_S * c->plan[0] < 0))
+    else if (at_rest &&
+             (resting || c->releasing_s > 0 || own.force_mps2 + onboard->interval_s * c->plan[0] < 0))
         c->mode = RMPC_MODE_HOLDING;
     if (c->mode == RMPC_MODE_LEADING || c->mode == RMPC_MODE_FOLLOWING)
         rmpc_rates_adjust(onboard, in.behind_rate_mps2);
+    c->unseeing_s = 0;
     send(c, in.time_s, own, out);
+    c->shared->alerts =
+        leads(onboard)
+            ? rmpc_leader_alerts(&c->leader, onboard, in.time_s, &own)
+            : rmpc_follower_alerts(&c->view, onboard, c->mode == RMPC_MODE_EMERGENCY ? c->begun_s : -1);
+    if (c->observer.doubting) c->shared->alerts |= RMPC_ALERT_DOUBTFUL_SENSOR;
     return status == RMPC_STATUS_OK && !leads(onboard) && c->mode == RMPC_MODE_HOLDING ? RMPC_STATUS_STANDING
                                                                                        : status;
 }

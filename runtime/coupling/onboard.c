@@ -1,9 +1,22 @@
 #include "coupling/onboard.h"
 
-double rmpc_onboard_effort_n(const rmpc_onboard *onboard, const double *table_n, double speed_mps)
+static double grip_n(const rmpc_onboard *onboard, double speed_mps)
+{
+    const rmpc_settings *s = &onboard->settings;
+    return s->inertia_kg * s->own.gravity_mps2 * line_adhesion(&onboard->line, speed_mps);
+}
+
+double rmpc_onboard_drive_n(const rmpc_onboard *onboard, const double *table_n, double speed_mps)
 {
     const double place = clamp(speed_mps / onboard->settings.top_speed_mps, 0, 1) * (RMPC_EFFORT_POINTS - 1);
-    return interpolated(table_n, RMPC_EFFORT_POINTS, place);
+    return lesser(interpolated(table_n, RMPC_EFFORT_POINTS, place),
+                  onboard->options.driven_share * grip_n(onboard, speed_mps));
+}
+
+double rmpc_onboard_effort_mps2(const rmpc_onboard *onboard, const rmpc_state *own)
+{
+    return own->acceleration_mps2 +
+           rmpc_total_resistance(&onboard->line, &onboard->settings.own, own->position_m, own->speed_mps, 0);
 }
 
 void rmpc_onboard_forces(const rmpc_onboard *onboard, double position_m, double speed_mps, double share,
@@ -12,8 +25,10 @@ void rmpc_onboard_forces(const rmpc_onboard *onboard, double position_m, double 
     const rmpc_settings *s = &onboard->settings;
     const double load =
         rmpc_total_resistance(&onboard->line, &s->own, position_m, speed_mps, 0) + onboard->bias_mps2;
-    const double brakes_n = rmpc_onboard_effort_n(onboard, s->dynamic_brake_n, speed_mps) + s->air_brake_n;
-    const double traction_n = rmpc_onboard_effort_n(onboard, s->traction_n, speed_mps);
+    const double brakes_n =
+        lesser(rmpc_onboard_drive_n(onboard, s->dynamic_brake_n, speed_mps) + s->air_brake_n,
+               grip_n(onboard, speed_mps));
+    const double traction_n = rmpc_onboard_drive_n(onboard, s->traction_n, speed_mps);
     *lowest = clamp(-share * brakes_n / s->inertia_kg - load, s->min_force_mps2, s->max_force_mps2);
     *highest = clamp(share * traction_n / s->inertia_kg - load, *lowest, s->max_force_mps2);
 }
@@ -26,10 +41,11 @@ static double deceleration(const void *onboard, double position_m, double speed_
 }
 
 int rmpc_onboard_init(rmpc_onboard *onboard, rmpc_pool *pool, const rmpc_route *route,
-                      const rmpc_settings *settings)
+                      const rmpc_settings *settings, const rmpc_options *options)
 {
     if (rmpc_timetable_fault(route)) return 0;
     onboard->settings = *settings;
+    onboard->options = *options;
     const rmpc_stop end = {route->stops[route->stops_count - 1].position_m + 100, 0, 0};
     const rmpc_route through = {.stops = &end, .stops_count = 1, .end_speed_mps = settings->top_speed_mps};
     onboard->revision = -1;
@@ -55,16 +71,24 @@ void rmpc_onboard_refresh(rmpc_onboard *onboard)
 
 double rmpc_onboard_safety_m(const rmpc_onboard *w, const rmpc_state *ahead, const rmpc_state *own)
 {
-    return w->settings.safety_margin_m +
-           rmpc_separation(rmpc_stopping_shortest(&w->line, &w->settings.ahead, w->ahead_rate_mps2, ahead, 0),
-                           rmpc_stopping_longest(&w->line, &w->settings.own, w->rate_mps2, own, notice_s(w)));
+    const rmpc_settings *s = &w->settings;
+    return least_gap_m(w, own->speed_mps) +
+           rmpc_separation(
+               rmpc_stopping_shortest(&w->line, &s->ahead, w->ahead_rate_mps2, ahead, 0),
+               rmpc_stopping_longest(&w->line, &s->own, w->rate_mps2, own, notice_s(w, &s->ahead)));
 }
 
+/* It may have begun its emergency stop as it sent the message, or left its plan for the full service brake.
+ */
 double rmpc_onboard_last_chance_m(const rmpc_onboard *w, const rmpc_state *ahead, const rmpc_state *own,
                                   double age_s)
 {
-    return w->settings.safety_margin_m +
-           rmpc_separation(
-               rmpc_stopping_shortest(&w->line, &w->settings.ahead, w->ahead_rate_mps2, ahead, age_s),
-               rmpc_stopping_longest(&w->line, &w->settings.own, w->rate_mps2, own, RMPC_STEP_S));
+    const rmpc_settings *s = &w->settings;
+    const double unseen_s = age_s + s->ahead.quickest_share * s->ahead.cut_off_s;
+    rmpc_state strayed = *ahead;
+    strayed.acceleration_mps2 = greater(
+        lesser(ahead->acceleration_mps2, ahead->force_mps2) - s->max_jerk_mps3 * unseen_s, s->min_force_mps2);
+    return least_gap_m(w, own->speed_mps) + STOPPING_ERROR_M + STOPPING_ERROR_S * own->speed_mps +
+           rmpc_separation(rmpc_stopping_shortest(&w->line, &s->ahead, w->ahead_rate_mps2, &strayed, age_s),
+                           rmpc_stopping_longest(&w->line, &s->own, w->rate_mps2, own, w->interval_s));
 }

@@ -91,9 +91,10 @@ int rmpc_plan_update(rmpc_plan *plan, double time_s, rmpc_point from)
 {
     const rmpc_timetable *timetable = &plan->profile->timetable;
     const rmpc_stop *stop = stop_ahead(timetable);
-    const double left_s = stop->arrival_s - profile_delay_s(plan->profile) - time_s;
+    if (plan->revision != plan->profile->revision) plan->early_s = 0;
+    const double left_s = stop->arrival_s - plan->early_s - profile_delay_s(plan->profile) - time_s;
     const double left_m = stop->position_m - from.position_m;
-    if (plan->revision != plan->profile->revision) plan->saving = 0;
+    if (plan->revision != plan->profile->revision) plan->late_s = plan->saving = 0;
     else if (within(time_s - plan->made_s, 0, REPLANNING_S - RMPC_STEP_S / 2)) return 1;
     plan->revision = plan->profile->revision;
     plan->made_s = time_s;
@@ -105,6 +106,7 @@ int rmpc_plan_update(rmpc_plan *plan, double time_s, rmpc_point from)
     plan->share = 1;
     memcpy(plan->before, plan->nodes, sizeof plan->before);
     const double shortest_s = survey(plan, from);
+    plan->late_s = shortest_s - left_s - plan->early_s;
     if (!(plan->saving = left_s > shortest_s + (fresh ? TIMING_ERROR_S : 0))) return 1;
     for (rmpc_node *node = plan->nodes + 1; node < plan->nodes + MODEL_PLAN_CELLS; node++)
         node->speed_mps = fresh

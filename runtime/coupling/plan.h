@@ -12,6 +12,8 @@ typedef struct {
     rmpc_node nodes[MODEL_PLAN_CELLS + 1], before[MODEL_PLAN_CELLS + 1];
     int revision;     /* of the route at the last update; -1 for none */
     double made_s;    /* when that was */
+    double early_s;   /* by which it aims before the due time, rather than brake for a corrected position */
+    double late_s;    /* that the fastest run would be */
     int saving;       /* the nodes hold a plan; otherwise there is no time to spare */
     double share;     /* of the nodes' speeds that is driven; below 1 only where they would be early */
     double least_mps; /* the set goes no slower until it brakes for the stop */

@@ -15,9 +15,9 @@ double rmpc_total_resistance(const rmpc_line *line, const rmpc_unit *unit, doubl
 }
 
 static rmpc_stopping stopping(const rmpc_line *line, const rmpc_unit *unit, double rate_mps2,
-                              const rmpc_state *state, double cutting_s, double share)
+                              rmpc_state state, double cutting_s, double share)
 {
-    const double speed_mps = greater(state->speed_mps, 0), building_s = cutting_s + share * unit->cut_off_s;
+    const double speed_mps = greater(state.speed_mps, 0), building_s = cutting_s + share * unit->cut_off_s;
     rmpc_stopping stop = {
         .line = line,
         .unit = unit,
@@ -25,36 +25,40 @@ static rmpc_stopping stopping(const rmpc_line *line, const rmpc_unit *unit, doub
         .cutting_s = cutting_s,
         .building_s = building_s,
         .built_s = building_s + share * unit->build_up_s,
-        .position_m = state->position_m,
+        .position_m = state.position_m,
         .speed_mps = speed_mps,
-        .near = line->stretches + line_find(line, state->position_m),
+        .near = line->stretches + line_find(line, state.position_m),
     };
-    stop.effort_mps2 = state->acceleration_mps2 + stopping_resistance(&stop, state->position_m, speed_mps, 0);
+    stop.effort_mps2 = state.acceleration_mps2 + stopping_resistance(&stop, state.position_m, speed_mps, 0);
     return stop;
 }
 
 rmpc_stopping rmpc_stopping_shortest(const rmpc_line *line, const rmpc_unit *unit, double rate_mps2,
                                      const rmpc_state *state, double begun_s)
 {
+    rmpc_state slowest = *state;
+    slowest.speed_mps /= 1 + line->speed_tolerance;
     rmpc_stopping stop =
-        stopping(line, unit, rate_mps2 * (1 + unit->tolerance), state, -begun_s, unit->quickest_share);
-    stop.keeps_braking = 1;
+        stopping(line, unit, rate_mps2 * (1 + unit->tolerance), slowest, -begun_s, unit->quickest_share);
+    stop.shortest = 1;
     return stop;
 }
 
 rmpc_stopping rmpc_stopping_longest(const rmpc_line *line, const rmpc_unit *unit, double rate_mps2,
                                     const rmpc_state *state, double wait_s)
 {
-    return stopping(line, unit, rate_mps2 * (1 - unit->tolerance), state, wait_s + unit->reaction_s, 1);
+    rmpc_state fastest = *state;
+    fastest.speed_mps /= 1 - line->speed_tolerance;
+    return stopping(line, unit, rate_mps2 * (1 - unit->tolerance), fastest, wait_s + unit->reaction_s, 1);
 }
 
 static inline double effort(const rmpc_stopping *s, double time_s, double speed_mps)
 {
-    const double kept = s->keeps_braking && s->effort_mps2 < 0 ? s->effort_mps2 : 0;
+    const double kept = s->shortest && s->effort_mps2 < 0 ? s->effort_mps2 : 0;
     if (time_s < s->cutting_s) return s->effort_mps2;
     if (time_s < s->building_s)
         return kept + (s->effort_mps2 - kept) * (s->building_s - time_s) / (s->building_s - s->cutting_s);
-    const double full = lesser(-s->rate_mps2 * rmpc_fade(s->unit, speed_mps), kept);
+    const double full = lesser(-rmpc_stopping_rate_mps2(s, speed_mps), kept);
     return time_s < s->built_s
                ? kept + (full - kept) * (time_s - s->building_s) / (s->built_s - s->building_s)
                : full;

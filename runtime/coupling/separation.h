@@ -16,7 +16,7 @@ typedef struct {
     const rmpc_unit *unit;
     double rate_mps2, effort_mps2;
     double cutting_s, building_s, built_s; /* when each phase begins */
-    int keeps_braking;                     /* whether a service brake outlasts the cut-off */
+    int shortest; /* then a service brake outlasts the cut-off, and the rail is no limit */
     double time_s, position_m, speed_mps;
     const rmpc_stretch *near; /* that of the last look-up */
 } rmpc_stopping;
@@ -37,18 +37,41 @@ static inline double stopping_resistance(rmpc_stopping *s, double front_m, doubl
            s->unit->gravity_mps2 * line_slope_from(s->line, s->near, centre_m - half_m, centre_m + half_m);
 }
 
-/* The share of its rate that the emergency brake gives at a speed. */
-static inline double rmpc_fade(const rmpc_unit *unit, double speed_mps)
+/* What the emergency brake gives at a speed, once it has built up. */
+static inline double rmpc_stopping_rate_mps2(const rmpc_stopping *s, double speed_mps)
 {
-    return piecewise(unit->fade_speed_mps, unit->fade_share, COUNT(unit->fade_share), speed_mps);
+    const rmpc_unit *unit = s->unit;
+    const double rate_mps2 =
+        s->rate_mps2 * piecewise(unit->fade_speed_mps, unit->fade_share, COUNT(unit->fade_share), speed_mps);
+    if (s->shortest || rate_mps2 <= unit->gravity_mps2 * s->line->adhesion.coefficient) return rate_mps2;
+    return lesser(rate_mps2, unit->gravity_mps2 * line_adhesion(s->line, speed_mps));
 }
 
-/* A unit's shortest stop, if it began `begun_s` ago; and its longest, if it begins in `wait_s`. */
+/* A unit's shortest stop, if it began `begun_s` ago; and its longest, if it begins in `wait_s`. The state's
+ * speed is a reading, so each starts from its own end of the line's speed tolerance. Only the longest is
+ * limited by the line's adhesion, since the unit ahead may have found a better rail. */
 rmpc_stopping rmpc_stopping_shortest(const rmpc_line *line, const rmpc_unit *unit, double rate_mps2,
                                      const rmpc_state *state, double begun_s);
 rmpc_stopping rmpc_stopping_longest(const rmpc_line *line, const rmpc_unit *unit, double rate_mps2,
                                     const rmpc_state *state, double wait_s);
 void rmpc_stopping_advance(rmpc_stopping *stop, double until_s);
+
+/* The wait that the safety distance allows a follower after the unit ahead has begun an emergency stop. A
+ * message can be older than the clocks say, but once the brake ahead is on, the speed read there shows it. */
+static inline double rmpc_notice_s(const rmpc_options *options, const rmpc_unit *ahead, double timeout_s,
+                                   double interval_s)
+{
+    const double coming_on_s = ahead->quickest_share * (ahead->cut_off_s + ahead->build_up_s / 2);
+    return interval_s + clamp(coming_on_s, timeout_s, timeout_s + 2 * options->clock_tolerance_s);
+}
+
+/* By how much a reading of the gap may flatter: its own error, and the follower's run since it was taken. */
+static inline double rmpc_unseen_m(const rmpc_options *options, double speed_mps)
+{
+    const double highest_mps = greater(speed_mps, 0) / (1 - options->speed_tolerance_percent / 100);
+    return options->gap_tolerance_m +
+           options->gap_age_s * (highest_mps + options->gap_age_s * UNSEEN_BRAKING_MPS2 / 2);
+}
 
 /* (3) without its margin: the most by which the follower gains on the unit ahead at any time. */
 double rmpc_separation(rmpc_stopping ahead, rmpc_stopping follower);

@@ -14,6 +14,6 @@ typedef struct {
 } rmpc_speeds;
 
 /* `view` is that of the last step. Set `steps` to 0 after a break in the readings. */
-void rmpc_speeds_filter(rmpc_speeds *speeds, const rmpc_view *view, rmpc_input *in);
+void rmpc_speeds_filter(rmpc_speeds *speeds, const rmpc_view *view, double elapsed_s, rmpc_input *in);
 
 #endif

@@ -3,19 +3,42 @@
 #define RMPC_COUPLING_TUNING_H
 
 /* The step */
-#define SETTLED_M 0.1       /* a follower at rest stays so while its spacing error is below this, */
-#define STIRRED_M 0.3       /* and once held, below this, so that it does not shuffle */
-#define LONGEST_SET_M 1e6   /* how far before the line a follower may start */
-#define UNIT_HOLD_MPS2 0.1  /* beyond gravity and resistance, for errors in those */
-#define RELEASE_S 3.0       /* until an emergency brake is off */
+#define SETTLED_M 0.1             /* a follower at rest stays so while its spacing error is below this, */
+#define STIRRED_M 0.3             /* and once held, below this, so that it does not shuffle */
+#define LONGEST_SET_M 1e6         /* how far before the line a follower may start */
+#define UNIT_HOLD_MPS2 0.1        /* beyond gravity and resistance, for errors in those */
+#define RELEASE_S 3.0             /* until an emergency brake is off */
+#define SHORTEST_ELAPSED_S 1e-3   /* keeps rates finite when a decision cannot wait */
+#define LONGEST_ELAPSED_STEPS 2.7 /* the most between two decisions at any tick that is allowed */
+#define TOLERATED_OVERRUN_M 0.5   /* as in the verdict on a run, */
+#define TOLERATED_LATENESS_S 2.0  /* so that an alert foretells a broken limit */
+
+/* The unit's own readings */
+#define UNIT_MOVING_MPS 0.1 /* below this the brakes may be holding it, so forces show nothing */
+#define CHECKING_S 2.0      /* over which two sensors are compared; long enough to average their noise */
+#define UNEXPLAINED_MPS 0.3 /* over five times a usual noise, and 0.15 m/s² of error in the acceleration */
 #define UNIT_LEARNING_S 2.0 /* of the bias; several lags, so that it does not ring */
 #define UNIT_BIAS_MPS2 0.5  /* the most; half the usual limit on force */
+#define ESTIMATE_STEP_MPS2 0.15 /* the most that one speed moves an estimated acceleration; a step's jerk */
+
+/* Finding a slippery rail */
+#define SLIPPING_ABOVE_MPS 0.5 /* by then the holding brake has let go */
+#define GRIP_SMOOTHING_S 0.5   /* of the forces asked and got, against noise */
+#define GRIP_GROWTH_MPS2 0.03  /* a force that grows by this much is not at its limit */
+#define SLIP_MPS2 0.2          /* more shortfall than a gradient in the wrong place explains, */
+#define SLIPPING_S 0.8         /* for longer than a command is delayed */
+#define BRAKE_ERROR_MPS2 0.02  /* of the resistance and the gradient, during an emergency stop */
+#define LOST_MPS 0.05          /* beyond that, before the rail is blamed; about the noise of a speed */
+#define FOUND_SHARE 0.95       /* of the adhesion found is assumed, so that the wheels grip again */
 
 /* Braking curves and the safety distance */
 #define CEILING_SPACING_M 4.0    /* about a step's travel */
 #define UNIT_BRAKE_SHARE 0.85    /* of the service brake; the rest is for the guard */
 #define CEILING_LEAD_S 1.5       /* for the brake to ease off before a limit begins */
+#define UNSEEN_BRAKING_MPS2 1.5  /* the most since the gap was read, when the unit was faster */
 #define STOPPING_STEP_S 0.5      /* accurate to centimetres, since no step spans two phases */
+#define STOPPING_ERROR_M 0.05    /* the last chance keeps this for the error of those steps, */
+#define STOPPING_ERROR_S 0.01    /* which grows with the speed */
 #define MOST_STOPPING_STEPS 1200 /* a unit still moving after ten minutes is running away */
 
 /* The guard */
@@ -27,15 +50,23 @@
 #define AMPLE_M 1.0             /* with this much more to spare, a longer look is skipped */
 
 /* The leader */
-#define LEADER_MOST_TAPS 192 /* enough for the jerk filter at the shortest step */
-#define LEADER_SPACING_M 2.0 /* of its braking curves; half a step's travel */
-#define JERK_SHARE 0.6       /* of the largest jerk; the rest is the followers' reserve */
-#define SMOOTHING_LAGS 2.4   /* of the second filter, so that the drives can follow its result */
-#define LIMIT_REACH_S 1.5    /* a limit begins earlier and ends later, for the tracking error */
-#define LEAST_TARGET_MPS 1.0 /* a target curve must not strand the set */
-#define BANDWIDTH_PER_S 0.8  /* of the feedback; well below that of the drives */
-#define RELOCATED_M 30.0     /* a jump further from the reference starts the timetable anew */
-#define ASTRAY_M 3.0 /* further than this from the reference, the profile starts again from the unit */
+#define LEADER_MOST_TAPS 192        /* enough for the jerk filter at the shortest step */
+#define LEADER_SPACING_M 2.0        /* of its braking curves; half a step's travel */
+#define JERK_SHARE 0.6              /* of the largest jerk; the rest is the followers' reserve */
+#define SMOOTHING_LAGS 2.4          /* of the second filter, so that the drives can follow its result */
+#define LIMIT_REACH_S 1.5           /* a limit begins earlier and ends later, for the tracking error */
+#define LEAST_TARGET_MPS 1.0        /* a target curve must not strand the set */
+#define BANDWIDTH_PER_S 0.8         /* of the feedback; well below that of the drives */
+#define BANDWIDTH_PER_DECISION 0.33 /* caps it, since a slower loop would ring */
+#define DRIFT_SMOOTHING_S 1.0       /* of the position; it trails a drift by centimetres at a stop */
+#define CALIBRATION_M                                                                                        \
+    100.0 /* over which the speed's error is learnt; hundreds of times a position's noise                    \
+           */
+#define LEADER_ROLLING_MPS                                                                                   \
+    0.3                   /* a unit that restarts any faster is not yet at its stop; beyond a usual noise */
+#define BRAKING_MPS2 0.05 /* less effort than this may be an error of the resistance */
+#define RELOCATED_M 30.0  /* a jump further from the reference starts the timetable anew */
+#define ASTRAY_M 3.0      /* further than this from the reference, the profile starts again from the unit */
 #define MOST_SET_PLACES                                                                                      \
     8 /* at which the gradient under the set is read; one for each unit of a usual set                       \
        */
@@ -63,6 +94,10 @@
 #define LEADER_MOST_VALUE_W_PER_KG 20.0  /* and this bounds its price where no time can be made up */
 
 /* A follower's view */
+#define NEVER_HEARD_S 1e6        /* the age of a message that is absent */
+#define CLOCK_DRIFT_SHARE 0.01   /* the offset found may grow this fast, to follow a clock that is set */
+#define GAP_DRIFT_MPS 0.3        /* beyond the tolerances, for noise and for the lag of the comparison */
+#define SILENCE_SHARE 0.25       /* of the control margin, which the last chance may take up */
 #define LARGEST_ERROR_M 10.0     /* a larger spacing error is worked off this much at a time */
 #define SENSING_S 1.0            /* smooths the acceleration taken from measured speeds */
 #define USABLE_EFFORT_SHARE 0.98 /* of the effort tables, which are coarser than the curves */

@@ -2,7 +2,7 @@
 #ifndef RMPC_COUPLING_VIEW_H
 #define RMPC_COUPLING_VIEW_H
 
-#include "coupling/onboard.h"
+#include "coupling/dating.h"
 
 enum { SPACING, RELATIVE_SPEED, RELATIVE_ACCELERATION, RELATIVE_FORCE, SPEED, ACCELERATION, FORCE, STATES };
 enum { AHEAD_JERK = STATES, JERK, COLUMNS };
@@ -11,13 +11,17 @@ typedef struct {
     rmpc_state own[STEPS + 1];                       /* now, and under the last plan */
     rmpc_state ahead[STEPS + 1];                     /* now, and under its plan; positions are of its front */
     double jerk_mps3[STEPS], ahead_jerk_mps3[STEPS]; /* those plans */
-    double age_s;                                    /* of the message */
+    rmpc_dating age;                                 /* of the message */
     int blind;                                       /* it is too old to use */
+    double drift_mps; /* at which the gap's reading has lately grown beyond what the two speeds explain, */
+    double most_mps;  /* the most of that which the sensors' tolerances allow, */
+    double tolerated_mps; /* and the part that the laws are told of */
+    int doubts_gap;
     double safety_m;
     double x[STATES];
     double past[MODEL_MOST_PAST_STEPS][COLUMNS]; /* states and inputs, the latest last */
     int steps;                                   /* seen since the start or a break, up to that many */
-    double aim_m; /* the spacing error to head for: 0, unless blind, on a steep descent or far from it */
+    double aim_m; /* the spacing error to head for: 0, unless blind, near the last chance or far from it */
     double reference_mps;
     double jerk_min[STEPS], jerk_max[STEPS];
     double speed_max[STEPS + 1], force_min[STEPS + 1], force_max[STEPS + 1];

@@ -83,7 +83,7 @@ def test_the_plant_and_the_planner_compile_without_warnings(tmp_path):
     for index, files in enumerate(
         (
             driver.sources(),
-            separation.sources(0.2),
+            separation.sources(),
             least_energy.planner_sources(load_scenario("eco-drive").train),
         )
     ):

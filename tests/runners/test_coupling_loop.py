@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from benchmarks.campaigns.emergency_stops import trial
+from benchmarks.papers.virtual_coupling import EXACT
 from scipy.integrate import solve_ivp
 
 from railmpc.formats import load_scenario
@@ -45,10 +46,10 @@ def test_both_mpcs_hold_every_limit_in_the_papers_cases(case, method):
 
 
 def test_station_to_station_at_80(tmp_path):
-    result = ran()
+    result = ran(**EXACT)
     check_limits(result)
     follower = of_unit(result, 2)
-    cruising = follower["speed_mps"] > 79 / 3.6
+    cruising = follower["speed_mps"] > 79.5 / 3.6
     assert cruising.sum() > 50
     assert result.summary["stop_error_m"] < 0.05
     assert follower["gap_m"][cruising].max() < (80 / 3.6) ** 2 / (2 * 1.2) / 2
@@ -121,7 +122,9 @@ def test_both_brake_configurations_shorten_the_set():
     def gaps_m(how):
         task = {"task__end_m": 4000, "task__start_speed_kmh": 80, "task__end_speed_kmh": 80}
         brake = {"lowest_rate_mps2": 1.0, "highest_rate_mps2": 1.3}
-        result = ran("/messages", coupling={"units": 4, "brake_configuration": how, "brake": brake}, **task)
+        result = ran(
+            "/messages", coupling={"units": 4, "brake_configuration": how, "brake": brake}, **task, **EXACT
+        )
         assert result.summary["limits_held"]
         return result.trace["gap_m"][-3:].sum()
 

@@ -16,7 +16,7 @@ from railmpc.models.unit import EmergencyBrake, Unit
 from railmpc.ocp.coupling.settings import CouplingSettings
 from railmpc.planning.coupling.brake_rates import best_rates, cruising_distance_m
 
-SETTINGS = CouplingSettings()
+SETTINGS = CouplingSettings().with_exact_sensors()
 MARGIN_M, NOTICE_S = 2.0, 1.0
 BLOCK = Train("block", (Vehicle("block", 1e5, 80.0),))
 HILLS = Line.from_steps(
@@ -41,6 +41,16 @@ def test_with_a_weaker_follower_it_is_the_difference_of_stopping_distances(gradi
     assert pair.safety_distance_m((2000, 20, 0, 1.2), (1500, 22, 0, 0.9)) == pytest.approx(
         MARGIN_M + expected
     )
+
+
+def test_the_tolerances_and_the_adhesion_enter_as_their_closed_forms():
+    """The rail limits the follower alone. The brake ahead takes 1.5 s to come on, longer than the timeout."""
+    ahead = Unit(BLOCK, replace(ideal().brake, cut_off_s=1.5))
+    pair = Pair(ahead, ideal(), CouplingSettings(adhesion=0.1))
+    fastest, slowest = 22 / 0.98, 20 / 1.02
+    own_m = fastest * (0.3 + 1.5 + 0.2) + fastest**2 / (2 * 0.1 * GRAVITY)
+    expected = MARGIN_M + 0.3 + own_m - slowest * 1.5 - slowest**2 / (2 * 1.2)
+    assert 0 <= pair.safety_distance_m((2000, 20, 0, 1.2), (1500, 22, 0, 1.2)) - expected < 0.1
 
 
 def test_a_build_up_adds_its_closed_form():

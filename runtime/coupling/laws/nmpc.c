@@ -17,7 +17,7 @@ static rmpc_fit fit_at(const rmpc_onboard *onboard, const rmpc_view *view, int k
     const rmpc_stopping first = rmpc_stopping_shortest(&onboard->line, &s->ahead, onboard->ahead_rate_mps2,
                                                        view->blind ? &dead : &view->ahead[k], 0);
     const rmpc_stopping second =
-        rmpc_stopping_longest(&onboard->line, &s->own, onboard->rate_mps2, own, notice_s(onboard));
+        rmpc_stopping_longest(&onboard->line, &s->own, onboard->rate_mps2, own, notice_s(onboard, &s->ahead));
     if (!before) return rmpc_surrogate_fit(first, second, own->acceleration_mps2);
     const double lift_m = greater(before->lift_m, after->lift_m);
     const double excess_m = (1 - share) * (before->smooth_m - before->exact_m - before->lift_m) +
@@ -50,15 +50,19 @@ int rmpc_law_step(rmpc_law *law, const rmpc_onboard *onboard, const rmpc_view *v
         const rmpc_state *own = &view->own[k], *ahead = &view->ahead[k];
         const rmpc_fit fit = fits[k];
         const double excess_m = fit.smooth_m - fit.exact_m;
-        const double blind_m =
-            view->blind ? s->safety_margin_m + fit.exact_m - rmpc_onboard_safety_m(onboard, ahead, own) : 0;
+        const double blind_m = view->blind ? least_gap_m(onboard, own->speed_mps) + fit.exact_m -
+                                                 rmpc_onboard_safety_m(onboard, ahead, own)
+                                           : 0;
         if (k == 0) aim_m -= blind_m;
 
         rmpc_stage *stage = &law->stages[k];
         rmpc_ocp_parameters *p = &stage->parameters;
         memcpy(p->surrogate, &fit.shape, sizeof p->surrogate);
         memcpy(p->ahead, &ahead->speed_mps, sizeof p->ahead);
-        p->room_m = gap_m(onboard, ahead, view->own) - s->safety_margin_m - far_m;
+        p->ahead[0] += view->tolerated_mps;
+        p->speed_tolerance = onboard->line.speed_tolerance;
+        p->gap_age_s = onboard->options.gap_age_s;
+        p->room_m = gap_m(onboard, ahead, view->own) - least_gap_m(onboard, 0) - far_m;
         p->aim_m = aim_m - excess_m;
         p->lag_s = s->own.lag_s;
         memcpy(&stage->state, own, sizeof stage->state);

@@ -2,8 +2,8 @@
 
 static inline double deceleration(rmpc_stopping *s, double position_m, double speed_mps, double stretch_m)
 {
-    const double braking = s->rate_mps2 * rmpc_fade(s->unit, speed_mps);
-    const double kept = s->keeps_braking && -s->effort_mps2 > braking ? -s->effort_mps2 : braking;
+    const double braking = rmpc_stopping_rate_mps2(s, speed_mps);
+    const double kept = s->shortest && -s->effort_mps2 > braking ? -s->effort_mps2 : braking;
     return greater(kept + stopping_resistance(s, position_m, speed_mps, stretch_m), 0.01);
 }
 
