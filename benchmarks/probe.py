@@ -14,6 +14,7 @@ from railmpc.formats import Scenario
 from railmpc.runners.loops import closed_loop
 
 _PASSES = 3
+PORTABLE = {"controller.backend": "portable"}
 _ROOM = 1 << 16  # doubles
 
 
@@ -29,6 +30,7 @@ class Comparison:
     measure: str  # of that difference
     build_s: float
     memory_bytes: int
+    ablation: bool = False  # the other side is not another solver of the same problem
 
 
 def recorded(scenario: Scenario) -> tuple[Controller, list[Step], float]:
@@ -42,23 +44,27 @@ def recorded(scenario: Scenario) -> tuple[Controller, list[Step], float]:
 
 
 def least_disturbed(one_pass: Callable[[], list[tuple[Any, float]]]) -> list[tuple[Any, float]]:
-    """Of a few passes that each give answers with their times, the one with the least median time."""
-    return min((one_pass() for _ in range(_PASSES)), key=lambda found: np.median([s for _, s in found]))
-
-
-def replayed_s(controller: Controller, steps: Sequence[Step]) -> np.ndarray:
-    """The time of each whole step."""
-
-    def replay() -> list[tuple[Any, float]]:
-        controller.reset()
-        return [(controller.step(measured), controller.step_time_s) for measured, _, _ in steps]
-
-    return np.array([time_s for _, time_s in least_disturbed(replay)])
+    """The answers of a pass, each with its least time in a few passes."""
+    passes = [one_pass() for _ in range(_PASSES)]
+    return [(tries[0][0], min(time_s for _, time_s in tries)) for tries in zip(*passes, strict=True)]
 
 
 def timed(call: Callable[..., Any], *arguments: Any, **named: Any) -> tuple[Any, float]:
-    started = time.thread_time()
-    return call(*arguments, **named), time.thread_time() - started
+    """By the monotonic clock, as the peers time themselves."""
+    started = time.perf_counter()
+    return call(*arguments, **named), time.perf_counter() - started
+
+
+def replayed_s(controller: Controller, steps: Sequence[Step]) -> np.ndarray:
+    """The time of each whole step, with that of calling it from Python."""
+    inputs = [controller.design.input.pack(measured) for measured, _, _ in steps]
+    output = ctypes.byref(controller.design.output.ctype())
+
+    def replay() -> list[tuple[Any, float]]:
+        controller.reset()
+        return [timed(controller._step, controller._handle, ctypes.byref(given), output) for given in inputs]
+
+    return np.array([time_s for _, time_s in least_disturbed(replay)])
 
 
 def solver_file(controller: Controller) -> str:
@@ -81,7 +87,7 @@ class Probed(Controller):
         """
         text = head.encode() + like.design.private[file] + f"#undef {function}\n{code}".encode()
         design = replace(like.design, patches=like.design.patches | {file: text})
-        super().__init__(design, like.route, like.settings)
+        super().__init__(design, like.route, like.settings, like.options)
         self.values = (ctypes.c_double * _ROOM).in_dll(design.library, f"{design.name}_probe_kept")
         self._count = ctypes.c_int.in_dll(design.library, f"{design.name}_probe_count")
 

@@ -18,7 +18,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))  # so that it also runs as a 
 from benchmarks.common import table  # isort: skip
 import numpy as np
 from benchmarks.ablations import pruning
-from benchmarks.peers import coupling, heavy_haul, planning
+from benchmarks.peers import backends, coupling, heavy_haul, planning
 from benchmarks.probe import Comparison
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
@@ -33,7 +33,13 @@ def _spread(times_s: object) -> str:
 
 def _figures(one: Comparison) -> dict[str, object]:
     medians = {"ours_us": 1e6 * np.median(one.ours_s), "peer_us": 1e6 * np.median(one.peer_s)}
-    return {"case": one.case, "peer": one.peer, **medians, "target_ratio": one.target_ratio}
+    return {
+        "case": one.case,
+        "peer": one.peer,
+        **medians,
+        "target_ratio": one.target_ratio,
+        "ablation": one.ablation,
+    }
 
 
 def _row(one: Comparison) -> list[str]:
@@ -60,10 +66,14 @@ def _hardware() -> str:
 def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
         os.environ["RAILMPC_CACHE"] = cache  # so that builds are timed from nothing
-        found = [one for part in (coupling, planning, pruning, heavy_haul) for one in part.comparisons()]
+        found = [
+            one for part in (backends, coupling, planning, heavy_haul, pruning) for one in part.comparisons()
+        ]
     with redirect_stdout(StringIO()) as text:
         headings = ["Ours, µs", "Peer, µs", "Ratio", "Target", "Answers differ by", "Build, s", "Memory, kB"]
-        table(["Case", "Peer", *headings], map(_row, found))
+        table(["Case", "Peer", *headings], (_row(one) for one in found if not one.ablation))
+        headings[1] = "Other, µs"
+        table(["Ablation", "Other", *headings], (_row(one) for one in found if one.ablation))
         print(f"Measured on {_hardware()}.")
     print(text.getvalue())
     if "--json" in sys.argv:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from benchmarks.probe import Comparison, Probed, recorded
+from benchmarks.probe import PORTABLE, Comparison, Probed, recorded
 
 from railmpc.formats import load_scenario
 
@@ -24,7 +24,9 @@ void rmpc_search_solve(const rmpc_search *s, rmpc_sequence *best) {
 
 
 def comparisons() -> Iterator[Comparison]:
-    controller, steps, build_s = recorded(load_scenario("eco-drive", {"controller.preset": "paper"}))
+    controller, steps, build_s = recorded(
+        load_scenario("eco-drive", {"controller.preset": "paper"} | PORTABLE)
+    )
     design = controller.design
     whole = (
         b"#define rmpc_search_solve unpruned\n#define SEARCH_PRUNES 0\n"
@@ -46,4 +48,5 @@ def comparisons() -> Iterator[Comparison]:
         "J/kg",
         build_s,
         controller.memory_bytes,
+        ablation=True,
     )

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from benchmarks.peers import qp as qp_peers
 from benchmarks.peers.literal_qp import LiteralQp
-from benchmarks.peers.nlp import KEEP_STAGES, Follower, StockLoop, stage_fields
-from benchmarks.probe import Comparison, Probed, least_disturbed, recorded, replayed_s
+from benchmarks.peers.nlp import KEEP_STAGES, Follower, GeneratedQrqp, StockLoop, stage_fields
+from benchmarks.probe import PORTABLE, Comparison, Probed, least_disturbed, recorded, replayed_s
 
 from railmpc.codegen.controllers.coupling import MODE
 from railmpc.formats import load_scenario
@@ -16,16 +16,17 @@ _STEPS = 400  # a start, the run at 80 km/h, and the braking
 
 
 def nonlinear() -> Iterator[Comparison]:
-    scenario = load_scenario("virtual-coupling")
+    scenario = load_scenario("virtual-coupling", PORTABLE)
     problem, (controller, steps, build_s) = nmpc(scenario.controller), recorded(scenario)
     probed, steps = (
-        Probed(controller, "src/common/acados.c", "rmpc_solver_iterate", KEEP_STAGES),
+        Probed(controller, "src/common/portable.c", "rmpc_solver_iterate", KEEP_STAGES),
         steps[:_STEPS],
     )
     fields = [stage_fields(problem, probed.kept(measured)) for measured, _, _ in steps]
     peers = {
         "CasADi with IPOPT": (Follower(problem, "ipopt"), 100),
-        "CasADi with Fatrop": (Follower(problem, "fatrop"), 5),
+        "CasADi with Fatrop": (Follower(problem, "fatrop"), 15),
+        "CasADi's generated qrqp": (GeneratedQrqp(problem), 1),
         "the stock acados Python loop": (StockLoop(problem), 2),
     }
     for name, (peer, target) in peers.items():
@@ -53,7 +54,7 @@ def nonlinear() -> Iterator[Comparison]:
 
 def data_driven() -> Iterator[Comparison]:
     qp = LiteralQp(
-        load_scenario("virtual-coupling/cruising", {"controller.method": "data-driven"}), steps=200
+        load_scenario("virtual-coupling/cruising", {"controller.method": "data-driven"} | PORTABLE), steps=200
     )
     problems = [qp_peers.Data(a["g"], a["lba"], a["uba"]) for a in map(qp.arguments, qp.steps)]
     peers = {"DAQP": qp_peers.with_daqp, "OSQP": qp_peers.with_osqp, "HPIPM": qp_peers.with_hpipm}
@@ -73,6 +74,7 @@ def data_driven() -> Iterator[Comparison]:
         "m/s³",
         qp.build_s,
         qp.controller.memory_bytes,
+        ablation=True,
     )
 
 

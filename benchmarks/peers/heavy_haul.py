@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from benchmarks.peers import qp as qp_peers
-from benchmarks.probe import Comparison, Probed, recorded, replayed_s
+from benchmarks.probe import PORTABLE, Comparison, Probed, recorded, replayed_s
 
 from railmpc.codegen.controller import Controller
 from railmpc.formats import load_scenario
@@ -123,10 +123,10 @@ def _tracking_only(controller: Controller) -> Controller:
     )
 
 
-def _compared(wagons: int, target: float) -> Comparison:
+def _compared(wagons: int, target: float, ablation: bool) -> Comparison:
     settings = {"controller.control_steps": 2, "controller.wagons_per_mass": wagons}
     curve = {"task.reference_kmh": [[0, 50]]}  # so that no step renews a plan
-    scenario = load_scenario("heavy-haul", settings | curve)
+    scenario = load_scenario("heavy-haul", settings | curve | PORTABLE)
     chain, (controller, steps, build_s) = Chain.of(scenario.train, wagons), recorded(scenario)
     controller = _tracking_only(controller)
     qp, probed = (
@@ -155,9 +155,10 @@ def _compared(wagons: int, target: float) -> Comparison:
         "of the cost",
         build_s,
         controller.memory_bytes,
+        ablation,
     )
 
 
 def comparisons() -> Iterator[Comparison]:
-    yield _compared(10, 1)
-    yield _compared(1, 5)
+    yield _compared(10, 1, ablation=False)
+    yield _compared(1, 5, ablation=True)

@@ -1,5 +1,6 @@
 """One of our problems for other solvers: whole, for CasADi's, or through acados's own Python interface."""
 
+import shlex
 import tempfile
 from contextlib import chdir
 from dataclasses import replace
@@ -12,6 +13,7 @@ from benchmarks.common import silenced
 from benchmarks.probe import timed
 
 from railmpc.codegen import acados_export, toolchain
+from railmpc.codegen.library import load_library
 from railmpc.ocp.problem import FAR, Problem
 
 KEEP_STAGES = """
@@ -33,15 +35,24 @@ def stage_fields(problem: Problem, kept: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def solver(name: str, nlp: dict[str, Any], equality: list[bool], tolerance: float, barrier: float) -> Any:
-    """IPOPT or Fatrop on expanded functions, set to start from the point it is given."""
+    """IPOPT or Fatrop on functions compiled as ours are, set to start from the point it is given."""
     own: dict[str, Any] = {"print_level": 0, "tol": tolerance, "mu_init": barrier, "max_iter": 500}
-    options = {"expand": True, "print_time": False, "record_time": True}
+    cc = shlex.join(toolchain.compiler().command)
+    options = {
+        "print_time": False,
+        "record_time": True,
+        "jit": True,
+        "jit_cleanup": False,
+        "compiler": "shell",
+    }
+    options["jit_options"] = {"compiler": cc, "linker": cc, "flags": list(toolchain.FLAGS), "cleanup": False}
+    options["oracle_options"] = {"cse": True} if isinstance(nlp["x"], ca.SX) else {}
     if name == "fatrop":
         options |= {"structure_detection": "auto", "equality": equality}
     else:
         own |= {"sb": "yes", "warm_start_init_point": "yes", "warm_start_bound_push": 1e-6}
         own |= {"warm_start_mult_bound_push": 1e-6, "warm_start_slack_bound_push": 1e-6}
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):  # Fatrop's interface saves its Hessian there
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):  # for the compiler, and Fatrop's own files
         return ca.nlpsol("peer", name, nlp, options | {name: own})
 
 
@@ -67,7 +78,10 @@ class Follower:
         g.insert(1, x[:, 0])
         equality[4:4] = [True] * 4
         nlp = {"x": ca.vertcat(*w), "p": ca.vec(p), "f": cost, "g": ca.vertcat(*g)}
-        self._solver, self._duals = solver(name, nlp, equality, 1e-4, 1e-4), {}
+        self._solver, self._duals = self._made(name, nlp, equality, problem), {}
+
+    def _made(self, name: str, nlp: dict[str, Any], equality: list[bool], problem: Problem) -> Any:
+        return solver(name, nlp, equality, problem.qp_tolerance, problem.qp_tolerance)
 
     def solve(self, f: dict[str, np.ndarray]) -> tuple[float | None, float]:
         """The first jerk, or None, and the time."""
@@ -90,7 +104,46 @@ class Follower:
             **self._duals,
         )
         self._duals, stats = {"lam_x0": found["lam_x"], "lam_g0": found["lam_g"]}, self._solver.stats()
-        return float(found["x"][4]) if stats["success"] else None, stats["t_wall_total"]
+        return float(found["x"][4]) if stats.get("success", True) else None, stats["t_wall_total"]
+
+
+class GeneratedQrqp(Follower):
+    """One real-time iteration as plain C from CasADi, with our Hessian, from the last active set."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, "qrqp")
+
+    def _made(self, name: str, nlp: dict[str, Any], equality: list[bool], problem: Problem) -> Any:
+        w, p, g = nlp["x"], nlp["p"], nlp["g"]
+        symbols = [problem.state.all, problem.input.all, problem.parameters.all]
+        order = [*range(1, 1 + symbols[0].numel()), 0]  # ours has the input first
+        curvature = ca.Function("curvature", symbols, [problem.cost_hessian[order, order]])
+        stages, given = (ca.horzsplit(ca.reshape(v, -1, problem.stages + 1)) for v in (w, p))
+        slacks = problem.soft["clearance_m"].quadratic * ca.DM.eye(stages[0].numel() - len(order))
+        blocks = [curvature(one[:4], one[4], at) for one, at in zip(stages[:-1], given, strict=False)]
+        blocks.append(ca.diag(ca.DM([2e-9] * 4 + [2])))
+        hessian = ca.diagcat(*(ca.diagcat(block, slacks) for block in blocks))
+        parts = [hessian, ca.gradient(nlp["f"], w), ca.jacobian(g, w), g]
+        linearised = ca.Function("linearised", [w, p], parts, {"cse": True})
+        options = {"print_iter": False, "print_header": False, "print_info": False, "error_on_fail": False}
+        options |= {"constr_viol_tol": problem.qp_tolerance, "dual_inf_tol": problem.qp_tolerance}
+        qp = ca.conic("qp", name, {"h": hessian.sparsity(), "a": parts[2].sparsity()}, options)
+
+        sizes = (
+            {"p": p}
+            | dict.fromkeys(("x0", "lbx", "ubx", "lam_x0"), w)
+            | dict.fromkeys(("lbg", "ubg", "lam_g0"), g)
+        )
+        a = {key: ca.MX.sym(key, like.numel()) for key, like in sizes.items()}
+        h, slope, rows, values = linearised(a["x0"], a["p"])
+        bounds = {"lbx": a["lbx"] - a["x0"], "ubx": a["ubx"] - a["x0"]}
+        bounds |= {"lba": a["lbg"] - values, "uba": a["ubg"] - values}
+        found = qp(h=h, g=slope, a=rows, lam_x0=a["lam_x0"], lam_a0=a["lam_g0"], **bounds)
+        results = [a["x0"] + found["x"], found["lam_x"], found["lam_a"]]
+        generator = ca.CodeGenerator("peer")
+        generator.add(ca.Function("peer", [*a.values()], results, [*a], ["x", "lam_x", "lam_g"]))
+        library = load_library({"peer.c": generator.dump().encode()})
+        return ca.external("peer", library._name, {"record_time": True})
 
 
 class StockLoop:

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 from benchmarks.common import data_folder
 from benchmarks.peers.nlp import solver
-from benchmarks.probe import Comparison, timed
+from benchmarks.probe import Comparison
 
 from railmpc.codegen.least_energy import LeastEnergySolver
 from railmpc.formats import load_scenario
@@ -32,17 +32,15 @@ class WholePlan:
         air = u[1] - u[2] - u[0] - model.total_resistance(middle, slope, 1)
         rows = ca.vertcat(air, model.traction(middle) - u[1], model.electric_brake(middle) - u[2])
         cost = model.supply(u[1], u[2], middle) * length / SCALE
-        stage = ca.Function("stage", [x, u, length, slope], [after, rows, cost])
+        stage = ca.Function("stage", [x, u, length, slope], [after, rows, cost], {"cse": True})
 
-        w = ca.SX.sym("w", 5 * cells + 2)
-        parts = [
-            stage(w[5 * k : 5 * k + 2], w[5 * k + 2 : 5 * k + 5], course.length_m[k], course.slope[k])
-            for k in range(cells)
-        ]
-        g = ca.vertcat(
-            *(ca.vertcat(w[5 * k + 5 : 5 * k + 7] - part[0], part[1]) for k, part in enumerate(parts))
+        # One function for all cells, since a thousand of them written out would take hours to compile.
+        w = ca.MX.sym("w", 5 * cells + 2)
+        columns = ca.reshape(ca.vertcat(w, 0, 0, 0), 5, cells + 1)
+        afters, rows, costs = stage.map(cells)(
+            columns[:2, :-1], columns[2:, :-1], course.length_m[None], course.slope[None]
         )
-        nlp = {"x": w, "f": sum(part[2] for part in parts), "g": g}
+        nlp = {"x": w, "f": ca.sum2(costs), "g": ca.vec(ca.vertcat(columns[:2, 1:] - afters, rows))}
         self._solver = solver(name, nlp, [True, True, False, False, False] * cells, 1e-5, 1e-3)
 
         guess, train = Plan(course, optimal.first_guess(course, quickest, running_s)), course.train
@@ -64,7 +62,7 @@ class WholePlan:
     def solve(self) -> tuple[np.ndarray, float]:
         kinetic = np.ravel(self._solver(**self._arguments)["x"])[::5]
         stats = self._solver.stats()
-        return np.sqrt(2 * SCALE * kinetic), stats["t_wall_total"] if stats["success"] else np.inf
+        return np.sqrt(2 * SCALE * kinetic), stats["t_proc_total"] if stats["success"] else np.inf
 
 
 def comparisons() -> Iterator[Comparison]:
@@ -82,7 +80,9 @@ def comparisons() -> Iterator[Comparison]:
     peers = {name: WholePlan(course, 1541, name.lower()) for name in ("IPOPT", "Fatrop")}
     ours_s, found = [], {name: list[tuple[np.ndarray, float]]() for name in peers}
     for _ in range(_REPEATS):  # in turn, so that a slow spell of the machine falls on all
-        ours_s.append(timed(optimal.converged, relaxed, course, quickest, guess, 1541)[1])
+        started = time.process_time()  # for both sides, since a solve is long enough to be interrupted
+        optimal.converged(relaxed, course, quickest, guess, 1541)
+        ours_s.append(time.process_time() - started)
         for name, peer in peers.items():
             found[name].append(peer.solve())
     medians = {name: np.median([time_s for _, time_s in results]) for name, results in found.items()}
