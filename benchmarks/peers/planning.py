@@ -12,7 +12,7 @@ from benchmarks.probe import Comparison
 from railmpc.codegen.least_energy import LeastEnergySolver
 from railmpc.formats import load_scenario
 from railmpc.models.point import PointMass
-from railmpc.ocp.least_energy import SCALE
+from railmpc.ocp.least_energy import SCALE, problem
 from railmpc.planning.point_mass import optimal
 from railmpc.planning.point_mass.fastest import fastest_speeds
 from railmpc.planning.point_mass.plan import Course, Plan
@@ -41,7 +41,8 @@ class WholePlan:
             columns[:2, :-1], columns[2:, :-1], course.length_m[None], course.slope[None]
         )
         nlp = {"x": w, "f": ca.sum2(costs), "g": ca.vec(ca.vertcat(columns[:2, 1:] - afters, rows))}
-        self._solver = solver(name, nlp, [True, True, False, False, False] * cells, 1e-5, 1e-3)
+        tolerance = problem(model, None).qp_tolerance
+        self._solver = solver(name, nlp, [True, True, False, False, False] * cells, tolerance, 1e-3)
 
         guess, train = Plan(course, optimal.first_guess(course, quickest, running_s)), course.train
         forces = (np.append(force, 0) / train.inertia_kg for force in guess.forces_n[:2])
