@@ -111,7 +111,11 @@ void rmpc_line_lower_adhesion(rmpc_line *line, double found, double speed_mps)
 
 double rmpc_line_slope(const rmpc_line *line, double from_m, double to_m)
 {
-    return line_slope_from(line, &line->stretches[line_find(line, from_m)], from_m, to_m);
+    to_m = greater(to_m, from_m + 1e-4);
+    const rmpc_stretch *first = &line->stretches[line_find(line, from_m)], *last = first;
+    while (last + 1 < line->stretches + line->count && last[1].start_m <= to_m) last++;
+    if (last == first && from_m >= 0) return first->slope;
+    return (line_rise_m(last, to_m) - line_rise_m(first, from_m)) / (to_m - from_m);
 }
 
 double rmpc_line_limit(const rmpc_line *line, double from_m, double to_m)

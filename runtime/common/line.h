@@ -70,25 +70,6 @@ static inline int line_find(const rmpc_line *line, double position_m)
     return row_at(line->stretches, sizeof *line->stretches, line->count, position_m);
 }
 
-/* The same from a stretch nearby, which is quicker for look-ups that follow each other along the line. */
-static inline const rmpc_stretch *line_walk(const rmpc_line *line, const rmpc_stretch *near,
-                                            double position_m)
-{
-    while (near + 1 < line->stretches + line->count && near[1].start_m <= position_m) near++;
-    while (near->start_m > position_m && near > line->stretches) near--;
-    return near;
-}
-
-/* The mean slope, given the stretch at `from_m`. */
-static inline double line_slope_from(const rmpc_line *line, const rmpc_stretch *first, double from_m,
-                                     double to_m)
-{
-    to_m = greater(to_m, from_m + 1e-4);
-    const rmpc_stretch *last = line_walk(line, first, to_m);
-    if (last == first && from_m >= 0) return first->slope;
-    return (line_rise_m(last, to_m) - line_rise_m(first, from_m)) / (to_m - from_m);
-}
-
 double rmpc_line_slope(const rmpc_line *line, double from_m, double to_m); /* the mean */
 double rmpc_line_limit(const rmpc_line *line, double from_m, double to_m); /* the lowest */
 

@@ -35,7 +35,7 @@ int rmpc_grip_watch(rmpc_grip *g, rmpc_onboard *onboard, const rmpc_state *own, 
 int rmpc_grip_watch_emergency(rmpc_grip *g, rmpc_onboard *onboard, const rmpc_state *own, double begun_s,
                               int estimated)
 {
-    const rmpc_stopping weakest =
+    rmpc_stopping weakest =
         rmpc_stopping_longest(&onboard->line, &onboard->settings.own, onboard->rate_mps2, own, -begun_s);
     const double got_mps2 = -rmpc_onboard_effort_mps2(onboard, own);
     const double short_mps2 =

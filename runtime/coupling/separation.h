@@ -10,6 +10,14 @@ typedef struct {
     double position_m, speed_mps, acceleration_mps2, force_mps2;
 } rmpc_state;
 
+/* A function that is linear between two bounds. */
+typedef struct {
+    double from, to, at_zero, slope;
+} rmpc_piece;
+
+static inline int piece_covers(const rmpc_piece *p, double x) { return x >= p->from && x < p->to; }
+static inline double piece_at(const rmpc_piece *p, double x) { return p->at_zero + p->slope * x; }
+
 /* An emergency stop under way. The effort is the drives' and brakes' force per kg when it began. */
 typedef struct {
     const rmpc_line *line;
@@ -18,7 +26,7 @@ typedef struct {
     double cutting_s, building_s, built_s; /* when each phase begins */
     int shortest; /* then a service brake outlasts the cut-off, and the rail is no limit */
     double time_s, position_m, speed_mps;
-    const rmpc_stretch *near; /* that of the last look-up */
+    rmpc_piece gravity, brake; /* by position and by speed, as last looked up; they seldom change */
 } rmpc_stopping;
 
 int rmpc_unit_valid(const rmpc_unit *unit);
@@ -27,22 +35,24 @@ int rmpc_unit_valid(const rmpc_unit *unit);
 double rmpc_total_resistance(const rmpc_line *line, const rmpc_unit *unit, double front_m, double speed_mps,
                              double stretch_m);
 
+void rmpc_stopping_find_gravity(rmpc_stopping *s, double front_m);
+void rmpc_stopping_find_brake(rmpc_stopping *s, double speed_mps);
+
 /* The same along a stop, whose look-ups follow each other. */
 static inline double stopping_resistance(rmpc_stopping *s, double front_m, double speed_mps, double stretch_m)
 {
-    const double centre_m = front_m - s->unit->length_m / 2,
-                 half_m = greater(s->unit->length_m, stretch_m) / 2;
-    s->near = line_walk(s->line, s->near, centre_m - half_m);
-    return davis(s->unit->resistance, speed_mps) +
-           s->unit->gravity_mps2 * line_slope_from(s->line, s->near, centre_m - half_m, centre_m + half_m);
+    if (stretch_m > s->unit->length_m)
+        return rmpc_total_resistance(s->line, s->unit, front_m, speed_mps, stretch_m);
+    if (!piece_covers(&s->gravity, front_m)) rmpc_stopping_find_gravity(s, front_m);
+    return davis(s->unit->resistance, speed_mps) + piece_at(&s->gravity, front_m);
 }
 
 /* What the emergency brake gives at a speed, once it has built up. */
-static inline double rmpc_stopping_rate_mps2(const rmpc_stopping *s, double speed_mps)
+static inline double rmpc_stopping_rate_mps2(rmpc_stopping *s, double speed_mps)
 {
     const rmpc_unit *unit = s->unit;
-    const double rate_mps2 =
-        s->rate_mps2 * piecewise(unit->fade_speed_mps, unit->fade_share, COUNT(unit->fade_share), speed_mps);
+    if (!piece_covers(&s->brake, speed_mps)) rmpc_stopping_find_brake(s, speed_mps);
+    const double rate_mps2 = piece_at(&s->brake, speed_mps);
     if (s->shortest || rate_mps2 <= unit->gravity_mps2 * s->line->adhesion.coefficient) return rate_mps2;
     return lesser(rate_mps2, unit->gravity_mps2 * line_adhesion(s->line, speed_mps));
 }
