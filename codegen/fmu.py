@@ -128,15 +128,13 @@ def fmu(controller: Controller, first_input: dict[str, Any], scenario_h: bytes, 
     }
     parts = {name: (struct, struct.unpack(struct.pack(values))) for name, (struct, values) in given.items()}
     # An importer need not know of any folder but sources/, from which our includes start.
-    sources = {path.partition("/")[2]: text for path, text in design.sources.items()} | {
-        "scenario.h": scenario_h
-    }
+    sources = {path.partition("/")[2]: text for path, text in design.sources.items()}
     context = {
         "design": design,
         "parts": parts,
         "variables": list(_variables(parts | {"output": (design.output, None)})),
         "units": dict(_UNITS.values()),
-        "token": f"{{{uuid.UUID(digest(sources.values())[:32])}}}",
+        "token": f"{{{uuid.UUID(digest([*sources.values(), scenario_h])[:32])}}}",
         "version": metadata.version("railmpc"),
         "sources": ["fmu.c", *sorted(path for path in sources if path.endswith(".c"))],
     }
@@ -144,10 +142,11 @@ def fmu(controller: Controller, first_input: dict[str, Any], scenario_h: bytes, 
     def rendered(*paths: str) -> Files:
         return with_prefix({path: render(path, **context) for path in paths}, design.name)
 
-    sources |= rendered("fmu.c", "fmu_unsupported.h", "buildDescription.xml")
+    own = rendered("fmu.c", "fmu_unsupported.h", "buildDescription.xml") | {"scenario.h": scenario_h}
+    sources |= own
     files = rendered("modelDescription.xml") | {f"sources/{path}": text for path, text in sources.items()}
     if binary:
-        library = Path(load_library(sources | rendered("fmi3Functions.h"))._name).read_bytes()
+        library = Path(load_library(design.sources | own | rendered("fmi3Functions.h"))._name).read_bytes()
         machine = platform.machine().replace("arm64", "aarch64")
         files[f"binaries/{machine}-{sys.platform}/{design.name}{toolchain.SUFFIX}"] = library
     return _archive(files)

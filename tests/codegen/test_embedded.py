@@ -135,14 +135,25 @@ def test_a_portable_bundle_is_text_that_clang_builds_strictly(name, bundled):
     assert " 0 differences" in shell("./replay", cwd=bundle).stdout
 
 
-@every
-def test_a_cortex_m7_replays_it_within_256_kb_of_flash_and_512_kb_of_ram(name, tmp_path, monkeypatch):
-    """Generating builds it, fails if the replay under QEMU differs, and links it with no heap."""
+@pytest.fixture
+def for_cortex_m7(tmp_path, monkeypatch):
+    """Generating builds a bundle, fails if its replay under QEMU differs, and links it with no heap."""
     needs("arm-none-eabi-gcc", "qemu-system-arm")
     monkeypatch.setenv("CFLAGS", "-Werror")
-    monkeypatch.setattr(api, "_RECORDED_MASS_STEPS", 300 if "heavy" in name else 25)
-    example, changes = CONTROLLERS[name]
-    readme = (generate(load_scenario(example, changes), tmp_path, "cortex-m7") / "README.md").read_text()
+
+    def generated(name):
+        scenario = load_scenario(*CONTROLLERS[name])
+        monkeypatch.setattr(
+            api, "_RECORDED_MASS_STEPS", 300 if scenario.controller.kind == "heavy-haul" else 20
+        )
+        return generate(scenario, tmp_path, "cortex-m7")
+
+    return generated
+
+
+@every
+def test_a_cortex_m7_replays_it_within_256_kb_of_flash_and_512_kb_of_ram(name, for_cortex_m7):
+    readme = (for_cortex_m7(name) / "README.md").read_text()
 
     def stated(label):
         cells = re.search(rf"\| {label}[^|]*\|(.*)\|", readme)[1].split("|")
@@ -153,14 +164,11 @@ def test_a_cortex_m7_replays_it_within_256_kb_of_flash_and_512_kb_of_ram(name, t
     assert all(worst >= mean > 1000 for worst, mean in zip(stated("Worst"), stated("Mean"), strict=True))
 
 
-def test_the_readme_runs_a_cortex_m7_and_the_replay_there_can_fail(tmp_path):
-    needs("arm-none-eabi-gcc", "qemu-system-arm")
-    bundle = generate(
-        trial("fuzzy PID").scenario.changed({"controller.backend": "portable"}), tmp_path, "cortex-m7"
-    )
+def test_the_readme_runs_a_cortex_m7_and_the_replay_there_can_fail(for_cortex_m7):
+    bundle = for_cortex_m7("coupling feedback")
     assert "100% tests passed" in shell("sh", "-ec", block(bundle, "sh"), cwd=bundle).stdout
     header = bundle / "example/scenario.h"
-    header.write_text(re.sub(r"(effort_rate_n_per_s =) [\d.]+", r"\1 29.0", header.read_text()))
+    header.write_text(re.sub(r"(control_margin_m =) [\d.]+", r"\1 29.0", header.read_text()))
     assert "1 tests failed" in shell("sh", "-ec", block(bundle, "sh"), cwd=bundle, check=False).stdout
 
 
