@@ -56,7 +56,8 @@ rmpc_status rmpc_authority_update(rmpc_timetable *timetable, const rmpc_line *li
     const double pace = pace_mps(line, now, &timetable->target, rules->top_speed_mps, rate);
 
     /* The best run is about to brake as the signal clears. It is due there that braking's time later. */
-    const double red_s = authority->clears_s - now.time_s + rules->lead_s, left_m = stop_m - now.position_m;
+    const double red_s = authority->clears_s - now.time_s + lesser(rules->lead_s, HEEDING_S),
+                 left_m = stop_m - now.position_m;
     const double cleared_s = now.time_s + sqrt(red_s * red_s + 2 * greater(left_m, 0) / rate);
     const int held_up =
         authority->clears_s > now.time_s && cleared_s > arrival_s(line, now, stop_m, pace, rate);

@@ -89,11 +89,11 @@ static rmpc_status standing_status(const rmpc_timetable *timetable)
 /* A train that is found at a stop may have only just come. If its departure is past, it stays the dwell. */
 static void begin(rmpc_timetable *timetable, rmpc_fix now)
 {
-    const double behind_m = now.speed_mps < AT_STOP_MPS ? AT_STOP_M : -AT_STOP_M;
+    const double near_m = now.speed_mps < AT_STOP_MPS ? AT_STOP_M : 0;
     rmpc_timetable_head_for(timetable, 0);
-    while (!is_last(timetable) && timetable->target.position_m < now.position_m - behind_m)
+    while (!is_last(timetable) && timetable->target.position_m < now.position_m - near_m)
         rmpc_timetable_head_for(timetable, timetable->leg + 1);
-    if (is_last(timetable) || timetable->target.position_m >= now.position_m + AT_STOP_M) return;
+    if (is_last(timetable) || timetable->target.position_m >= now.position_m + near_m) return;
     const rmpc_stop *stop = &timetable->target;
     const int in_time = stop->arrival_s > 0 && now.time_s <= stop->arrival_s + stop->dwell_s;
     rmpc_timetable_arrive(timetable, in_time ? lesser(now.time_s, stop->arrival_s) : now.time_s);

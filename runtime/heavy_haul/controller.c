@@ -89,7 +89,8 @@ static void estimate(rmpc_control *c, const rmpc_input *in)
         rmpc_reference_reset(&s->reference);
     }
     rmpc_line_restrict(&s->limits.line, CALLERS_LIMITS, given_limit(in));
-    if (!MODEL_PAPER) rmpc_grip_update(&c->grip, &s->limits.line, &s->train);
+    if (!MODEL_PAPER && rmpc_grip_update(&c->grip, &s->limits.line, &s->train))
+        c->shared->alerts |= RMPC_ALERT_LOW_ADHESION;
 }
 
 static int alerts(const rmpc_situation *s, rmpc_fix now)

@@ -16,7 +16,8 @@ void rmpc_force_check_update(rmpc_force_check *c, const double *effort_n, double
     const int absent = all_within(effort_n, MASSES, 0, 0);
     double read_n = 0, asked_n = -c->pipe * MODEL_TRAIN_AIR_BRAKE_N;
     for (int i = 0; i < MASSES; i++) read_n += effort_n[i], asked_n += c->asked_n[i];
-    if (step_s > 0) {
+    c->confirmed = 0;
+    if (step_s > 0 && lesser(speed_mps, c->speed_mps) > TRAIN_REST_MPS) {
         const double felt_n = MODEL_TRAIN_INERTIA_KG * (speed_mps - c->speed_mps) / step_s + c->load_n;
         const double gain = step_s / (FORCE_CHECK_S + step_s);
         c->asked_mean_n += gain * (asked_n - c->asked_mean_n);
@@ -26,9 +27,12 @@ void rmpc_force_check_update(rmpc_force_check *c, const double *effort_n, double
         /* Where commands and sensors differ, the motion says which is right. */
         const double notable_n = NOTABLE_MPS2 * MODEL_TRAIN_INERTIA_KG, asked = c->asked_mean_n,
                      read = c->read_mean_n;
-        if (fabs(read - asked) > greater(FORCE_ERROR_SHARE * fabs(asked), notable_n))
+        if (fabs(read - asked) > greater(FORCE_ERROR_SHARE * fabs(asked), notable_n)) {
             c->doubted = absent || fabs(c->felt_mean_n - asked) < fabs(c->felt_mean_n - read);
-        else if (fabs(asked) > notable_n / FORCE_ERROR_SHARE) c->doubted = 0;
+            c->confirmed = !c->doubted;
+        } else if (fabs(asked) > notable_n / FORCE_ERROR_SHARE) {
+            c->doubted = 0;
+        }
     }
     c->speed_mps = speed_mps;
     c->measured = !absent && !c->doubted;

@@ -6,11 +6,17 @@
 
 #include "common/estimation.h"
 
+static void forget_gains(rmpc_estimate *e)
+{
+    e->gains = (rmpc_gains){.force = 1, .resistance = 1, .air_brake = 1};
+    for (int i = 0; i < 3; i++) e->gains.covariance[4 * i] = GAINS_PRIOR[i];
+    e->bias_mps2 = 0;
+}
+
 void rmpc_observer_reset(rmpc_estimate *e)
 {
     memset(e, 0, sizeof *e);
-    e->gains.force = e->gains.resistance = e->gains.air_brake = 1;
-    for (int i = 0; i < 3; i++) e->gains.covariance[4 * i] = GAINS_PRIOR[i];
+    forget_gains(e);
 }
 
 static int all_near(const double *values, int count, double middle, double room)
@@ -57,8 +63,11 @@ double rmpc_observer_reading(const rmpc_input *in)
 static void correct(rmpc_estimate *e, const rmpc_input *in, int trusting)
 {
     memcpy(e->masses.speed_mps, in->speed_mps, sizeof in->speed_mps);
+    (void)trusting;
+    const int doubted = e->forces.doubted, used = e->forces.measured;
     rmpc_force_check_update(&e->forces, in->effort_n, rmpc_chain_speed(in->speed_mps),
-                            trusting ? 0 : e->step_s);
+                            e->commands == 1 ? e->step_s : 0);
+    if (used && e->forces.doubted && !doubted) forget_gains(e);
     if (!e->forces.measured) return;
     memcpy(e->masses.force_n, in->coupler_force_n, sizeof in->coupler_force_n);
     memcpy(e->masses.effort_n, in->effort_n, sizeof in->effort_n);
@@ -113,12 +122,12 @@ void rmpc_observer_update(rmpc_estimate *e, const rmpc_line *line, const rmpc_in
     if (anew) {
         memset(&e->masses, 0, sizeof e->masses);
         memcpy(e->masses.effort_n, e->command_n, sizeof e->command_n);
-        e->bias_mps2 = 0;
+        e->bias_mps2 = e->commands = 0;
     } else {
         predict(e, line, lesser(since_s, longest_s));
     }
     const double expected_mps = rmpc_chain_speed(e->masses.speed_mps);
-    const int tracking = !anew && e->commands == 1 && since_s <= longest_s &&
+    const int tracking = e->commands == 1 && since_s <= longest_s &&
                          lesser(lesser(e->speed_mps, expected_mps), rmpc_observer_reading(in)) > MOVING_MPS;
     correct(e, in, !tracking);
     e->commands = 0;
