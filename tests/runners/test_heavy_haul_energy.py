@@ -59,7 +59,7 @@ def test_the_least_possible_agrees_with_a_linear_programme(example):
     train, x = s.train, 8500 * (1 - np.cos(np.linspace(0, np.pi, cells + 1)))
     ds, (a, b, c) = np.diff(x), np.divide(train.davis, train.inertia_kg)
     gravity = 9.81 * train.mass_kg / train.inertia_kg * felt_slopes(train, s.line, x)
-    limit = np.where((x >= 11_500) & (x <= 13_000 + train.length_m), 38.5, 58.5) / 3.6
+    limit = np.where((x >= 11_500) & (x <= 13_000 + train.length_m), 0.98 * 40 - 1.5, 0.98 * 60 - 1.5) / 3.6
     kinetic, pull, pace = np.split(np.eye(3 * cells + 1), [cells + 1, 2 * cells + 1])
     mean, gained = (kinetic[1:] + kinetic[:-1]) / 2, np.diff(kinetic, axis=0) / ds[:, None]
     rows = [-gained, ds @ pace]
