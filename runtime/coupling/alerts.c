@@ -4,9 +4,7 @@
 
 static double full_deceleration(const void *onboard, double position_m, double speed_mps)
 {
-    double lowest, highest;
-    rmpc_onboard_forces(onboard, position_m, speed_mps, 1, &lowest, &highest);
-    return -lowest;
+    return rmpc_onboard_braking_mps2(onboard, position_m, speed_mps, 1);
 }
 
 /* By the service brake. The part of it that is not yet on comes at the largest jerk, and after the lag. */

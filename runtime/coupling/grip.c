@@ -8,6 +8,17 @@ static int lower(rmpc_onboard *onboard, const rmpc_state *own, double force_mps2
     return onboard->line.revision != revision;
 }
 
+/* Drives that are at their limit cannot be asked for more, so they are asked for less. On a slippery rail
+ * that changes nothing, whereas the force of drives that have partly failed falls. */
+static int probe(rmpc_grip *g, rmpc_onboard *onboard, const rmpc_state *own)
+{
+    const int responds = fabs(g->got_mps2 - g->steady_mps2) > GRIP_CHANGE_MPS2;
+    g->slipping_s += onboard->elapsed_s;
+    if (!responds && g->slipping_s < SLIPPING_S + PROBING_S) return 0;
+    g->probe_mps2 = g->slipping_s = 0;
+    return !responds && lower(onboard, own, g->got_mps2, onboard->options.driven_share);
+}
+
 /* A heavy load or a weak brake also gives less than is asked, but it gives more when more is asked. */
 int rmpc_grip_watch(rmpc_grip *g, rmpc_onboard *onboard, const rmpc_state *own, const rmpc_output *command)
 {
@@ -18,18 +29,24 @@ int rmpc_grip_watch(rmpc_grip *g, rmpc_onboard *onboard, const rmpc_state *own, 
     g->asked_mps2 += (g->applied_mps2 - g->asked_mps2) * smoothing;
     g->got_mps2 += (rmpc_onboard_effort_mps2(onboard, own) - g->got_mps2) * smoothing;
     g->lost_mps = 0;
+    if (g->probe_mps2 > 0) return probe(g, onboard, own);
 
-    const double got_mps2 = g->asked_mps2 < 0 ? -g->got_mps2 : g->got_mps2;
+    const int braking = g->asked_mps2 < 0;
+    const double got_mps2 = braking ? -g->got_mps2 : g->got_mps2;
     const double shortfall_mps2 = greater(fabs(g->asked_mps2) - got_mps2, 0);
     const double weight_share = command->air_brake_n > 0 ? 1 : onboard->options.driven_share;
-    const int grips = own->speed_mps < SLIPPING_ABOVE_MPS || got_mps2 > g->least_mps2 + GRIP_GROWTH_MPS2 ||
+    if (!braking) g->steady_mps2 = lesser(g->steady_mps2, got_mps2);
+    const int grips = own->speed_mps < SLIPPING_ABOVE_MPS ||
+                      fabs(got_mps2 - g->steady_mps2) > GRIP_CHANGE_MPS2 ||
                       got_mps2 < LEAST_ADHESION * weight_share * s->own.gravity_mps2;
-    g->least_mps2 = grips ? got_mps2 : lesser(g->least_mps2, got_mps2);
+    if (grips) g->steady_mps2 = got_mps2;
     g->least_shortfall_mps2 = grips ? shortfall_mps2 : lesser(g->least_shortfall_mps2, shortfall_mps2);
-    g->slipping_s = shortfall_mps2 > g->least_shortfall_mps2 + SLIP_MPS2 ? g->slipping_s + dt : 0;
+    g->slipping_s =
+        shortfall_mps2 > g->least_shortfall_mps2 + (braking ? SLIP_MPS2 : SPIN_MPS2) ? g->slipping_s + dt : 0;
     if (g->slipping_s < SLIPPING_S) return 0;
     g->least_shortfall_mps2 = shortfall_mps2;
-    return lower(onboard, own, got_mps2, weight_share);
+    if (!braking) g->probe_mps2 = got_mps2 + PROBE_SHARE * shortfall_mps2;
+    return braking && lower(onboard, own, got_mps2, weight_share);
 }
 
 int rmpc_grip_watch_emergency(rmpc_grip *g, rmpc_onboard *onboard, const rmpc_state *own, double begun_s,

@@ -8,10 +8,11 @@
 typedef struct {
     double applied_mps2;         /* the commands, after the lag of the drives */
     double asked_mps2, got_mps2; /* that and the force at the rail, smoothed alike */
-    double least_mps2;           /* of the latter's size, since it last grew, */
-    double least_shortfall_mps2; /* and of its shortfall */
+    double steady_mps2;          /* the latter's size when it last moved, */
+    double least_shortfall_mps2; /* and its least shortfall since */
     double slipping_s;
-    double lost_mps; /* by which an emergency stop has fallen behind the weakest */
+    double probe_mps2; /* while above 0, no more traction than this may be asked for */
+    double lost_mps;   /* by which an emergency stop has fallen behind the weakest */
 } rmpc_grip;
 
 /* Each returns whether it has lowered the adhesion. `command` is the one that has been in force, and

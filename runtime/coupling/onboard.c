@@ -19,25 +19,39 @@ double rmpc_onboard_effort_mps2(const rmpc_onboard *onboard, const rmpc_state *o
            rmpc_total_resistance(&onboard->line, &onboard->settings.own, own->position_m, own->speed_mps, 0);
 }
 
+/* The bias may be a weakness of the brakes, which takes nothing from what the rail allows. */
+static double lowest_mps2(const rmpc_onboard *onboard, double speed_mps, double share, double load,
+                          double bias)
+{
+    const rmpc_settings *s = &onboard->settings;
+    const double brakes_n = rmpc_onboard_drive_n(onboard, s->dynamic_brake_n, speed_mps) + s->air_brake_n;
+    const double most =
+        lesser(share * brakes_n / s->inertia_kg + bias, share * grip_n(onboard, speed_mps) / s->inertia_kg);
+    return clamp(-most - load, s->min_force_mps2, s->max_force_mps2);
+}
+
 void rmpc_onboard_forces(const rmpc_onboard *onboard, double position_m, double speed_mps, double share,
                          double *lowest, double *highest)
 {
     const rmpc_settings *s = &onboard->settings;
-    const double load =
-        rmpc_total_resistance(&onboard->line, &s->own, position_m, speed_mps, 0) + onboard->bias_mps2;
-    const double brakes_n =
-        lesser(rmpc_onboard_drive_n(onboard, s->dynamic_brake_n, speed_mps) + s->air_brake_n,
-               grip_n(onboard, speed_mps));
+    const double load = rmpc_total_resistance(&onboard->line, &s->own, position_m, speed_mps, 0);
     const double traction_n = rmpc_onboard_drive_n(onboard, s->traction_n, speed_mps);
-    *lowest = clamp(-share * brakes_n / s->inertia_kg - load, s->min_force_mps2, s->max_force_mps2);
-    *highest = clamp(share * traction_n / s->inertia_kg - load, *lowest, s->max_force_mps2);
+    *lowest = lowest_mps2(onboard, speed_mps, share, load, onboard->bias_mps2);
+    *highest =
+        clamp(share * traction_n / s->inertia_kg - load - onboard->bias_mps2, *lowest, s->max_force_mps2);
+}
+
+double rmpc_onboard_braking_mps2(const rmpc_onboard *onboard, double position_m, double speed_mps,
+                                 double share)
+{
+    const double load =
+        rmpc_total_resistance(&onboard->line, &onboard->settings.own, position_m, speed_mps, 0);
+    return -lowest_mps2(onboard, speed_mps, share, load, 0);
 }
 
 static double deceleration(const void *onboard, double position_m, double speed_mps)
 {
-    double lowest, highest;
-    rmpc_onboard_forces(onboard, position_m, speed_mps, 1, &lowest, &highest);
-    return -UNIT_BRAKE_SHARE * lowest;
+    return UNIT_BRAKE_SHARE * rmpc_onboard_braking_mps2(onboard, position_m, speed_mps, 1);
 }
 
 int rmpc_onboard_init(rmpc_onboard *onboard, rmpc_pool *pool, const rmpc_route *route,

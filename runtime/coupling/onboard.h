@@ -58,6 +58,10 @@ double rmpc_onboard_effort_mps2(const rmpc_onboard *onboard, const rmpc_state *o
 void rmpc_onboard_forces(const rmpc_onboard *onboard, double position_m, double speed_mps, double share,
                          double *lowest, double *highest);
 
+/* The deceleration that the same allow, without the bias, which holds only for the present. */
+double rmpc_onboard_braking_mps2(const rmpc_onboard *onboard, double position_m, double speed_mps,
+                                 double share);
+
 /* Of the unit behind `ahead`. Every unit is taken to have this one's sensors and tick. */
 static inline double notice_s(const rmpc_onboard *onboard, const rmpc_unit *ahead)
 {

@@ -9,20 +9,17 @@ static double usual_deceleration(const void *context, double position_m, double 
     const rmpc_settings *s = &onboard->settings;
     const double behind_m = greater(s->set_length_m - s->own.length_m, 0);
     const int places = (int)clamp(ceil(behind_m / s->own.length_m), 1, MOST_SET_PLACES);
-    double rate_mps2 = s->braking_mps2, lowest, highest;
-    for (int i = 0; i <= places; i++) {
-        rmpc_onboard_forces(onboard, position_m - behind_m * i / places, speed_mps, MODEL_EFFORT_SHARE,
-                            &lowest, &highest);
-        rate_mps2 = lesser(rate_mps2, -lowest);
-    }
+    double rate_mps2 = s->braking_mps2;
+    for (int i = 0; i <= places; i++)
+        rate_mps2 = lesser(rate_mps2, rmpc_onboard_braking_mps2(onboard, position_m - behind_m * i / places,
+                                                                speed_mps, MODEL_EFFORT_SHARE));
     return greater(rate_mps2, LEAST_RATE_MPS2);
 }
 
 static double firm_deceleration(const void *context, double position_m, double speed_mps)
 {
-    double lowest, highest;
-    rmpc_onboard_forces(context, position_m, speed_mps, 1, &lowest, &highest);
-    return greater(-MODEL_EFFORT_SHARE * lowest, usual_deceleration(context, position_m, speed_mps));
+    return greater(MODEL_EFFORT_SHARE * rmpc_onboard_braking_mps2(context, position_m, speed_mps, 1),
+                   usual_deceleration(context, position_m, speed_mps));
 }
 
 static double acceleration(const rmpc_onboard *onboard, double position_m, double speed_mps)

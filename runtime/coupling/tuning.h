@@ -24,9 +24,12 @@
 /* Finding a slippery rail */
 #define SLIPPING_ABOVE_MPS 0.5 /* by then the holding brake has let go */
 #define GRIP_SMOOTHING_S 0.5   /* of the forces asked and got, against noise */
-#define GRIP_GROWTH_MPS2 0.03  /* a force that grows by this much is not at its limit */
+#define GRIP_CHANGE_MPS2 0.03  /* a force that moves by this much is not at its limit */
 #define SLIP_MPS2 0.2          /* more shortfall than a gradient in the wrong place explains, */
 #define SLIPPING_S 0.8         /* for longer than a command is delayed */
+#define SPIN_MPS2 0.12         /* in place of that shortfall under traction, where a probe confirms it */
+#define PROBING_S 1.4          /* with less traction, until the smoothed force would show it */
+#define PROBE_SHARE 0.25       /* of the shortfall is still asked for then, to allow for a heavy load */
 #define BRAKE_ERROR_MPS2 0.02  /* of the resistance and the gradient, during an emergency stop */
 #define LOST_MPS 0.05          /* beyond that, before the rail is blamed; about the noise of a speed */
 #define FOUND_SHARE 0.95       /* of the adhesion found is assumed, so that the wheels grip again */

@@ -96,8 +96,15 @@ def test_a_declared_adhesion_is_kept_to_and_an_undeclared_one_is_found():
     )
 
 
-def test_a_heavy_load_is_not_taken_for_a_slippery_rail():
-    result = trip({"plant.mass_factor": 1.3, "plant.brake_factor": 0.8})
+@pytest.mark.parametrize(
+    "plant",
+    [
+        {"plant.mass_factor": 1.3, "plant.brake_factor": 0.8},
+        *({"plant.dropout.at_s": at_s} for at_s in (12, 20, 60)),
+    ],
+)
+def test_a_heavy_load_or_a_failed_drive_is_not_taken_for_a_slippery_rail(plant):
+    result = trip({"task": TRIP["task"] | {"slack_percent": 0}, "plant.mass_factor": 1.08} | plant)
     assert "low_adhesion" not in alerts(result, 0) | alerts(result, 1)
 
 
