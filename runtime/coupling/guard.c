@@ -40,7 +40,8 @@ int rmpc_guard_distance_holds(const rmpc_onboard *onboard, const rmpc_view *view
         const rmpc_state *ahead = &view->ahead[k];
         const double spare_m = gap_m(onboard, ahead, &own) - rmpc_onboard_safety_m(onboard, ahead, &own);
         const double age_s = view->age.most_s + k * RMPC_STEP_S;
-        if (spare_m < reserve_m ||
+        if (spare_m < reserve_m) return 0;
+        if (spare_m < most_beyond_m(view) + reserve_m + AMPLE_M &&
             gap_m(onboard, ahead, &own) < rmpc_onboard_last_chance_m(onboard, ahead, &own, age_s) + reserve_m)
             return 0;
         const double before_m = view->x[SPACING] + onboard->settings.control_margin_m;

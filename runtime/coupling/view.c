@@ -113,17 +113,16 @@ static double blind_extra_m(const rmpc_view *v, const rmpc_onboard *onboard)
 
 /* The last chance for an emergency stop can lie beyond the safety distance: on a descent, where the service
  * brake ahead is stronger than its emergency brake, or while both brake. This keeps the unit clear of it,
- * however long the radio may fall silent. */
-static double silence_extra_m(const rmpc_view *v, const rmpc_onboard *onboard)
+ * however long the radio may fall silent. It changes slowly, so a step works out one place in turn. */
+static double silence_extra_m(rmpc_view *v, const rmpc_onboard *onboard)
 {
-    double extra_m = 0;
-    for (int half = 0; half <= 2 && !v->blind; half++) {
+    v->turn = v->steps > 1 ? (v->turn + 1) % COUNT(v->beyond_m) : 0;
+    for (int half = v->turn; half < (v->steps > 1 ? v->turn + 1 : COUNT(v->beyond_m)); half++) {
         const rmpc_state *ahead = &v->ahead[half * STEPS / 2], *own = &v->own[half * STEPS / 2];
-        extra_m = greater(extra_m, rmpc_onboard_last_chance_m(onboard, ahead, own, NEVER_HEARD_S) -
-                                       (half ? rmpc_onboard_safety_m(onboard, ahead, own) : v->safety_m) -
-                                       SILENCE_SHARE * onboard->settings.control_margin_m);
+        v->beyond_m[half] = rmpc_onboard_last_chance_m(onboard, ahead, own, NEVER_HEARD_S) -
+                            (half ? rmpc_onboard_safety_m(onboard, ahead, own) : v->safety_m);
     }
-    return extra_m;
+    return v->blind ? 0 : greater(most_beyond_m(v) - SILENCE_SHARE * onboard->settings.control_margin_m, 0);
 }
 
 void rmpc_view_update(rmpc_view *v, rmpc_onboard *onboard, const rmpc_input *in, const rmpc_state *own,
@@ -143,6 +142,6 @@ void rmpc_view_update(rmpc_view *v, rmpc_onboard *onboard, const rmpc_input *in,
                               own->acceleration_mps2,
                               own->force_mps2};
     remember(v, x, onboard->elapsed_s);
-    v->aim_m = clamp(blind_extra_m(v, onboard) + silence_extra_m(v, onboard), x[SPACING] - LARGEST_ERROR_M,
-                     greater(x[SPACING], 0) + LARGEST_ERROR_M);
+    const double extra_m = blind_extra_m(v, onboard) + silence_extra_m(v, onboard);
+    v->aim_m = clamp(extra_m, x[SPACING] - LARGEST_ERROR_M, greater(x[SPACING], 0) + LARGEST_ERROR_M);
 }

@@ -18,6 +18,8 @@ typedef struct {
     double tolerated_mps; /* and the part that the laws are told of */
     int doubts_gap;
     double safety_m;
+    double beyond_m[3]; /* the last chance after any silence, less that: now, halfway and at the horizon */
+    int turn;           /* the one of those that was last worked out */
     double x[STATES];
     double past[MODEL_MOST_PAST_STEPS][COLUMNS]; /* states and inputs, the latest last */
     int steps;                                   /* seen since the start or a break, up to that many */
@@ -30,6 +32,11 @@ typedef struct {
 /* `plan` is the unit's own of the step before; `bound_to_plan` applies the compatibility constraint to it. */
 void rmpc_view_update(rmpc_view *view, rmpc_onboard *onboard, const rmpc_input *in, const rmpc_state *own,
                       const double *plan, int bound_to_plan);
+
+static inline double most_beyond_m(const rmpc_view *view)
+{
+    return greater(greater(view->beyond_m[0], view->beyond_m[1]), view->beyond_m[2]);
+}
 
 static inline double gap_m(const rmpc_onboard *onboard, const rmpc_state *ahead, const rmpc_state *own)
 {
