@@ -13,6 +13,8 @@ from railmpc.codegen.controller import Controller
 from railmpc.formats import Scenario
 from railmpc.runners.loops import closed_loop
 
+Pass = Callable[[], list[tuple[Any, float]]]
+"""Gives each of its answers with the time that it took."""
 _PASSES = 3
 PORTABLE = {"controller.backend": "portable"}
 _ROOM = 1 << 16  # doubles
@@ -43,10 +45,19 @@ def recorded(scenario: Scenario) -> tuple[Controller, list[Step], float]:
     return loop.controlled.controller, loop.controlled.recorded, build_s
 
 
-def least_disturbed(one_pass: Callable[[], list[tuple[Any, float]]]) -> list[tuple[Any, float]]:
-    """The answers of a pass, each with its least time in a few passes."""
-    passes = [one_pass() for _ in range(_PASSES)]
-    return [(tries[0][0], min(time_s for _, time_s in tries)) for tries in zip(*passes, strict=True)]
+def in_turn(*sides: Pass) -> list[tuple[list[Any], np.ndarray]]:
+    """Each side's answers, with their least times in a few passes.
+
+    The sides take turns, so that a slow spell of the machine falls on all.
+    """
+    rounds = [[side() for side in sides] for _ in range(_PASSES)]
+    return [
+        (
+            [answer for answer, _ in passes[0]],
+            np.min([[time_s for _, time_s in one] for one in passes], axis=0),
+        )
+        for passes in zip(*rounds, strict=True)
+    ]
 
 
 def timed(call: Callable[..., Any], *arguments: Any, **named: Any) -> tuple[Any, float]:
@@ -55,8 +66,8 @@ def timed(call: Callable[..., Any], *arguments: Any, **named: Any) -> tuple[Any,
     return call(*arguments, **named), time.perf_counter() - started
 
 
-def replayed_s(controller: Controller, steps: Sequence[Step]) -> np.ndarray:
-    """The time of each whole step, with that of calling it from Python."""
+def replaying(controller: Controller, steps: Sequence[Step]) -> Pass:
+    """Times each whole step, with its call from Python."""
     inputs = [controller.design.input.pack(measured) for measured, _, _ in steps]
     output = ctypes.byref(controller.design.output.ctype())
 
@@ -64,7 +75,7 @@ def replayed_s(controller: Controller, steps: Sequence[Step]) -> np.ndarray:
         controller.reset()
         return [timed(controller._step, controller._handle, ctypes.byref(given), output) for given in inputs]
 
-    return np.array([time_s for _, time_s in least_disturbed(replay)])
+    return replay
 
 
 def solver_file(controller: Controller) -> str:

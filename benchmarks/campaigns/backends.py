@@ -36,6 +36,12 @@ def driven(scenario: Scenario, backend: str) -> dict[str, Any] | None:
         return None
 
 
+def nudged(scenario: Scenario, backend: str) -> dict[str, Any] | None:
+    """A control: acados on both sides, the second time with a millionth more slack."""
+    slack = {"task.slack_percent": 100 * (scenario.journey.slack + 1e-6)}
+    return driven(scenario.changed(slack) if backend == "portable" else scenario, "acados")
+
+
 def planned(scenario: Scenario, backend: str) -> dict[str, Any] | None:
     solver = partial(LeastEnergySolver, portable=backend == "portable")
     try:
@@ -76,9 +82,10 @@ def main() -> None:
         if options.runs:
             rows += [row("Examples", ((name, load_scenario(name)) for name in EXAMPLES), driven)]
             rows += [row(f"Journeys, {kind}", drawn(kind, options.runs), driven) for kind in KINDS]
+            rows += [row("Control: eco-drive, acados twice", drawn("eco-drive", options.runs), nudged)]
         for kind in ("eco-drive", "heavy-haul") if options.plans else ():
             rows += [row(f"Offline plans, {kind}", drawn(kind, options.plans), planned)]
-    table(["Set", "Cases", "Faultless with acados", "With portable", "Within 0.5%", "Furthest apart"], rows)
+    table(["Set", "Cases", "Faultless, first", "Second", "Within 0.5%", "Furthest apart"], rows)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 from benchmarks.peers import qp as qp_peers
 from benchmarks.peers.literal_qp import LiteralQp
 from benchmarks.peers.nlp import KEEP_STAGES, Follower, GeneratedQrqp, StockLoop, stage_fields
-from benchmarks.probe import PORTABLE, Comparison, Probed, least_disturbed, recorded, replayed_s
+from benchmarks.probe import PORTABLE, Comparison, Probed, in_turn, recorded, replaying
 
 from railmpc.codegen.controllers.coupling import MODE
 from railmpc.formats import load_scenario
@@ -30,10 +30,9 @@ def nonlinear() -> Iterator[Comparison]:
         "the stock acados Python loop": (StockLoop(problem), 2),
     }
     for name, (peer, target) in peers.items():
-        theirs, rows = least_disturbed(lambda peer=peer: list(map(peer.solve, fields))), []
-        for (given, _, output), ours_s, (jerk, peer_s) in zip(
-            steps, replayed_s(controller, steps), theirs, strict=True
-        ):
+        sides = replaying(controller, steps), lambda peer=peer: list(map(peer.solve, fields))
+        ((_, all_ours_s), theirs), rows = in_turn(*sides), []
+        for (given, _, output), ours_s, jerk, peer_s in zip(steps, all_ours_s, *theirs, strict=True):
             if MODE.label(output["mode"]) == "following" and given["speed_mps"] > 0 and jerk is not None:
                 rows.append((ours_s, peer_s, abs(jerk - output["message"]["jerk_mps3"][0])))
         assert len(rows) > 0.8 * len(steps)
@@ -58,15 +57,16 @@ def data_driven() -> Iterator[Comparison]:
     )
     problems = [qp_peers.Data(a["g"], a["lba"], a["uba"]) for a in map(qp.arguments, qp.steps)]
     peers = {"DAQP": qp_peers.with_daqp, "OSQP": qp_peers.with_osqp, "HPIPM": qp_peers.with_hpipm}
-    peer, solutions, peer_s = qp_peers.fastest(peers, qp.hessian, qp.rows, problems)
+    ours_s, peer, solutions, peer_s = qp_peers.fastest(
+        replaying(qp.controller, qp.recorded), peers, qp.hessian, qp.rows, problems
+    )
     apart = [
         abs(qp.h[1, 8] @ alpha - step.jerk_mps3) for alpha, step in zip(solutions, qp.steps, strict=True)
     ]
-    ours_s = replayed_s(qp.controller, qp.recorded)[1:]
     yield Comparison(
         "Data-driven MPC",
         peer,
-        ours_s,
+        ours_s[1:],
         peer_s,
         10,
         max(apart),

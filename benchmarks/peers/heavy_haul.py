@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from benchmarks.peers import qp as qp_peers
-from benchmarks.probe import PORTABLE, Comparison, Probed, recorded, replayed_s
+from benchmarks.probe import PORTABLE, Comparison, Probed, recorded, replaying
 
 from railmpc.codegen.controller import Controller
 from railmpc.formats import load_scenario
@@ -137,8 +137,10 @@ def _compared(wagons: int, target: float, ablation: bool) -> Comparison:
     used = [index for index, values in enumerate(kept) if len(values)]
     count = len(qp.hessian)
     problems, costs = zip(*(qp.data(kept[index][:-count]) for index in used), strict=True)
-    peer, solutions, peer_s = qp_peers.fastest(PEERS, qp.hessian, qp.rows, problems)
-    ours_s, rows = replayed_s(controller, steps), []
+    ours_s, peer, solutions, peer_s = qp_peers.fastest(
+        replaying(controller, steps), PEERS, qp.hessian, qp.rows, problems
+    )
+    rows = []
     for index, cost, solution, time_s in zip(used, costs, solutions, peer_s, strict=True):
         if solution is not None:  # else the state lies beyond a soft bound
             rows.append((ours_s[index], time_s, cost(kept[index][-count:] / qp.unit_n), cost(solution)))

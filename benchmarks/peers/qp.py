@@ -11,7 +11,7 @@ import casadi as ca
 import daqp
 import numpy as np
 import osqp
-from benchmarks.probe import least_disturbed, timed
+from benchmarks.probe import Pass, in_turn, timed
 from scipy import sparse
 
 from railmpc.codegen import toolchain
@@ -112,15 +112,15 @@ def with_hpipm(hessian: np.ndarray, rows: np.ndarray, first: Data) -> Solve:
 
 
 def fastest(
-    peers: dict[str, Peer], hessian: np.ndarray, rows: np.ndarray, problems: Sequence[Data]
-) -> tuple[str, list[np.ndarray | None], list[float]]:
-    """The peer with the least median time on the first few problems, and its results on all of them."""
+    ours: Pass, peers: dict[str, Peer], hessian: np.ndarray, rows: np.ndarray, problems: Sequence[Data]
+) -> tuple[np.ndarray, str, list[np.ndarray | None], np.ndarray]:
+    """Our times, the peer with the least median time on the first few problems, and its results on all."""
 
     def results(name: str, count: int) -> list[tuple[np.ndarray | None, float]]:
         return list(map(peers[name](hessian, rows, problems[0]), problems[:count]))
 
     medians = {name: np.median([time_s for _, time_s in results(name, 7)[1:]]) for name in peers}
     best, *others = sorted(medians, key=medians.__getitem__)
-    solutions, times_s = zip(*least_disturbed(lambda: results(best, len(problems))), strict=True)
+    (_, ours_s), (solutions, times_s) = in_turn(ours, lambda: results(best, len(problems)))
     slower = ", ".join(f"{name} {medians[name] / medians[best]:.1f}×" for name in others)
-    return f"{best} (then {slower})", list(solutions), list(times_s)
+    return ours_s, f"{best} (then {slower})", solutions, times_s
