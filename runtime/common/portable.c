@@ -144,15 +144,6 @@ static bool solved(const rmpc_qp *qp, bool warm, int *iterations)
     return true;
 }
 
-/* A guess that holds an input at one bound would not notice the other. */
-static bool are_crossed(const void *input_min, const void *input_max)
-{
-    bool crossed = false;
-    for (int i = 0; i < QP_INPUTS; i++)
-        crossed |= ((const double *)input_min)[i] > ((const double *)input_max)[i];
-    return crossed;
-}
-
 static void advance(void *point, const double *step, int count)
 {
     for (int i = 0; i < count; i++) ((double *)point)[i] += step[i];
@@ -169,8 +160,6 @@ int rmpc_solver_iterate(rmpc_solver *solver, rmpc_stage *stages, const rmpc_ocp_
         (terminal_min && !all_finite(terminal_min, sizeof *terminal_min)) ||
         (terminal_max && !all_finite(terminal_max, sizeof *terminal_max)))
         return -1;
-    for (int k = 0; k < count; k++)
-        if (are_crossed(&stages[k].input_min, &stages[k].input_max)) return -1;
     for (int k = 0; k < count; k++) linearise_stage(solver, k, &stages[k]);
     if (!MODEL_QP_GIVEN_ROWS) linearise_terminal(qp->last, &stages[count], terminal_min, terminal_max);
 

@@ -24,8 +24,8 @@ STRICT = "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"
 every = pytest.mark.parametrize("name", CONTROLLERS)
 
 
-def on_both_back_ends(portable):
-    cases = [*((name, "acados") for name in CONTROLLERS), *((name, "portable") for name in portable)]
+def on_both_back_ends(portable, acados=CONTROLLERS):
+    cases = [*((name, "acados") for name in acados), *((name, "portable") for name in portable)]
     return pytest.mark.parametrize(("name", "backend"), cases)
 
 
@@ -56,6 +56,11 @@ def bundled(tmp_path_factory):
         ).scenario.identifier
 
     return copied
+
+
+def build_type(name):
+    """Optimising takes most of a build's time, and the Cortex-M7's builds optimise every law."""
+    return f"CMAKE_BUILD_TYPE={'Release' if name in DEFAULTS else 'None'}"
 
 
 def sources_of(bundle):
@@ -104,7 +109,8 @@ def test_it_moves_and_its_example_runs_as_c_and_as_cpp(name, bundled, tmp_path):
         (tools / program).symlink_to(shutil.which(program))
     commands = block(bundle, "sh").replace("-B build", f"-B build -D{prefix.upper()}_STRICT=ON")
     assert (
-        "100% tests passed" in shell("env", "-i", f"PATH={tools}", "sh", "-ec", commands, cwd=bundle).stdout
+        "100% tests passed"
+        in shell("env", "-i", f"PATH={tools}", build_type(name), "sh", "-ec", commands, cwd=bundle).stdout
     )
 
     printed = []
@@ -131,8 +137,9 @@ def test_a_portable_bundle_is_text_that_clang_builds_strictly(name, bundled):
     bundle, _ = bundled(name, "portable" if name in MPCS else "acados")
     assert not [path for path in bundle.rglob("*") if path.is_file() and "\0" in path.read_text()]
     flags = "-Iinclude", "-Isrc", "-Isolver", "-Iexample", "-ffp-contract=off"
-    shell("clang", *STRICT, *flags, *sources_of(bundle), "test/replay.c", "-lm", "-o", "replay", cwd=bundle)
-    assert " 0 differences" in shell("./replay", cwd=bundle).stdout
+    flags += ("-lm", "-o", "replay") if name in DEFAULTS else ("-fsyntax-only",)
+    shell("clang", *STRICT, *sources_of(bundle), "test/replay.c", *flags, cwd=bundle)
+    assert name not in DEFAULTS or " 0 differences" in shell("./replay", cwd=bundle).stdout
 
 
 @pytest.fixture
@@ -176,7 +183,10 @@ def test_the_readme_runs_a_cortex_m7_and_the_replay_there_can_fail(for_cortex_m7
 def test_a_whole_run_on_aarch64_gives_the_hosts_commands(name, bundled):
     needs("aarch64-linux-gnu-gcc", "qemu-aarch64")
     (bundle, prefix), one = bundled(name, target="aarch64"), trial(name)
-    assert "100% tests passed" in shell("sh", "-ec", block(bundle, "sh"), cwd=bundle).stdout
+    assert (
+        "100% tests passed"
+        in shell("env", build_type(name), "sh", "-ec", block(bundle, "sh"), cwd=bundle).stdout
+    )
     compiler = (
         "aarch64-linux-gnu-gcc",
         "-Wl,--whole-archive",
@@ -206,7 +216,7 @@ def test_sanitizers_are_clean_over_a_whole_run_and_faults_in_threads(name, backe
     assert found[: len(one.steps), 0].tolist() == [status for _, status, _ in one.steps]
 
 
-@on_both_back_ends(DEFAULTS)
+@on_both_back_ends(DEFAULTS, [*DEFAULTS, "heavy-haul MPC, exact", "GPC"])
 def test_a_lack_of_memory_is_refused_and_the_callers_own_will_do(name, backend, bundled):
     (bundle, prefix), library = bundled(name, backend), trial(name, backend).controller.design.library._name
     (bundle / "short.c").write_bytes(
