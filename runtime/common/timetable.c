@@ -18,7 +18,7 @@ int rmpc_timetable_init(rmpc_timetable *timetable, rmpc_pool *pool, const rmpc_r
     if (rmpc_timetable_fault(route)) return 0;
     timetable->count = route->stops_count;
     timetable->end_speed_mps = route->end_speed_mps;
-    timetable->authority.end_m = HUGE_VAL;
+    timetable->authority = (rmpc_authority){.end_m = HUGE_VAL, .shortest_move_m = SHORTEST_MOVE_M};
     timetable->stops = rmpc_pool_take(pool, timetable->count, sizeof *timetable->stops);
     timetable->skipped = rmpc_pool_take(pool, timetable->count, sizeof *timetable->skipped);
     if (!timetable->stops || !timetable->skipped) return 0;
@@ -104,7 +104,7 @@ static int may_leave(const rmpc_timetable *timetable, rmpc_fix now)
 {
     const rmpc_authority *authority = &timetable->authority;
     const int next = timetable->leg + !timetable->at_signal;
-    if (authority->end_m - authority->margin_m < now.position_m + SHORTEST_MOVE_M &&
+    if (authority->end_m - authority->margin_m < now.position_m + authority->shortest_move_m &&
         authority->end_m < timetable->stops[next].position_m)
         return 0;
     return timetable->at_signal ? authority->changed

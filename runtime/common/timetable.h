@@ -11,10 +11,11 @@ typedef struct {
 } rmpc_fix;
 
 typedef struct {
-    double end_m;    /* HUGE_VAL if there is none */
-    double clears_s; /* when it will move on; 0 if that is not known */
-    double margin_m; /* by which the train stops short of it */
-    int changed;     /* since the last step */
+    double end_m;           /* HUGE_VAL if there is none */
+    double clears_s;        /* when it will move on; 0 if that is not known */
+    double margin_m;        /* by which the train stops short of it */
+    double shortest_move_m; /* it does not start for less; a controller may raise this */
+    int changed;            /* since the last step */
 } rmpc_authority;
 
 typedef struct {

@@ -36,6 +36,7 @@ rmpc_control *rmpc_control_create(rmpc_shared *shared, const rmpc_route *route, 
     const int made = rmpc_limits_init(&s->limits, pool, route, &s->settings) &&
                      rmpc_reference_init(&s->reference, pool, route, &s->limits) &&
                      (c->law = rmpc_law_create(pool, s)) && (c->actuators = rmpc_actuators_create(pool, s));
+    s->limits.timetable.authority.shortest_move_m += RECHARGING_MPS * MODEL_RECHARGE_S;
     return made ? c : NULL;
 }
 

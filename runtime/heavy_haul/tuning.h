@@ -13,6 +13,7 @@
 
 /* Signals and alerts */
 #define SIGNAL_LEAD_S 40.0  /* for the drives to go from full traction to full brake */
+#define RECHARGING_MPS 4.0  /* the mean from rest to rest, in the time that a pipe recharges */
 #define OVERRUN_M 10.0      /* the usual tolerance of a stop, */
 #define LATE_S 30.0         /* and of an arrival */
 #define STRETCH_SHARE 0.015 /* of its length, that slack and draft gear give a train */

@@ -116,6 +116,13 @@ def test_a_signal_too_near_to_stop_at_is_foreseen_and_breaks_a_limit(scenario, t
     assert "will overrun, at 0 m" in result.write(tmp_path).read_text()
 
 
+def test_a_brake_pipe_waits_at_its_stop_for_a_signal_just_beyond(scenario):
+    result = run(
+        scenario("brake pipe", {"task.stops_m": [1500], "task.signals": {"at_m": 1650, "clears_at_s": 500}})
+    )
+    assert not result.summary["violations"] and time_at(result.trace, 1510) > 500
+
+
 def test_a_plan_refuses_signals_by_name(scenario):
     with pytest.raises(InputError, match=r"task\.signals: a plan is made for a clear line"):
         plan(scenario("electronic", {"task.signals": {"at_m": 900, "clears_at_s": 200}}))
