@@ -15,6 +15,7 @@ from .point_mass.driving_rules import check_handle_spells
 from .point_mass.fastest import fastest
 from .point_mass.optimal import optimal
 from .point_mass.plan import Plan
+from .point_mass.signals import after_signals
 from .point_mass.timing import arrivals_from, lateness_s, leg_times_s, running_times_s, timed_by_curve
 
 _NOTABLE_S = 0.5  # the controller counts a smaller error as punctual
@@ -29,10 +30,10 @@ class Timetable:
     notes: list[str]
 
 
-def check_rolling_start(train: Train, line: Line, journey: Journey) -> None:
-    """Refuse a start from which the brakes, even at their best, build up too late for a limit or the stop."""
+def start_warnings(train: Train, line: Line, journey: Journey) -> list[str]:
+    """Of a start from which the brakes, even at their best, build up too late for a limit or the stop."""
     if not (start_mps := journey.start_speed_mps):
-        return
+        return []
     lag_s = min(min(vehicle.drive_lag_s, vehicle.air_brake_lag_s) for vehicle in train.vehicles)
     force_n = train.air_brake_n + sum(vehicle.dynamic_brake.peak_n for vehicle in train.vehicles)
     slopes = line.gradient + train.curve_resistance_m * line.curvature
@@ -50,11 +51,11 @@ def check_rolling_start(train: Train, line: Line, journey: Journey) -> None:
     position_m = journey.start_m + step_s * np.cumsum([0.0, *speed_mps[1:]])
     limit_mps = step_values(line.limits_over(train.length_m), position_m)
     limit_mps[position_m > journey.stops_m[0] + 1] = journey.end_speed_mps if len(journey.stops_m) == 1 else 0
-    for at_m in position_m[speed_mps > limit_mps + _ROUNDING_MPS]:
-        raise InputError(
-            f"{line.name}: from {start_mps / KMH:g} km/h at {journey.start_m:g} m the brakes of {train.name} "
-            f"cannot build up in time for the limit or stop at {line.place(at_m)}"
-        )
+    return [
+        f"from {start_mps / KMH:g} km/h at {journey.start_m:g} m the brakes of {train.name} "
+        f"cannot build up in time for the limit or stop at {line.place(at_m)}"
+        for at_m in position_m[speed_mps > limit_mps + _ROUNDING_MPS][:1]
+    ]
 
 
 def shortest_times_s(design: Design, settings: EcoDriveSettings, quickest: Plan) -> Array:
@@ -84,13 +85,14 @@ def timetable(
 ) -> Timetable:
     """A time that no train could keep is refused. One that only the controller cannot keep gets a note."""
     check_handle_spells(train, line, journey, settings)
-    journey, quickest = timed_by_curve(journey), fastest(train, line, journey)
-    check_rolling_start(train, line, journey)
+    journey = asked = timed_by_curve(journey)
+    line = journey.restricting(line)
+    quickest = fastest(train, line, journey)
     ideal_s, shortest_s = (
         leg_times_s(journey, quickest.arrivals_s),
         shortest_times_s(design, settings, quickest),
     )
-    dwell_s, notes = sum(journey.dwell_s), []
+    dwell_s, notes = sum(journey.dwell_s), start_warnings(train, line, journey)
     if journey.time_s is None:
         journey = replace(journey, time_s=(1 + journey.slack) * float(shortest_s.sum()) + dwell_s)
         notes.append(
@@ -119,7 +121,8 @@ def timetable(
     ):
         if late_s > _NOTABLE_S:
             notes.append(
-                f"the train will be about {late_s:.1f} s late at {line.place(stop_m)}: "
-                "the time is too short for the controller's speed margin, lags and least time in a mode"
+                f"the train will be about {late_s:.1f} s late at {line.place(stop_m)}: the time is too short "
+                "for the controller's speed margin and tolerance, its lags and its least time in a mode"
             )
-    return Timetable(due_s, optimum, notes)
+    due_s, waits = after_signals(train, line, asked, due_s)
+    return Timetable(due_s, optimum, notes + waits)

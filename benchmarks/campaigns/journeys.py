@@ -1,9 +1,9 @@
 """Ordinary journeys drawn from seeds, and how many of them a controller drives well.
 
-    python -m benchmarks.campaigns.journeys KIND [--runs=N] [--first=SEED] [--write=FOLDER]
+    python -m benchmarks.campaigns.journeys KIND [--runs=N] [--first=SEED] [--write=FOLDER] [--human]
 
 KIND is eco-drive, virtual-coupling or heavy-haul. With `--write`, each journey stays in FOLDER/SEED, where
-`railmpc run` takes it. Every value of the trains and lines is assumed.
+`railmpc run` takes it. With `--human`, eco-drive advises a driver who is 1 to 3 s late. Every value of the trains and lines is assumed.
 """
 
 import argparse
@@ -12,20 +12,23 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchmarks.common import table  # isort: skip
 
 import numpy as np
 
+from railmpc.codegen.controllers.eco_drive import lags
 from railmpc.formats import Scenario, load_scenario
 from railmpc.formats.builtin import EXAMPLES
 from railmpc.models.errors import InputError, ToolchainError
+from railmpc.models.journey import Journey
+from railmpc.models.line import Array, Line
 from railmpc.models.train import KMH, KWH
-from railmpc.planning.eco_drive import check_rolling_start
+from railmpc.planning.eco_drive import start_warnings
 from railmpc.planning.point_mass.fastest import fastest
 from railmpc.planning.point_mass.optimal import optimal
-from railmpc.planning.point_mass.timing import within_margin
+from railmpc.planning.point_mass.timing import arrivals_from, leg_times_s, within_margin
 from railmpc.runners import run
 
 
@@ -262,11 +265,21 @@ def journey(kind: str, seed: int, folder: Path) -> Scenario:
         scenario = load_scenario(folder)
         try:
             fastest(scenario.train, scenario.line, scenario.journey)
-            if kind == "eco-drive":
-                check_rolling_start(scenario.train, scenario.line, scenario.journey)
         except InputError:
             continue
-        return scenario
+        if kind != "eco-drive" or not start_warnings(scenario.train, scenario.line, scenario.journey):
+            return scenario
+
+
+class Energy(NamedTuple):
+    """Of a run beside a yardstick that arrives when the run did."""
+
+    excess_j: float  # net
+    traction_j: float  # the yardstick's
+
+    @property
+    def share(self) -> float:
+        return self.excess_j / max(self.traction_j, 1.0)
 
 
 @dataclass(frozen=True)
@@ -274,26 +287,43 @@ class Outcome:
     faults: list[str]  # none if the journey succeeded
     unsafe: bool = False  # it had an overspeed, or overran a stop
     refused: bool = False
-    excess: float | None = None
+    energies: tuple[Energy, ...] | None = None  # beside the ideal optimum, and one with the lags
 
 
-def excess(scenario: Scenario, summary: dict[str, Any]) -> float:
-    """Net energy above the continuous optimum's, as a share of that optimum's traction energy.
+def _as_driven(scenario: Scenario, summary: dict[str, Any]) -> Journey:
+    """The journey with a run's own times. A dwell counts from the later of the due and the actual arrival."""
+    stops, journey = summary["stops"], scenario.journey
+    arrivals_s = tuple(stop["arrival_s"] for stop in stops)
+    dwell_s = tuple(
+        dwell + max(-stop["late_s"], 0) for dwell, stop in zip(journey.dwell_s, stops, strict=False)
+    )
+    return replace(journey, time_s=arrivals_s[-1], arrivals_s=arrivals_s, dwell_s=dwell_s)
 
-    The optimum keeps the same speed margin and arrives when the run did. It has no lags and no modes.
+
+def energies(scenario: Scenario, summary: dict[str, Any]) -> tuple[Energy, Energy]:
+    """Both optima are continuous: they have no handle, and no least time in a mode.
+
+    The ideal one keeps only the speed margin and tolerance. The other also has the train's lag, which
+    delays a whole leg by itself, and keeps each limit for as long before and after as the controller must.
     """
-    arrivals_s = tuple(stop["arrival_s"] for stop in summary["stops"])
-    # A train leaves after its dwell, counted from the later of the due and the actual arrival.
-    waits_s = [max(-stop["late_s"], 0) for stop in summary["stops"]]
-    dwell_s = tuple(dwell + wait for dwell, wait in zip(scenario.journey.dwell_s, waits_s, strict=False))
-    timed = replace(scenario.journey, time_s=arrivals_s[-1], arrivals_s=arrivals_s, dwell_s=dwell_s)
-    margin_mps = KMH * scenario.controller.speed_margin_kmh
-    try:
-        best = optimal(*within_margin(scenario.train, scenario.line, timed, margin_mps))
-    except InputError:  # the run used some of its margin
-        best = optimal(scenario.train, scenario.line, timed)
-    traction_j = float(best.forces_n[0] @ best.course.length_m)
-    return (KWH * summary["net_energy_kwh"] - float(best.supply_j.sum())) / max(traction_j, 1.0)
+    train, journey, settings = scenario.train, _as_driven(scenario, summary), scenario.controller
+    running_s = leg_times_s(journey, journey.arrivals_s or ())
+
+    def beside(line: Line, running_s: Array) -> Energy:
+        task = within_margin(train, line, journey, KMH * settings.speed_margin_kmh, settings.speed_tolerance)
+        quickest_s = leg_times_s(journey, fastest(*task).arrivals_s)
+        due_s = arrivals_from(journey, np.maximum(running_s, quickest_s))
+        best = optimal(*task[:2], replace(task[2], time_s=due_s[-1], arrivals_s=tuple(due_s)))
+        traction_j = float(best.forces_n[0] @ best.course.length_m)
+        return Energy(KWH * summary["net_energy_kwh"] - float(best.supply_j.sum()), traction_j)
+
+    lag = lags(train)
+    kept = scenario.line
+    for from_m, to_m, mps in zip(kept.edges_m, kept.edges_m[1:], kept.limit_mps, strict=False):
+        if from_m - lag.lead_s * mps > journey.start_m or not journey.start_speed_mps:
+            kept = kept.restricted(from_m - lag.lead_s * mps, to_m + lag.trail_s * mps, mps)
+    from_rest = np.array([not journey.start_speed_mps] + [True] * len(journey.dwell_s))
+    return beside(scenario.line, running_s), beside(kept, running_s - lag.drive_s * from_rest)
 
 
 def outcome(scenario: Scenario) -> Outcome:
@@ -314,27 +344,61 @@ def outcome(scenario: Scenario) -> Outcome:
     if kind != "eco-drive" or len(stops) < len(scenario.journey.stops_m):
         return Outcome(faults, unsafe)
     try:
-        return Outcome(faults, unsafe, excess=excess(scenario, summary))
+        return Outcome(faults, unsafe, energies=energies(scenario, summary))
     except (InputError, ToolchainError):  # there is no optimum to compare with
         return Outcome(faults, unsafe)
+
+
+def with_human(scenario: Scenario, seed: int) -> Scenario:
+    """Each reaction takes 1 to 3 s: a driver's own mean, give or take half a second."""
+    delay_s = round(np.random.default_rng([seed, 1]).uniform(1.5, 2.5), 2)
+    driver = {
+        "plant.driver_delay_s": delay_s,
+        "plant.driver_jitter_s": 0.5,
+        "plant.driver_ignores_percent": 5,
+    }
+    return scenario.changed(driver | {"controller.driver": "human", "plant.seed": seed})
+
+
+def human_outcome(scenario: Scenario, seed: int) -> Outcome:
+    """It succeeds with no overspeed and every stop within 3 m. The yardstick is automatic driving."""
+    summary = run(with_human(scenario, seed)).summary
+    faults = [
+        one
+        for one in summary["violations"]
+        if one.startswith(("overspeed", "stopped", "stalled", "ran away"))
+    ]
+    unsafe = any(word in fault for fault in faults for word in ("overspeed", " past the "))
+    if len(summary["stops"]) < len(scenario.journey.stops_m):
+        return Outcome(faults, unsafe)
+    try:
+        automatic = run(replace(scenario, journey=_as_driven(scenario, summary))).summary
+    except InputError:  # the driver, by passing the end too fast, beat the fastest run
+        return Outcome(faults, unsafe)
+    more_j = KWH * (summary["net_energy_kwh"] - automatic["net_energy_kwh"])
+    return Outcome(faults, unsafe, energies=(Energy(more_j, KWH * automatic["traction_energy_kwh"]),))
 
 
 def _row(name: str, outcomes: Sequence[Outcome]) -> list[object]:
     good = sum(not one.faults for one in outcomes)
     row = [name, len(outcomes), f"{good} ({100 * good / len(outcomes):.1f}%)"]
     row += [sum(one.unsafe for one in outcomes), sum(one.refused for one in outcomes)]
-    if excesses := [one.excess for one in outcomes if one.excess is not None]:
+    for beside in zip(*(one.energies for one in outcomes if one.energies), strict=True):
         # Downhill the optimum may need no traction at all, and then any excess is a vast share of it.
-        row += [f"{100 * one:.1f}%" if one < 1 else "over 100%" for one in np.percentile(excesses, [50, 95])]
+        shares = [*np.percentile([one.share for one in beside], [50, 95]), Energy(*np.sum(beside, 0)).share]
+        row.append(" / ".join(f"{100 * one:.1f}%" if one < 1 else "over 100%" for one in shares))
     return row
 
 
-def print_rates(kind: str, outcomes: dict[int, Outcome]) -> None:
+def print_rates(kind: str, outcomes: dict[int, Outcome], human: bool = False) -> None:
     groups = {
         name: [one for seed, one in outcomes.items() if type_of(kind, seed) == name] for name in KINDS[kind]
     } | {"all": list(outcomes.values())}
     headings = ["Train", "Journeys", "Succeeded", "Overspeed or overrun", "Refused"]
-    headings += ["Excess energy, median", "95th percentile"] if kind == "eco-drive" else []
+    if human:
+        headings += ["More energy than automatic driving: median / 95th percentile / in total"]
+    elif kind == "eco-drive":
+        headings += ["Excess energy: median / 95th percentile / in total", "Over an optimum with lags"]
     table(headings, (_row(name, group) for name, group in groups.items() if group))
 
 
@@ -344,14 +408,18 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=100)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--write", type=Path)
+    parser.add_argument("--human", action="store_true")
     options, outcomes = parser.parse_args(), {}
+    if options.human and options.kind != "eco-drive":
+        parser.error("only eco-drive advises a driver")
     with tempfile.TemporaryDirectory() as scratch:
         for seed in range(options.first, options.first + options.runs):
             folder = (options.write or Path(scratch)) / str(seed)
-            outcomes[seed] = one = outcome(journey(options.kind, seed, folder))
+            scenario = journey(options.kind, seed, folder)
+            outcomes[seed] = one = human_outcome(scenario, seed) if options.human else outcome(scenario)
             if one.faults:
                 print(f"seed {seed}, {type_of(options.kind, seed)}: {'; '.join(one.faults)}", flush=True)
-    print_rates(options.kind, outcomes)
+    print_rates(options.kind, outcomes, options.human)
 
 
 if __name__ == "__main__":

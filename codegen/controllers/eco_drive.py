@@ -1,7 +1,9 @@
 """The eco-drive controller's C interface, and its sources for one train."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from operator import mul
+from typing import Any, NamedTuple
 
 from ...models.journey import Journey
 from ...models.line import Line
@@ -11,10 +13,14 @@ from ...ocp.eco_drive import cost, modes
 from ...ocp.eco_drive.settings import MOST_CELLS, MOST_HANDLES, EcoDriveSettings
 from ...ocp.least_energy import problem
 from .. import least_energy
-from ..controller import MOTION, Controller, Design, in_si_units, options_from
+from ..controller import MOTION, Controller, Design, described, in_si_units, options_from
 from ..operation import ALERTS
 from ..route import ROUTE, SECTION, STOP, route_values
 from ..structs import Enum, Member, Struct, numbers
+
+_LEAD_LAGS = 1.5  # for the brake to fade before a limit begins
+_USUAL_BRAKE_MPS2 = 1.0  # a harder brake takes longer to fade
+_TRAIL_S = 0.15  # besides a lag, before traction may begin: the guard looks this far back
 
 MODE = Enum(
     "mode",
@@ -25,8 +31,20 @@ MODE = Enum(
         "coast": "neither pull nor brake",
         "cruise": "keep the speed",
         "electric_brake": "full electric brake alone",
-        "brake": "full service brake, electric first",
+        "brake": "service brake, electric first; in full, unless eased for a stop or a driver's reserve",
     },
+)
+OPERATOR = Enum(
+    "operator",
+    "Who carries out the commands.",
+    {
+        "automatic": "a machine, after a constant delay that need not be known",
+        "human": "a driver, 1 to 3 s later; advice then changes seldom and leaves a braking reserve",
+    },
+)
+OPTIONS = (
+    Member("driver", "", OPERATOR, within=(0, 1), default=0),
+    Member("forces_measured", "0 if the input's forces are not to be read", "int", within=(0, 1), default=1),
 )
 SETTINGS = Struct(
     "settings",
@@ -49,8 +67,8 @@ INPUT = Struct(
     "The measurements.",
     *MOTION,
     Member("speed_mps"),
-    Member("drive_n", "what all drives give now; negative for the electric brake"),
-    Member("air_brake_n", "what all air brakes give now; positive"),
+    Member("drive_n", "what all drives give now; negative for the electric brake; 0 if not measured"),
+    Member("air_brake_n", "what all air brakes give now; positive; 0 if not measured"),
     Member("gamma", "from the supervisor; 0 for the one in the settings"),
 )
 OUTPUT = Struct(
@@ -67,6 +85,8 @@ OUTPUT = Struct(
     Member("mass_factor", "estimated real mass over the nominal one"),
     Member("resistance_factor", "estimated real resistance over the nominal one"),
     ALERTS,
+    Member("next_handle", "the position that goes with next_mode; 0 for cruise"),
+    Member("change_in_s", "a countdown to the next change of mode"),
 )
 
 # The search's own types. They are described here so that it can be tested by itself.
@@ -110,15 +130,33 @@ def _settings_values(settings: EcoDriveSettings) -> dict[str, Any]:
     }
 
 
+class Lags(NamedTuple):
+    """Of the whole train, as means weighted by force."""
+
+    drive_s: float
+    air_brake_s: float
+    air_brake_spread: float  # among the vehicles, as a share
+    lead_s: float  # the train is down to a limit this long before it, so that the brake has faded
+    trail_s: float  # and may pull again this long after it
+
+
+def lags(train: Train) -> Lags:
+    def mean(values: Sequence[float], forces: Sequence[float]) -> float:
+        return sum(map(mul, values, forces)) / sum(forces) if any(forces) else 0.0
+
+    vehicles = train.vehicles
+    air_n = [v.air_brake_n for v in vehicles]
+    drive_s = max(mean([v.drive_lag_s for v in vehicles], [v.traction.peak_n for v in vehicles]), 1e-3)
+    air_s = max(mean([v.air_brake_lag_s for v in vehicles], air_n), 1e-3)
+    spread = mean([abs(v.air_brake_lag_s / air_s - 1) for v in vehicles], air_n)
+    braking_n = sum(air_n) + sum(v.dynamic_brake.peak_n for v in vehicles)
+    hardest = min(braking_n / train.inertia_kg, train.max_deceleration_mps2)
+    lead_s = _LEAD_LAGS * max(drive_s, air_s) + drive_s * math.log(max(hardest / _USUAL_BRAKE_MPS2, 1))
+    return Lags(drive_s, air_s, spread, lead_s, drive_s + _TRAIL_S)
+
+
 def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
-    model, (behind_m, shares) = PointMass(train), centres(train)
-
-    def mean_lag(lags: list[tuple[float, float]]) -> float:
-        total = sum(force for _, force in lags)
-        return max(sum(lag * force for lag, force in lags) / total if total else 0.0, 1e-3)
-
-    air_lags = [(v.air_brake_lag_s, v.air_brake_n) for v in train.vehicles]
-    air_lag_s = mean_lag(air_lags)
+    model, (behind_m, shares), lag = PointMass(train), centres(train), lags(train)
     constants = least_energy.constants(train) | {
         "cells": settings.relaxed_cells,
         "most_choices": MOST_HANDLES + 4,
@@ -128,9 +166,12 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         "train_length_m": train.length_m,
         "top_speed_mps": train.max_speed_mps,
         "curve_resistance_m": train.curve_resistance_m,
-        "drive_lag_s": mean_lag([(v.drive_lag_s, v.traction.peak_n) for v in train.vehicles]),
-        "air_brake_lag_s": air_lag_s,
-        "air_brake_lag_spread": sum(abs(lag / air_lag_s - 1) * force for lag, force in air_lags)
+        "drive_lag_s": lag.drive_s,
+        "air_brake_lag_s": lag.air_brake_s,
+        "air_brake_lag_spread": lag.air_brake_spread,
+        "limit_lead_s": lag.lead_s,
+        "limit_trail_s": lag.trail_s,
+        "driven_air_share": sum(v.air_brake_n for v in train.vehicles if v.powered)
         / max(train.air_brake_n, 1),
         "vehicles": len(train.vehicles),
         "centre_m": behind_m.tolist(),
@@ -141,15 +182,16 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         "A switched model predictive controller that advises a driver. It picks among a few handle "
         "positions so as to reach each stop on time with the least net energy.",
         "Call the step again after the output's next_step_s, which is from 0.8 to 2 times the settings' "
-        "step_s: that is how a change of mode lands exactly where a stop needs it.",
+        "step_s: that is how a change of mode lands exactly where it is due. Or call it at a fixed tick, "
+        "from 0.05 s to twice step_s; the controller notices which you do.",
         {
-            "Train": f"{train.name}: {train.mass_kg / 1e3:.0f} t",
+            "Train": described(train),
             "Cells in the relaxed problem": str(settings.relaxed_cells),
             "Iteration caps": "one QP of 80 iterations, or six on a new leg; a fixed budget of simulated "
             "steps for the default search; the modes to the power of horizon_cells for the paper's",
         },
         {"MOST_HANDLES": (MOST_HANDLES, "traction positions in the settings")},
-        (MODE, SECTION, STOP),
+        (MODE, OPERATOR, SECTION, STOP),
         ROUTE,
         SETTINGS,
         INPUT,
@@ -178,6 +220,7 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
             "portable": settings.backend == "portable",
         },
         _settings_values(EcoDriveSettings(kind=settings.kind)),
+        own_options=OPTIONS,
     )
 
 

@@ -19,6 +19,7 @@ ENDING = (
     "overspeed_mps",  # beyond what the guard allows
     "end_speed_miss_mps",  # where it does not stop
     "braked_from_mps",  # at the start of the final braking
+    "surprise_s",  # by which the first change falls short of the notice that a driver needs
 )
 _SPELL_COST = 0.02  # in J/kg, so that a spell with no effect is dropped
 _PUNCTUAL_S = 0.5  # within this, time is traded for energy
@@ -27,6 +28,7 @@ _UNPUNCTUAL = 200.0  # in J/kg per s^2 beyond that: far more than a second's ene
 _STOP_M, _OFF_STOP = 0.35, 200.0  # a stop is this exact, and a larger miss costs J/kg per m^2
 _END_SPEED_MPS, _OFF_SPEED = 0.1, 2000.0  # likewise, in J/kg per (m/s)^2
 _FINAL_BRAKING_MPS, _DRIFTING = 1.5, 10.0  # a train that drifts in more slowly arrives at no certain time
+_SURPRISE = 5.0  # in J/kg per s: more than a late change of plan usually saves
 
 WEIGHTS = (
     "gamma",  # on time; effort has the rest
@@ -70,6 +72,7 @@ def programme_cost() -> Any:
     cost += urgency * _OFF_SPEED * beyond(end["end_speed_miss_mps"], _END_SPEED_MPS)
     cost += urgency * _OFF_SPEED * end["overspeed_mps"] ** 2
     cost += _DRIFTING * ca.fmax(_FINAL_BRAKING_MPS - end["braked_from_mps"], 0) ** 2
+    cost += _SURPRISE * end["surprise_s"]
     given = {"ending": end.all, "time_value": time_value, "switch_cost": switch_cost}
     return c_function("programme_cost", given, {"cost": cost, "timing": timing})
 

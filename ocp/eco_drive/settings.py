@@ -30,6 +30,8 @@ class EcoDriveSettings(OnboardSettings):
     command_delay_s: float = Field(0.0, ge=0)
     switch_cost_j_per_kg: float = Field(0.5, ge=0, le=1e3)
     speed_margin_kmh: float = Field(0.5, ge=0, le=100)
+    driver: Literal["automatic", "human"] = "automatic"
+    forces_measured: bool = True
 
     @model_validator(mode="before")
     @classmethod

@@ -17,12 +17,20 @@ from ..reports.page import report
 from ..result import Columns, Result
 from . import substation
 from .controlled_train import ControlledTrain, Progress
+from .driver import Driver
 
 SAMPLE_S = 0.5
-_STOP_TOLERANCE_M = 1.0
-_TIME_TOLERANCE_S = 2.0
-_ADVICE = ("mode", "handle", "next_mode", "change_in_m", "arrival_s", "gamma")
-_WAITING = {"mode": "hold", "handle": 0.0, "next_mode": "traction", "change_in_m": 0.0, "arrival_s": np.nan}
+TOLERANCES = {"automatic": (1.0, 2.0), "human": (3.0, 6.0)}  # of a stop's place in m, and of its time in s
+_ADVICE = ("mode", "handle", "next_mode", "change_in_m", "arrival_s", "gamma", "next_handle", "change_in_s")
+_WAITING = {
+    "mode": "hold",
+    "handle": 0.0,
+    "next_mode": "traction",
+    "change_in_m": 0.0,
+    "arrival_s": np.nan,
+    "next_handle": 0.0,
+    "change_in_s": 0.0,
+}
 
 
 class Command(NamedTuple):
@@ -32,14 +40,20 @@ class Command(NamedTuple):
     effort: float  # positive when pulling, negative when braking
 
 
-def mode_changes(commands: Sequence[Command], min_mode_time_s: float) -> tuple[int, list[str]]:
-    """How often the driver had to move the handle, and each move that broke a rule."""
+def mode_changes(
+    commands: Sequence[Command], min_mode_time_s: float, restarts_s: Sequence[float] = ()
+) -> tuple[int, list[str]]:
+    """How often the driver had to move the handle, and each move that broke a rule.
+
+    A controller that has just been restarted does not know the mode, so its first move is free.
+    """
     count, faults, since_s = 0, [], -np.inf
     for before, after in itertools.pairwise(commands):
         if before.mode == after.mode and (before.handle == after.handle or after.mode == "cruise"):
             continue
         count += 1
-        if "hold" not in (before.mode, after.mode):
+        restarted = any(before.time_s < time_s <= after.time_s for time_s in restarts_s)
+        if "hold" not in (before.mode, after.mode) and not restarted:
             change = f"from {before.mode} to {after.mode} at {after.time_s:.1f} s"
             if before.effort * after.effort < 0:
                 faults.append(f"changed {change}, with no coasting between")
@@ -49,20 +63,20 @@ def mode_changes(commands: Sequence[Command], min_mode_time_s: float) -> tuple[i
     return count, faults
 
 
-def _too_early(line: Line, stops: Sequence[dict[str, float]], tolerance_s: float | None) -> list[str]:
+def _too_early(line: Line, stops: Sequence[dict[str, float]], tolerance_s: float) -> list[str]:
     return [
         f"arrived {-stop['late_s']:.1f} s early at {line.place(stop['position_m'])}: the controller found no "
         "slower way to drive with its handle positions and least time in a mode"
         for stop in stops
-        if -stop["late_s"] > (tolerance_s or _TIME_TOLERANCE_S)
+        if -stop["late_s"] > tolerance_s
     ]
 
 
 class _Unit:
     """One train. Its own clock runs `offset_s` behind the substation's."""
 
-    def __init__(self, controlled: ControlledTrain, offset_s: float, gamma: float) -> None:
-        self.controlled, self.offset_s = controlled, offset_s
+    def __init__(self, controlled: ControlledTrain, driver: Driver, offset_s: float, gamma: float) -> None:
+        self.controlled, self._driver, self.offset_s = controlled, driver, offset_s
         self.next_step_s = offset_s + controlled.time_s
         self.advice: dict[str, Any] = _WAITING | {"gamma": gamma}
         self.commands: list[Command] = []
@@ -73,19 +87,24 @@ class _Unit:
 
     def advance_to(self, time_s: float) -> None:
         if self.commands and not self.controlled.done:
-            self.controlled.advance_to(time_s - self.offset_s)
+            self._driver.drive_to(time_s - self.offset_s)
         if self.controlled.done:
             self.next_step_s = np.inf
-            self.advice |= {"mode": "hold", "handle": 0.0, "next_mode": "hold", "change_in_m": 0.0}
+            self.advice |= {"mode": "hold", "handle": 0.0, "next_mode": "hold"}
+            self.advice |= dict.fromkeys(("next_handle", "change_in_m", "change_in_s"), 0.0)
 
     def step(self, gamma: float) -> None:
         controlled, plant = self.controlled, self.controlled.plant
         speed_mps = float(controlled.sensors.speed(controlled.totals.speed_mps))
-        forces = {"drive_n": float(plant.drive_n.sum()), "air_brake_n": float(plant.air_brake_n.sum())}
-        output = controlled.step({"speed_mps": speed_mps, **forces, "gamma": gamma})
-        controlled.command(output["drive"], output["air_brake"])
+        drive_n, air_brake_n = controlled.sensors.force(
+            [plant.drive_n.sum(), plant.air_brake_n.sum()]
+        ).tolist()
+        output = controlled.step(
+            {"speed_mps": speed_mps, "drive_n": drive_n, "air_brake_n": air_brake_n, "gamma": gamma}
+        )
         self.advice = output | {key: code.MODE.label(output[key]) for key in ("mode", "next_mode")}
         self.advice |= {"gamma": gamma, "arrival_s": output["arrival_s"] + self.offset_s}
+        self._driver.advise(self.advice)
         self.commands.append(
             Command(
                 controlled.time_s,
@@ -94,8 +113,8 @@ class _Unit:
                 output["drive"] - output["air_brake"],
             )
         )
-        self.intervals_s.append(output["next_step_s"])
-        self.next_step_s += output["next_step_s"]
+        self.intervals_s.append(controlled.tick_s or output["next_step_s"])
+        self.next_step_s += self.intervals_s[-1]
 
     def sample(self, time_s: float) -> None:
         """In a long fleet most trains are at rest, and those repeat their last row."""
@@ -130,7 +149,8 @@ class EcoDriveLoop:
         for index in range(scenario.fleet.trains):
             controller = code.controller(design, settings, line, journey, self.due_s.tolist())
             controlled = ControlledTrain(scenario, controller, drive_by="share", unit=index)
-            self._units.append(_Unit(controlled, index * scenario.fleet.headway_s, settings.gamma))
+            driver = Driver(scenario.plant, controlled, index)
+            self._units.append(_Unit(controlled, driver, index * scenario.fleet.headway_s, settings.gamma))
         self.controlled = self._units[0].controlled
         self._samples = 0
 
@@ -169,10 +189,8 @@ class EcoDriveLoop:
             "step_time_us": metrics.step_time_us(step_times_s),
             "shortest_step_s": shortest_step_s,
         }
-        notes = [
-            *self.timetable.notes,
-            *_too_early(scenario.line, each[0]["stops"], scenario.journey.time_tolerance_s),
-        ]
+        tolerance_s = scenario.journey.time_tolerance_s or TOLERANCES[self.settings.driver][1]
+        notes = [*self.timetable.notes, *_too_early(scenario.line, each[0]["stops"], tolerance_s)]
         summary = metrics.summary(scenario, figures, notes)
 
         def page() -> str:
@@ -189,9 +207,11 @@ class EcoDriveLoop:
 
     def _figures(self, unit: _Unit, trace: Columns) -> dict[str, Any]:
         figures = metrics.judge(
-            self.scenario, unit.controlled, trace, self.due_s, _STOP_TOLERANCE_M, _TIME_TOLERANCE_S
+            self.scenario, unit.controlled, trace, self.due_s, *TOLERANCES[self.settings.driver]
         )
-        count, faults = mode_changes(unit.commands, self.settings.min_mode_time_s)
+        count, faults = mode_changes(
+            unit.commands, self.settings.min_mode_time_s, self.scenario.plant.restarts_s or ()
+        )
         figures["violations"] += faults
         if len(self.scenario.train.vehicles) > 1:
             plant = unit.controlled.plant

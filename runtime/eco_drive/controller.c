@@ -1,8 +1,10 @@
 /* The eco-drive controller's step: check, estimate, keep the timetable, decide, and advise. */
 #include "common/authority.h"
 #include "common/control.h"
+#include "common/foresight.h"
 #include "eco_drive/laws/paper.h"
 #include "eco_drive/laws/switching.h"
+#include "eco_drive/stopping.h"
 
 struct rmpc_control {
     rmpc_shared *shared;
@@ -30,7 +32,9 @@ rmpc_control *rmpc_control_create(rmpc_shared *shared, const rmpc_route *route, 
         return refused(shared, RMPC_ERROR_SETTINGS,
                        "settings.handles, gamma or command_delay_s is out of range");
     rmpc_control *c = rmpc_pool_take(shared->pool, 1, sizeof *c);
-    if (!c || !rmpc_onboard_init(&c->handle.onboard, shared->pool, route, settings) ||
+    if (!c ||
+        !rmpc_onboard_init(&c->handle.onboard, shared->pool, route, settings,
+                           shared->options.driver == RMPC_OPERATOR_HUMAN) ||
         !(c->plan.solver = rmpc_least_energy_create(shared->pool, MODEL_CELLS)))
         return NULL;
     c->shared = shared;
@@ -43,7 +47,8 @@ rmpc_control *rmpc_control_create(rmpc_shared *shared, const rmpc_route *route, 
 void rmpc_control_reset(rmpc_control *c)
 {
     rmpc_timetable_reset(&c->handle.onboard.timetable);
-    rmpc_estimator_reset(&c->handle.estimator, &c->handle.onboard);
+    rmpc_cadence_reset(&c->handle.onboard.cadence, &c->handle.onboard.settings);
+    rmpc_estimator_reset(&c->handle.estimator, &c->handle.onboard, c->shared->options.forces_measured);
     c->handle.driving = (rmpc_driving){.choice = -1};
     c->plan.revision = -1;
     c->finishing = 0;
@@ -57,75 +62,75 @@ double rmpc_control_speed(const rmpc_control *c, const rmpc_input *in)
     return possible ? in->speed_mps : NAN;
 }
 
-static void emit(rmpc_handle *h, rmpc_command command, rmpc_output *out)
-{
-    rmpc_estimator_expect(&h->estimator, &command);
-    out->drive = command.drive;
-    out->air_brake = command.air_brake;
-    out->mass_factor = 1 / h->onboard.force_gain;
-    out->resistance_factor = h->onboard.resistance_gain / h->onboard.force_gain;
-}
-
-static void drive(rmpc_handle *h, const rmpc_decision *decision, rmpc_output *out)
-{
-    const rmpc_choice *choice = &h->onboard.choices[decision->choice];
-    emit(h, rmpc_handle_take(h, decision, &out->next_step_s), out);
-    out->mode = (rmpc_mode)choice->mode;
-    out->handle = choice->law[LAW_AIM] < 0 ? -1 : choice->law[LAW_TRACTION];
-    if (out->mode == RMPC_MODE_CRUISE) out->handle = out->drive;
-}
-
-/* Keep the brake on, so that the couplers do not run out. Before leaving, ease it to little more than the
- * grade needs, so that the train starts promptly. */
-static void stand(rmpc_control *c, const rmpc_input *in, rmpc_status status, rmpc_output *out)
-{
-    const rmpc_onboard *onboard = &c->handle.onboard;
-    const rmpc_motion *motion = &c->handle.estimator.motion;
-    const double step_s = onboard->settings.step_s, wait_s = onboard->timetable.departure_s - in->time_s;
-    double slope = 0; /* the steepest nearby: a mean would cancel out on a crest or in a sag */
-    for (double offset_m = -NEAR_STOP_M; offset_m < NEAR_STOP_M; offset_m++)
-        slope =
-            fmax(slope,
-                 fabs(felt_slope(onboard, motion->position_m + offset_m, motion->position_m + offset_m + 1)));
-    const double full = onboard->air_strength * MODEL_AIR_BRAKE;
-    const int leaving =
-        status != RMPC_STATUS_ARRIVED && wait_s < RELEASE_LAGS * MODEL_AIR_BRAKE_LAG_S + step_s;
-    const double applied = leaving ? 0 : full * c->handle.estimator.commands[0].air_brake;
-    const double needed =
-        fmax(holding_force(onboard, slope) + fabs(in->speed_mps) / onboard->force_gain, applied);
-    rmpc_command command = rmpc_motion_share(onboard, -needed, 0);
-    if (needed <= full) command = (rmpc_command){0, needed / fmax(full, 1e-12), -needed};
-    if (status != RMPC_STATUS_ARRIVED) {
-        out->next_mode = RMPC_MODE_TRACTION;
-        if (wait_s < LONGEST_STEP * step_s) out->next_step_s = fmax(wait_s, SHORTEST_STEP * step_s);
-    }
-    c->handle.driving = (rmpc_driving){.choice = -1};
-    c->finishing = 0;
-    emit(&c->handle, command, out);
-    out->arrival_s = c->rest_s;
-}
-
 void rmpc_control_brake(rmpc_output *out)
 {
     out->mode = out->next_mode = RMPC_MODE_BRAKE;
-    out->handle = -1;
+    out->handle = out->next_handle = -1;
     out->drive = MODEL_PEAK_ELECTRIC_BRAKE > 0 ? -1 : 0;
     out->air_brake = MODEL_AIR_BRAKE > 0;
     out->next_step_s = out->mass_factor = out->resistance_factor = 1;
+}
+
+/* Give a command, which holds for a time. */
+static void emit(rmpc_control *c, rmpc_command command, double step_s, rmpc_output *out)
+{
+    rmpc_onboard *onboard = &c->handle.onboard;
+    rmpc_estimator_expect(&c->handle.estimator, onboard, &command);
+    c->shared->clock.wait_s = step_s;
+    out->next_step_s = rmpc_cadence_ask(&onboard->cadence, &onboard->settings,
+                                        greater(step_s, SHORTEST_STEP * onboard->settings.step_s));
+    out->drive = command.drive;
+    out->air_brake = command.air_brake;
+    out->mass_factor = 1 / onboard->force_gain;
+    out->resistance_factor = onboard->resistance_gain / onboard->force_gain;
 }
 
 /* With no trustworthy input there is only the full brake, whatever the rules of driving say. */
 static rmpc_status brake_blind(rmpc_control *c, rmpc_output *out)
 {
     rmpc_control_brake(out);
-    out->next_step_s = c->handle.onboard.settings.step_s;
-    emit(&c->handle, (rmpc_command){out->drive, out->air_brake, -1}, out);
+    emit(c, (rmpc_command){out->drive, out->air_brake, -1}, c->handle.onboard.settings.step_s, out);
     c->handle.driving = (rmpc_driving){.choice = c->handle.onboard.brake, .force = -1};
     c->handle.estimator.tracking = 0;
     return RMPC_STATUS_BAD_INPUT;
 }
 
-/* Whether the train is driving, standing at a stop or done. */
+static void stand(rmpc_control *c, const rmpc_input *in, rmpc_status status, rmpc_output *out)
+{
+    const rmpc_onboard *onboard = &c->handle.onboard;
+    const double wait_s =
+        status == RMPC_STATUS_ARRIVED ? HUGE_VAL : onboard->timetable.departure_s - in->time_s;
+    if (status != RMPC_STATUS_ARRIVED) {
+        out->next_mode = RMPC_MODE_TRACTION;
+        out->next_handle = handle_position(onboard, onboard->full_traction);
+        out->change_in_s = greater(wait_s, 0);
+    }
+    out->arrival_s = c->rest_s;
+    c->handle.driving = (rmpc_driving){.choice = -1};
+    c->finishing = 0;
+    const double step_s =
+        within(wait_s, 0, LONGEST_STEP * onboard->settings.step_s) ? wait_s : onboard->cadence.usual_s;
+    emit(c, rmpc_stopping_hold(&c->handle, in->speed_mps, wait_s),
+         rmpc_cadence_fit(&onboard->cadence, step_s), out);
+}
+
+static void estimate(rmpc_control *c, const rmpc_input *in)
+{
+    rmpc_handle *h = &c->handle;
+    const rmpc_shared *shared = c->shared;
+    if (shared->verdict == READING_ANEW) {
+        rmpc_timetable_relocate(&h->onboard.timetable, in->time_s, in->position_m);
+        h->estimator.tracking = 0;
+        c->plan.revision = -1;
+    } else if (h->estimator.tracking) {
+        rmpc_cadence_observe(&h->onboard.cadence, &h->onboard.settings, shared->clock.tick_s);
+    }
+    h->driving.age_s += shared->clock.elapsed_s;
+    if (shared->corrected_m != 0) rmpc_estimator_shift(&h->estimator, &h->onboard, shared->corrected_m);
+    rmpc_estimator_update(&h->estimator, &h->onboard, in);
+}
+
+/* Whether the train is driving, standing at its target or done. */
 static rmpc_status keep_timetable(rmpc_control *c, double time_s)
 {
     rmpc_onboard *onboard = &c->handle.onboard;
@@ -134,6 +139,7 @@ static rmpc_status keep_timetable(rmpc_control *c, double time_s)
     const rmpc_fix now = {time_s, motion->position_m, motion->speed_mps};
     const rmpc_status status = rmpc_authority_update(&onboard->timetable, &onboard->line, &rules, now);
     if (status != RMPC_STATUS_OK) return status;
+    if (c->plan.revision != route_revision(&onboard->line, &onboard->timetable)) c->finishing = 0;
     if (!c->finishing) c->rest_s = time_s;
     if (motion->speed_mps >= REST_MPS) return status;
     c->finishing = 0;
@@ -142,28 +148,33 @@ static rmpc_status keep_timetable(rmpc_control *c, double time_s)
     if (passes_end(&onboard->timetable) ||
         !rmpc_timetable_is_within(&onboard->timetable, motion->position_m, came_to_rest ? NEAR_STOP_M : 1))
         return status;
-    return rmpc_timetable_arrive(&onboard->timetable, fmin(c->rest_s, time_s));
+    return rmpc_timetable_arrive(&onboard->timetable, lesser(c->rest_s, time_s + onboard->delay_s));
 }
 
-/* Once the final braking has begun, only its timing is left: release the brake if it would end clearly short,
- * and let the guard apply it again. `braking` is what the full brake would do from now on. */
-static rmpc_decision finish(const rmpc_handle *h, const rmpc_outcome *braking, rmpc_output *out)
+static double left_m(const rmpc_handle *h)
 {
-    const rmpc_onboard *onboard = &h->onboard;
-    const int short_of_stop = braking->short_m > WORTH_RELEASING_M + braking->spread_m;
-    if ((h->driving.choice == onboard->coast || short_of_stop) && rmpc_handle_may(h, onboard->coast)) {
-        out->next_mode = RMPC_MODE_BRAKE;
-        out->change_in_m = clamp(braking->short_m, 0, out->change_in_m);
-        return (rmpc_decision){onboard->coast, HUGE_VAL, 0};
-    }
-    rmpc_decision decision = {rmpc_handle_towards_braking(h), HUGE_VAL, 0};
-    if (short_of_stop) { /* the release fits once the least time in coast covers no more than the gap */
-        const double step_s = onboard->settings.step_s,
-                     coasting_s = fmax(onboard->settings.min_mode_time_s, step_s);
-        const double release_mps = 0.9 * (braking->short_m - 2 * braking->spread_m - 0.1) / coasting_s;
-        const double above_mps = rmpc_motion_ahead(onboard, &h->estimator.motion).speed_mps - release_mps;
-        const double wait_s = above_mps / fmax(onboard->force_gain * -h->driving.force, 0.01);
-        if (wait_s < LONGEST_STEP * step_s) decision.change_s = fmax(wait_s, SHORTEST_STEP * step_s);
+    return stop_ahead(&h->onboard.timetable)->position_m - h->estimator.motion.position_m;
+}
+
+/* Too little is left to plan over, so the choice that ends nearest to the end speed is taken. Past the end,
+ * cruise hands the train over at its speed. */
+static rmpc_decision pass_end(rmpc_handle *h)
+{
+    const rmpc_onboard *o = &h->onboard;
+    const rmpc_motion ahead = rmpc_motion_ahead(o, &h->estimator.motion);
+    const double end_m = stop_ahead(&o->timetable)->position_m,
+                 slope = felt_slope(o, ahead.position_m, end_m);
+    const int order[] = {left_m(h) > 0 ? h->driving.choice : -1, o->cruise, o->coast};
+    rmpc_decision decision = {rmpc_handle_towards_braking(h), HUGE_VAL, 0, 0};
+    double least_mps = HUGE_VAL;
+    h->cruising = h->driving.cruising;
+    for (int i = 0; i < COUNT(order); i++) {
+        if (order[i] < 0 || !rmpc_handle_may(h, order[i])) continue;
+        const double rate = law_at(o, &o->choices[order[i]], ahead.speed_mps, slope).rate;
+        const double reach_m =
+            greater(end_m - ahead.position_m, 0) + (left_m(h) > 0) * MODEL_DRIVE_LAG_S * ahead.speed_mps / 2;
+        const double miss_mps = fabs(speed_after(ahead.speed_mps, rate, reach_m) - ceiling_at(o, end_m));
+        if (miss_mps < least_mps - CRUISE_ERROR_MPS / 2) least_mps = miss_mps, decision.choice = order[i];
     }
     return decision;
 }
@@ -173,68 +184,103 @@ static rmpc_decision decide(rmpc_control *c, const rmpc_input *in, rmpc_output *
     rmpc_handle *h = &c->handle;
     const rmpc_onboard *onboard = &h->onboard;
     const double speed_mps = h->estimator.motion.speed_mps;
-    const double left_m = stop_ahead(&onboard->timetable)->position_m - h->estimator.motion.position_m;
-    out->change_in_m = fmax(left_m, 0);
-    out->arrival_s = in->time_s + out->change_in_m / fmax(speed_mps, 1);
+    h->cruising = CRUISE_KEEPS;
+    rmpc_plan_prepare(&c->plan, &h->onboard);
+    out->change_in_m = greater(left_m(h), 0);
+    out->change_in_s = out->change_in_m / greater(speed_mps, 1);
+    out->arrival_s = c->finishing ? c->rest_s : in->time_s + out->change_in_s;
     if (passes_end(&onboard->timetable) &&
-        left_m < 1 + speed_mps * (MODEL_DRIVE_LAG_S + onboard->settings.step_s)) {
-        /* Too little is left to plan over. Past the end, cruise hands the train over at its speed. */
-        h->cruising = h->driving.cruising;
-        const int order[] = {left_m > 0 ? h->driving.choice : -1, onboard->cruise, onboard->coast};
-        for (int i = 0; i < COUNT(order); i++)
-            if (order[i] >= 0 && rmpc_handle_may(h, order[i])) return (rmpc_decision){order[i], HUGE_VAL, 0};
-        return (rmpc_decision){rmpc_handle_towards_braking(h), HUGE_VAL, 0};
-    }
-    if (c->finishing || h->driving.choice == onboard->brake) {
-        const rmpc_outcome braking =
-            rmpc_guard_braking(onboard, &h->estimator, onboard->brake, onboard->brake);
-        c->finishing |= braking.short_m < near_m(left_m) && speed_mps >= REST_MPS;
-        if (c->finishing) {
-            out->arrival_s = c->rest_s = in->time_s + onboard->delay_s + braking.duration_s;
-            return finish(h, &braking, out);
-        }
-    }
+        left_m(h) < 1 + speed_mps * (MODEL_DRIVE_LAG_S + onboard->cadence.usual_s))
+        return pass_end(h);
+    if (c->finishing) return rmpc_stopping_decide(h, out);
     return onboard->settings.paper_cost ? rmpc_paper_decide(&c->plan, h, in, out)
                                         : rmpc_switching_decide(&c->switching, &c->plan, h, in, out);
 }
 
+/* Whether the brake would now end so near the stop that only its timing is left. */
+static int begins_final_braking(const rmpc_handle *h)
+{
+    const rmpc_onboard *onboard = &h->onboard;
+    const double speed_mps = h->estimator.motion.speed_mps;
+    return speed_mps >= REST_MPS &&
+           rmpc_guard_braking(onboard, &h->estimator, onboard->brake, onboard->brake).short_m <
+               near_m(left_m(h)) + onboard->cadence.tick_s * speed_mps;
+}
+
+static void drive(rmpc_control *c, const rmpc_input *in, const rmpc_decision *decision, rmpc_output *out)
+{
+    rmpc_handle *h = &c->handle;
+    const rmpc_onboard *onboard = &h->onboard;
+    rmpc_easing brake = {0};
+    if (decision->choice == onboard->brake) {
+        c->finishing = c->finishing || (decision->final && begins_final_braking(h));
+        brake = rmpc_guard_easing(onboard, &h->estimator, c->finishing);
+        if (c->finishing) {
+            out->change_in_s = brake.duration_s;
+            out->arrival_s = c->rest_s = in->time_s + onboard->delay_s + brake.duration_s;
+        }
+    }
+    double step_s;
+    const rmpc_command command = rmpc_handle_take(h, decision, brake.easing, &step_s);
+    emit(c, command, step_s, out);
+    out->mode = (rmpc_mode)onboard->choices[decision->choice].mode;
+    out->handle = out->mode == RMPC_MODE_CRUISE ? out->drive : handle_position(onboard, decision->choice);
+}
+
+/* The guard and the forecast know the lags, so they tell of an overrun and of lateness. */
+static int foreseen_alerts(const rmpc_control *c, double time_s, const rmpc_output *out)
+{
+    const rmpc_handle *h = &c->handle;
+    const rmpc_onboard *o = &h->onboard;
+    const rmpc_timetable *timetable = &o->timetable;
+    const rmpc_tolerances tolerated = {HUGE_VAL, LATE_S * o->driver.leniency};
+    const rmpc_envelope_rules rules = rmpc_onboard_full_brake_rules(o);
+    const rmpc_motion *now = &h->estimator.motion;
+    int alerts = rmpc_foresee(&o->line, timetable, &rules,
+                              (rmpc_fix){time_s, now->position_m, now->speed_mps}, tolerated);
+    if (h->driving.choice < 0) return alerts;
+    const double room_m =
+        timetable->at_signal ? timetable->authority.margin_m : OVERRUN_M * o->driver.leniency;
+    if (rmpc_guard_overrun_m(o, &h->estimator, &h->driving, o->cadence.shortest_s) > room_m)
+        alerts |= RMPC_ALERT_WILL_OVERRUN;
+    const double due_s = stop_ahead(timetable)->arrival_s;
+    if (!timetable->at_signal && due_s > 0 && out->arrival_s > due_s + tolerated.late_s)
+        alerts |= RMPC_ALERT_WILL_BE_LATE;
+    return alerts;
+}
+
 int rmpc_control_repeat(rmpc_control *c, const rmpc_input *in, rmpc_output *out)
 {
-    (void)in;
-    out->next_step_s = c->shared->clock.wait_s - c->shared->clock.elapsed_s;
+    rmpc_onboard *onboard = &c->handle.onboard;
+    const rmpc_clock *clock = &c->shared->clock;
+    rmpc_cadence_observe(&onboard->cadence, &onboard->settings, clock->tick_s);
+    out->next_step_s =
+        rmpc_cadence_ask(&onboard->cadence, &onboard->settings, clock->wait_s - clock->elapsed_s);
+    out->change_in_s = greater(out->change_in_s - clock->tick_s, 0);
+    out->change_in_m = greater(out->change_in_m - clock->tick_s * greater(in->speed_mps, 0), 0);
     return 1;
 }
 
 rmpc_status rmpc_control_step(rmpc_control *c, const rmpc_input *in, rmpc_output *out)
 {
-    const rmpc_verdict verdict = c->shared->verdict;
-    if (verdict == READING_BAD) return brake_blind(c, out);
-    out->next_step_s = c->handle.onboard.settings.step_s;
-
+    if (c->shared->verdict == READING_BAD) return brake_blind(c, out);
     rmpc_handle *h = &c->handle;
-    if (verdict == READING_ANEW) {
-        rmpc_timetable_relocate(&h->onboard.timetable, in->time_s, in->position_m);
-        h->estimator.tracking = c->finishing = 0;
-        c->plan.revision = -1;
-    }
-    rmpc_estimator_update(&h->estimator, &h->onboard, in);
+    estimate(c, in);
     rmpc_status status = keep_timetable(c, in->time_s);
     if (status != RMPC_STATUS_OK && !passes_end(&h->onboard.timetable)) {
         stand(c, in, status, out);
-        c->shared->clock.wait_s = out->next_step_s;
-        return status;
+    } else {
+        rmpc_decision decision = decide(c, in, out);
+        if (decision.choice < 0) { /* coast if that is safe; the guard still brakes for limits and the stop */
+            const int coasts =
+                h->estimator.motion.speed_mps > ROLLING_MPS && rmpc_handle_may(h, h->onboard.coast);
+            decision =
+                (rmpc_decision){coasts ? h->onboard.coast : rmpc_handle_towards_braking(h), HUGE_VAL, 0, 1};
+            status = RMPC_STATUS_SOLVER_FAILED;
+        }
+        drive(c, in, &decision, out);
     }
-
-    h->cruising = CRUISE_KEEPS;
-    rmpc_plan_prepare(&c->plan, &h->onboard);
-    rmpc_decision decision = decide(c, in, out);
-    if (decision.choice < 0) { /* coast if that is safe; the guard still brakes for limits and the stop */
-        const int rolling = h->estimator.motion.speed_mps > ROLLING_MPS;
-        decision.choice = rolling && rmpc_handle_may(h, h->onboard.coast) ? h->onboard.coast
-                                                                          : rmpc_handle_towards_braking(h);
-        status = RMPC_STATUS_SOLVER_FAILED;
-    }
-    drive(h, &decision, out);
-    c->shared->clock.wait_s = out->next_step_s;
+    c->shared->alerts |= foreseen_alerts(c, in->time_s, out);
+    if (h->estimator.forces == FORCES_DOUBTED) c->shared->alerts |= RMPC_ALERT_DOUBTFUL_SENSOR;
     return status;
 }

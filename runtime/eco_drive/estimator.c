@@ -2,194 +2,265 @@
 
 #include <string.h>
 
-#include "common/bisection.h"
-#include "common/estimation.h"
-
-enum { SPEED, FORCE_GAIN, RESISTANCE_GAIN };
-
-/* A force further than this from the command's means that the advice was not followed. */
-
-void rmpc_estimator_reset(rmpc_estimator *e, rmpc_onboard *onboard)
+void rmpc_estimator_reset(rmpc_estimator *e, rmpc_onboard *onboard, int forces_measured)
 {
     memset(e, 0, sizeof *e);
-    for (int i = 0; i < 3; i++) e->covariance[i][i] = ESTIMATOR_PRIOR[i];
-    e->speed_noise = FIRST_SPEED_NOISE_MPS * FIRST_SPEED_NOISE_MPS;
-    e->position_noise = FIRST_POSITION_NOISE_M * FIRST_POSITION_NOISE_M;
-    onboard->force_gain = onboard->resistance_gain = 1;
-    onboard->delay_s = onboard->settings.command_delay_s;
-    rmpc_onboard_set_air_strength(onboard, 1);
+    for (int i = X_SENSORS; i < X_COUNT; i++) rmpc_filter_set(&e->filter, i, 1, squared(ESTIMATOR_PRIOR[i]));
+    rmpc_filter_set(&e->filter, X_SPEED_SCALE, 1, squared(onboard->line.speed_tolerance));
+    e->filter.x[X_DELAY] = e->usual_delay_s = onboard->delay_s = onboard->driver.delay_s;
+    e->before = e->filter;
+    e->changed_s = e->mismatch.lowered_s = -HUGE_VAL;
+    for (int i = X_POSITION; i <= X_SPEED; i++) e->noise[i].variance = squared(ESTIMATOR_PRIOR[i]);
+    e->forces = forces_measured ? FORCES_UNSEEN : FORCES_ABSENT;
+    rmpc_filter_apply(&e->filter, onboard);
 }
 
-/* Start position and speed again from the reading, keeping what is known of the train. */
-static void restart(rmpc_estimator *e, const rmpc_motion *measured)
+/* The speed's scale was learnt from positions that were this wrong. */
+void rmpc_estimator_shift(rmpc_estimator *e, const rmpc_onboard *onboard, double correction_m)
 {
-    e->present = *measured;
-    for (int i = 0; i < 3; i++) e->covariance[SPEED][i] = e->covariance[i][SPEED] = 0;
-    e->covariance[SPEED][SPEED] = e->speed_noise;
-    e->position_variance = e->position_noise;
-    e->speed_residual = e->position_residual = 0;
+    rmpc_filter *f = &e->filter;
+    const double error = fabs(correction_m) / greater(f->x[X_POSITION] - e->from_m, 1);
+    const double scale = lesser(error, onboard->line.speed_tolerance), speed = -scale * f->x[X_SPEED];
+    f->x[X_POSITION] += correction_m;
+    f->covariance[X_SPEED][X_SPEED] += speed * speed;
+    f->covariance[X_SPEED][X_SPEED_SCALE] = f->covariance[X_SPEED_SCALE][X_SPEED] += speed * scale;
+    f->covariance[X_SPEED_SCALE][X_SPEED_SCALE] += scale * scale;
 }
 
-/* Two readings' errors differ by twice the noise's variance, whatever the slow error of the model. */
-static void learn_noise(double *noise, double miss, double last_residual, double least)
+static int sensor_count(const rmpc_estimator *e) { return e->forces == FORCES_TRUSTED ? X_SENSORS : X_DRIVE; }
+
+static double noise_of(const rmpc_estimator *e, int sensor, double reading)
 {
-    const double jump = miss - last_residual;
-    *noise = fmax(*noise + NOISE_GAIN * (jump * jump / 2 - *noise), least);
+    return sensor <= X_SPEED ? e->noise[sensor].variance
+                             : squared(FORCE_NOISE_MPS2 + FORCE_NOISE_SHARE * fabs(reading));
 }
 
-static void correct_speed(rmpc_estimator *e, rmpc_onboard *onboard, const rmpc_impulses *impulses,
-                          double miss, double dt)
+static double miss_of(const double *x, const double *readings, int sensor)
 {
-    double(*p)[3] = e->covariance;
-    const double row[3] = {1, impulses->force,
-                           -impulses->resistance}; /* of the transition; the others are I */
-    double spread[3] = {0};
-    for (int i = 0; i < 3; i++)
-        for (int j = 0; j < 3; j++) spread[i] += row[j] * p[j][i];
-    spread[SPEED] =
-        row[0] * spread[0] + row[1] * spread[1] + row[2] * spread[2] + ESTIMATOR_DRIFT_PER_S[SPEED] * dt;
-    for (int i = 0; i < 3; i++) p[SPEED][i] = p[i][SPEED] = spread[i];
-    for (int i = FORCE_GAIN; i <= RESISTANCE_GAIN; i++) p[i][i] += ESTIMATOR_DRIFT_PER_S[i] * dt;
-
-    learn_noise(&e->speed_noise, miss, e->speed_residual, LEAST_SPEED_VARIANCE);
-    double gain[3];
-    kalman_update(3, (double *)e->covariance, (const double[]){1, 0, 0}, e->speed_noise, gain);
-    e->present.speed_mps = fmax(e->present.speed_mps + gain[SPEED] * miss, 0);
-    onboard->force_gain = clamp(onboard->force_gain + gain[FORCE_GAIN] * miss, 0.3, 3);
-    onboard->resistance_gain = clamp(onboard->resistance_gain + gain[RESISTANCE_GAIN] * miss, 0, 10);
-    e->speed_residual = (1 - gain[SPEED]) * miss;
+    return readings[sensor] - sensor_scale(x, sensor) * x[sensor];
 }
 
-static void correct_position(rmpc_estimator *e, double miss, double dt)
+/* Start the motion again from the readings, keeping what is known of the train. */
+static void restart(rmpc_estimator *e, const double *readings)
 {
-    learn_noise(&e->position_noise, miss, e->position_residual, LEAST_POSITION_VARIANCE);
-    double gain;
-    e->position_variance += dt * (POSITION_DRIFT_M2_PER_S + e->covariance[SPEED][SPEED]);
-    kalman_update(1, &e->position_variance, (const double[]){1}, e->position_noise, &gain);
-    e->present.position_m += gain * miss;
-    e->position_residual = (1 - gain) * miss;
+    rmpc_filter *f = &e->filter;
+    for (int i = 0; i < sensor_count(e); i++) {
+        const double value = readings[i] / sensor_scale(f->x, i);
+        rmpc_filter_set(f, i, value, UNKNOWN_VARIANCE);
+        rmpc_filter_correct(f, i, readings[i], noise_of(e, i, readings[i]));
+    }
+    f->x[X_SPEED] = greater(f->x[X_SPEED], 0);
+    for (int i = X_POSITION; i <= X_SPEED; i++) e->noise[i].residual = e->noise[i].change = 0;
 }
 
-/* A jump such as a balise's correction is taken as it is, not as noise. */
-static int jumped(double miss, double variance, double allowance)
+/* With no past to go by, the last command stands, or else one that gives the forces as they are read. */
+static void begin(rmpc_estimator *e, const rmpc_onboard *onboard, const double *readings)
 {
-    return fabs(miss) > JUMP_DEVIATIONS * sqrt(variance) + allowance;
+    rmpc_command last = e->history.given->command;
+    if (!e->history.count && e->forces == FORCES_TRUSTED) {
+        last = rmpc_motion_share(onboard, readings[X_DRIVE], greater(readings[X_SPEED], 0));
+        last.air_brake = clamp(readings[X_AIR_BRAKE] / greater(MODEL_AIR_BRAKE, 1e-12), 0, 1);
+        last.force = readings[X_DRIVE] - readings[X_AIR_BRAKE];
+    }
+    e->history.count = 0;
+    rmpc_history_add(&e->history, e->time_s, &last);
+    e->changed_s = -HUGE_VAL;
+    e->from_m = readings[X_POSITION];
+    const int moving = readings[X_SPEED] > IDENTIFIABLE_MPS;
+    rmpc_filter_set(&e->filter, X_DRIVE, 0, moving * squared(ESTIMATOR_PRIOR[X_DRIVE]));
+    rmpc_filter_set(&e->filter, X_AIR_BRAKE, 0, squared(ESTIMATOR_PRIOR[X_AIR_BRAKE]));
+    restart(e, readings);
 }
 
-static void predict(const rmpc_onboard *onboard, rmpc_motion *motion, const rmpc_command *command,
-                    double duration_s, rmpc_impulses *impulses)
+/* The filter is linear in the delay, which holds only near the right one. So that is searched for first. */
+static double likeliest_delay_s(const rmpc_estimator *e, rmpc_onboard *onboard, const double *readings,
+                                double to_s)
 {
-    const int substeps = (int)ceil(duration_s / ESTIMATOR_SUBSTEP_S);
-    for (int i = 0; i < substeps; i++)
-        rmpc_motion_advance(onboard, motion, command, duration_s / substeps, impulses);
+    const double expected_s = e->filter.x[X_DELAY], variance = e->filter.covariance[X_DELAY][X_DELAY];
+    rmpc_filter known = e->filter;
+    rmpc_filter_set(&known, X_DELAY, expected_s, squared(DELAY_GRID_S));
+    rmpc_filter_predict(&known, onboard, &e->history, e->time_s, to_s);
+    double best_s = expected_s, least = HUGE_VAL, variances[X_SENSORS];
+    for (int i = X_SPEED; i < sensor_count(e); i++)
+        variances[i] =
+            rmpc_filter_variance(&known, i) + noise_of(e, i, readings[i]) + squared(OBEYED_MPS2 / 2);
+    for (int k = -1; k * DELAY_GRID_S <= LONGEST_DELAY_S && least > 1; k++) {
+        double x[X_COUNT];
+        memcpy(x, e->filter.x, sizeof x);
+        x[X_DELAY] = k < 0 ? expected_s : k * DELAY_GRID_S;
+
+        double misfit = squared(x[X_DELAY] - expected_s) / variance + (k >= 0);
+        if (misfit >= least) continue;
+        rmpc_filter_advance(x, onboard, &e->history, e->time_s, to_s);
+        for (int i = X_SPEED; i < sensor_count(e); i++)
+            misfit += squared(miss_of(x, readings, i)) / variances[i];
+        if (misfit < least) least = misfit, best_s = x[X_DELAY];
+    }
+    return best_s;
 }
 
-static rmpc_motion carried(const rmpc_estimator *e, const rmpc_onboard *onboard, double delay_s, double dt,
-                           rmpc_impulses *impulses)
+static void predict(rmpc_estimator *e, rmpc_onboard *onboard, const double *readings, double to_s)
 {
-    rmpc_motion motion = e->present;
-    predict(onboard, &motion, &e->commands[1], fmin(delay_s, dt), impulses);
-    predict(onboard, &motion, &e->commands[0], dt - fmin(delay_s, dt), impulses);
-    return motion;
+    rmpc_filter *f = &e->filter;
+    if (e->time_s < e->changed_s + f->x[X_DELAY] + onboard->cadence.usual_s)
+        f->x[X_DELAY] = likeliest_delay_s(e, onboard, readings, to_s);
+    rmpc_filter_predict(f, onboard, &e->history, e->time_s, to_s);
 }
 
-/* Least squares that forgets. `slope` is how much the force that gave this value depends on it. */
-static double blended(double value, double found, double slope, double *evidence)
+/* By second differences, which have six times the noise's variance and nothing of a slow error. */
+static void learn_noise(rmpc_noise *noise, double miss)
 {
-    *evidence = EVIDENCE_KEPT_SHARE * *evidence + slope * slope;
-    return value + slope * slope / *evidence * (found - value);
-}
-
-/* A force that no delay explains is a driver's doing, and is left out. */
-static void learn_delay(rmpc_estimator *e, rmpc_onboard *onboard, double drive, double dt)
-{
-    rmpc_bisection delay = {0, SHORTEST_STEP * onboard->settings.step_s, DELAY_HALVINGS};
-    const double at_once = carried(e, onboard, 0, dt, NULL).drive;
-    const double span = carried(e, onboard, delay.high, dt, NULL).drive - at_once;
-    if (fabs(span) < LEAST_EXCITATION_MPS2 || !within((drive - at_once) / span, -0.1, 1)) return;
-    while (delay.halvings)
-        bisect(&delay, (carried(e, onboard, midpoint(&delay), dt, NULL).drive - drive) / span < 0);
-    onboard->delay_s = blended(onboard->delay_s, delay.low, span, &e->delay_evidence);
-}
-
-static void learn_actuators(rmpc_estimator *e, rmpc_onboard *onboard, const rmpc_motion *measured, double dt)
-{
-    if (fabs(e->commands[0].drive - e->commands[1].drive) > LEAST_EXCITATION_MPS2)
-        learn_delay(e, onboard, measured->drive, dt);
-    if (e->commands[0].air_brake == 0) return;
-    const double air = carried(e, onboard, onboard->delay_s, dt, NULL).air_brake;
-    const double slope =
-        (air - e->present.air_brake * exp(-dt / MODEL_AIR_BRAKE_LAG_S)) / onboard->air_strength;
-    /* Where vehicles differ in their lags, a part of each change is the error of their mean. */
-    const double miss = measured->air_brake - air,
-                 doubt = MODEL_AIR_BRAKE_LAG_SPREAD * fabs(air - e->present.air_brake);
+    const double change = miss - noise->residual;
     const double found =
-        onboard->air_strength + (miss - clamp(miss, -doubt, doubt)) / fmax(slope, LEAST_EXCITATION_MPS2);
-    if (slope > LEAST_EXCITATION_MPS2 && within(found, WEAKEST_AIR_GAIN, STRONGEST_AIR_GAIN))
-        rmpc_onboard_set_air_strength(onboard,
-                                      blended(onboard->air_strength, found, slope, &e->air_evidence));
+        lesser(squared(change - noise->change) / 6, squared(OUTLIER_DEVIATIONS) * noise->variance);
+    noise->variance = greater(noise->variance + NOISE_GAIN * (found - noise->variance), LEAST_NOISE_VARIANCE);
+    noise->change = change;
 }
 
-static void measure(rmpc_estimator *e, rmpc_onboard *onboard, const rmpc_input *in)
+static int is_outlier(const rmpc_estimator *e, const double *readings, int sensor, double allowance)
 {
-    const rmpc_motion measured = {in->position_m, fmax(in->speed_mps, 0), in->drive_n / MODEL_INERTIA_KG,
-                                  in->air_brake_n / MODEL_INERTIA_KG};
-    const double dt = in->time_s - e->time_s;
-    const int tracking = e->tracking && dt > 0 && dt < LONGEST_PREDICTION_S;
-    e->time_s = in->time_s;
-    e->tracking = 1;
-    if (!tracking) {
-        restart(e, &measured);
-        return;
-    }
+    const double variance = rmpc_filter_variance(&e->filter, sensor) + noise_of(e, sensor, readings[sensor]);
+    return fabs(miss_of(e->filter.x, readings, sensor)) > OUTLIER_DEVIATIONS * sqrt(variance) + allowance;
+}
 
-    rmpc_motion *m = &e->present;
-    rmpc_impulses impulses = {0};
-    const double before_mps = m->speed_mps;
-    learn_actuators(e, onboard, &measured, dt);
-    *m = carried(e, onboard, onboard->delay_s, dt, &impulses);
-    const double speed_miss = in->speed_mps - m->speed_mps,
-                 position_miss = measured.position_m - m->position_m;
-    const int obeyed = fabs(measured.drive - measured.air_brake - m->drive + m->air_brake) < OBEYED_MPS2;
-    if (!obeyed || jumped(speed_miss, e->speed_noise, SPEED_STEP_MPS) ||
-        jumped(position_miss, e->position_noise, POSITION_STEP_M)) {
-        restart(e, &measured);
+/* Take in the readings. 0 if the model does not explain them, and then the filter is spoilt. */
+static int correct(rmpc_estimator *e, const double *readings, double dt, double speed_tolerance)
+{
+    rmpc_filter *f = &e->filter;
+    for (int i = sensor_count(e) - 1; i >= 0; i--) {
+        if (i == X_POSITION &&
+            is_outlier(e, readings, i, 0)) /* an odometer that slips says nothing of the rest */
+            f->covariance[i][i] += squared(OUTLIER_DEVIATIONS * miss_of(f->x, readings, i));
+        else if (is_outlier(e, readings, i, i == X_SPEED ? OBEYED_MPS2 * dt : OBEYED_MPS2)) return 0;
+        rmpc_filter_correct(f, i, readings[i], noise_of(e, i, readings[i]));
+    }
+    rmpc_filter_bound(f, speed_tolerance);
+    for (int i = X_POSITION; i <= X_SPEED; i++) e->noise[i].residual = miss_of(f->x, readings, i);
+    /* Wheels that slip could pass for a sensor that reads low, a heavier train or a weaker brake. */
+    return e->mismatch.weak || (f->x[X_FORCE_SCALE] > 1 - FORCE_TOLERANCE_SHARE &&
+                                f->x[X_FORCE_GAIN] > LEAST_GAIN_SHARE * e->before.x[X_FORCE_GAIN] &&
+                                f->x[X_AIR_STRENGTH] > LEAST_GAIN_SHARE * e->before.x[X_AIR_STRENGTH]);
+}
+
+/* Forces that read 0 are trusted once they read anything else, and doubted ones once they are right again. */
+static void weigh_forces(rmpc_estimator *e, const double *readings, double dt)
+{
+    const double *x = e->filter.x, force = fabs(x[X_DRIVE]) + x[X_AIR_BRAKE];
+    if (force < NOTABLE_MPS2 || x[X_SPEED] < ROLLING_MPS) return;
+    const double miss = fabs(miss_of(x, readings, X_DRIVE)) + fabs(miss_of(x, readings, X_AIR_BRAKE));
+    e->agreed_s = miss < FORCE_TOLERANCE_SHARE * force ? e->agreed_s + dt : 0;
+    if (e->forces == FORCES_UNSEEN && e->time_s > e->changed_s + LONGEST_DELAY_S) e->forces = FORCES_DOUBTED;
+    if (e->forces == FORCES_DOUBTED && e->agreed_s > TRUSTED_AFTER_S) e->forces = FORCES_TRUSTED;
+}
+
+static void explain(rmpc_estimator *e, rmpc_onboard *onboard, const double *readings, double dt)
+{
+    rmpc_filter *f = &e->filter;
+    double measured[X_SENSORS];
+    for (int i = 0; i < X_SENSORS; i++)
+        measured[i] = readings[i] / sensor_scale(e->before.x, i > X_SPEED ? i : 0);
+    measured[X_SPEED] /= f->x[X_SPEED_SCALE];
+    const rmpc_surprise surprise = {.time_s = e->time_s,
+                                    .interval_s = dt,
+                                    .steady_s = e->time_s - e->changed_s - onboard->delay_s,
+                                    .expected = motion_of(f->x),
+                                    .measured = motion_of(measured),
+                                    .forces_measured = e->forces == FORCES_TRUSTED,
+                                    .speed_noise_mps = sqrt(2 * e->noise[X_SPEED].variance)};
+    const rmpc_cause cause = rmpc_mismatch_explain(&e->mismatch, onboard, &surprise);
+    if (cause == CAUSE_UNKNOWN) return;
+    if (cause == CAUSE_FORCE_SENSOR) e->forces = FORCES_DOUBTED, e->agreed_s = 0;
+    rmpc_filter_set(f, X_DELAY, e->before.x[X_DELAY], e->before.covariance[X_DELAY][X_DELAY]);
+    if (cause != CAUSE_TRAIN) return;
+    for (int i = X_FORCE_GAIN; i <= X_AIR_STRENGTH; i++)
+        rmpc_filter_set(f, i, f->x[i], squared(2 * ESTIMATOR_PRIOR[i]));
+    rmpc_filter_set(f, X_FORCE_SCALE, 1, squared(ESTIMATOR_PRIOR[X_FORCE_SCALE]));
+    e->before = *f;
+}
+
+/* What was learnt of the train since the last notable command may have been the start of the mismatch. */
+static void unlearn(rmpc_estimator *e)
+{
+    for (int i = X_SENSORS; i < X_COUNT; i++)
+        if (i != X_SPEED_SCALE && i != X_DELAY)
+            rmpc_filter_set(&e->filter, i, e->before.x[i], e->before.covariance[i][i]);
+}
+
+static void track(rmpc_estimator *e, rmpc_onboard *onboard, const double *readings, double time_s)
+{
+    const double dt = time_s - e->time_s;
+    predict(e, onboard, readings, time_s);
+    e->time_s = time_s;
+    const rmpc_filter predicted = e->filter;
+    for (int i = X_POSITION; i <= X_SPEED; i++) learn_noise(&e->noise[i], miss_of(predicted.x, readings, i));
+    if (correct(e, readings, dt, onboard->line.speed_tolerance)) {
+        e->mismatch.misses = (rmpc_misses){0};
+        weigh_forces(e, readings, dt);
         return;
     }
-    m->drive = measured.drive;
-    m->air_brake = measured.air_brake;
-    /* Near rest, friction holds the train with a force that says nothing of its mass. */
-    if (fmin(before_mps, m->speed_mps) < IDENTIFIABLE_MPS) {
-        for (int i = FORCE_GAIN; i <= RESISTANCE_GAIN; i++)
-            e->covariance[SPEED][i] = e->covariance[i][SPEED] = 0;
-        e->covariance[SPEED][SPEED] +=
-            fabs(speed_miss) > 3 * sqrt(e->speed_noise) ? speed_miss * speed_miss : 0;
-        impulses = (rmpc_impulses){0};
-    }
-    correct_speed(e, onboard, &impulses, speed_miss, dt);
-    correct_position(e, position_miss, dt);
+    e->filter = predicted;
+    unlearn(e);
+    rmpc_filter_apply(&e->filter, onboard);
+    explain(e, onboard, readings, dt);
+    restart(e, readings);
+}
+
+static rmpc_motion after_delay(const rmpc_estimator *e, const rmpc_onboard *onboard, double delay_s)
+{
+    rmpc_motion motion = motion_of(e->filter.x);
+    rmpc_history_play(&e->history, onboard, &motion, e->time_s - delay_s, e->time_s);
+    return motion;
 }
 
 void rmpc_estimator_update(rmpc_estimator *e, rmpc_onboard *onboard, const rmpc_input *in)
 {
-    measure(e, onboard, in);
-    e->motion = e->present;
-    predict(onboard, &e->motion, &e->commands[0], onboard->delay_s, NULL);
+    const double readings[] = {in->position_m, in->speed_mps, in->drive_n / MODEL_INERTIA_KG,
+                               in->air_brake_n / MODEL_INERTIA_KG};
+    if (e->forces == FORCES_UNSEEN && (in->drive_n != 0 || in->air_brake_n != 0)) e->forces = FORCES_TRUSTED;
+    if (e->tracking && within(in->time_s - e->time_s, 1e-6, LONGEST_PREDICTION_S)) {
+        track(e, onboard, readings, in->time_s);
+    } else {
+        e->time_s = in->time_s;
+        begin(e, onboard, readings);
+    }
+    e->tracking = 1;
+    rmpc_filter_apply(&e->filter, onboard);
+
+    const double delay_s = e->filter.x[X_DELAY];
+    const int reacted = e->reactions && e->time_s - e->changed_s > greater(delay_s, e->usual_delay_s);
+    const double doubt_s = clamp(2 * spread_of(e, X_DELAY) - DELAY_GRID_S, 0, UNKNOWN_DELAY_S);
+    onboard->delay_s = reacted ? e->usual_delay_s : delay_s;
+    e->motion = after_delay(e, onboard, onboard->delay_s);
+    e->latest = after_delay(e, onboard, onboard->delay_s + (e->reactions ? 0 : doubt_s));
 }
 
-void rmpc_estimator_expect(rmpc_estimator *e, const rmpc_command *command)
+/* A driver takes about the usual time over the next change, whatever the last one took. */
+static void await_driver(rmpc_estimator *e, double jitter_s)
 {
-    e->commands[1] = e->commands[0];
-    e->commands[0] = *command;
+    rmpc_filter *f = &e->filter;
+    const double delay_s = f->x[X_DELAY];
+    if (e->time_s < e->changed_s + greater(delay_s, e->usual_delay_s)) {
+        f->covariance[X_DELAY][X_DELAY] += squared(jitter_s);
+        return;
+    }
+    if (spread_of(e, X_DELAY) < jitter_s / 2 && delay_s < LONGEST_DELAY_S - jitter_s)
+        e->usual_delay_s += (delay_s - e->usual_delay_s) / lesser(++e->reactions, REMEMBERED_REACTIONS);
+    if (e->reactions) rmpc_filter_set(f, X_DELAY, e->usual_delay_s, squared(jitter_s));
+}
+
+void rmpc_estimator_expect(rmpc_estimator *e, const rmpc_onboard *onboard, const rmpc_command *command)
+{
+    if (fabs(command->force - e->history.given->command.force) > NOTABLE_MPS2) {
+        if (onboard->driver.jitter_s > 0) await_driver(e, onboard->driver.jitter_s);
+        if (e->time_s > e->changed_s + onboard->delay_s + LASTING_S && e->mismatch.misses.duration_s == 0)
+            e->before = e->filter;
+        e->changed_s = e->time_s;
+    }
+    rmpc_history_add(&e->history, e->time_s, command);
 }
 
 double rmpc_estimator_stop_spread(const rmpc_estimator *e, double distance_m, double duration_s)
 {
-    return sqrt(e->position_variance + e->covariance[SPEED][SPEED] * duration_s * duration_s +
-                e->covariance[FORCE_GAIN][FORCE_GAIN] * distance_m * distance_m);
-}
-
-double rmpc_estimator_gain_spread(const rmpc_estimator *e)
-{
-    return sqrt(e->covariance[FORCE_GAIN][FORCE_GAIN]);
+    return sqrt(squared(spread_of(e, X_POSITION)) + squared(spread_of(e, X_SPEED) * duration_s) +
+                squared(spread_of(e, X_FORCE_GAIN) * distance_m));
 }

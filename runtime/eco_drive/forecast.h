@@ -12,6 +12,8 @@ typedef struct {
     double running_time_s; /* until the train is due */
     double time_value;     /* in J/kg/s */
     double price;          /* of energy in the next few seconds */
+    int announced;         /* the choice that the driver has been told is next, or -1, */
+    double announced_s;    /* and how long it is until then */
 } rmpc_task;
 
 typedef struct {

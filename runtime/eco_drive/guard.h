@@ -1,5 +1,5 @@
 /* Keeps limits and stops whatever the optimiser wants. A choice is safe for a time if, after that time,
- * the quickest legal way into the full brake still holds every limit and the stop. */
+ * the quickest legal way into the planned brake still holds every limit and the stop. */
 #ifndef RMPC_ECO_DRIVE_GUARD_H
 #define RMPC_ECO_DRIVE_GUARD_H
 
@@ -22,5 +22,18 @@ int rmpc_guard_safe(const rmpc_onboard *onboard, const rmpc_estimator *estimator
 /* The longest safe time between two bounds, of which the shorter is taken as safe. */
 double rmpc_guard_latest(const rmpc_onboard *onboard, const rmpc_estimator *estimator,
                          const rmpc_driving *driving, double safe_s, double unsafe_s);
+
+typedef struct {
+    double easing;     /* see rmpc_driving */
+    double duration_s; /* until the train rests, if this is the final braking */
+} rmpc_easing;
+
+/* A final braking that would end short of the stop is eased. A driver's brake has a reserve, which is used if
+ * a limit or the stop needs it. */
+rmpc_easing rmpc_guard_easing(const rmpc_onboard *onboard, const rmpc_estimator *estimator, int final);
+
+/* How far past its target the train would rest if it kept to the driving for a time, then braked in full. */
+double rmpc_guard_overrun_m(const rmpc_onboard *onboard, const rmpc_estimator *estimator,
+                            const rmpc_driving *driving, double duration_s);
 
 #endif

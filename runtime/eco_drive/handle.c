@@ -4,7 +4,7 @@ rmpc_driving rmpc_driving_with(const rmpc_onboard *onboard, const rmpc_driving *
                                int choice, rmpc_cruising cruising)
 {
     rmpc_driving next = choice == now->choice ? *now : (rmpc_driving){.choice = choice};
-    const int bound = choice == now->choice && now->age_s < onboard->settings.min_mode_time_s - 1e-6;
+    const int bound = choice == now->choice && mode_left_s(&onboard->cadence, now->age_s) > 0;
     if (choice != onboard->cruise || bound) return next;
     next.cruising = cruising;
     if (choice != now->choice || cruising == CRUISE_CLOSES_GAP)
@@ -17,12 +17,12 @@ int rmpc_driving_legal(const rmpc_onboard *onboard, const rmpc_driving *now, con
                        const rmpc_driving *next)
 {
     if (next->choice == now->choice || now->choice < 0) return 1;
-    if (now->age_s < onboard->settings.min_mode_time_s - 1e-6) return 0;
+    if (mode_left_s(&onboard->cadence, now->age_s) > 0) return 0;
     const int from = onboard->choices[now->choice].mode, to = onboard->choices[next->choice].mode;
     if (from == RMPC_MODE_COAST || to == RMPC_MODE_COAST) return 1;
     const double before = from == RMPC_MODE_CRUISE ? now->force : from == RMPC_MODE_TRACTION ? 1 : -1;
     if (to != RMPC_MODE_CRUISE) return before * (to == RMPC_MODE_TRACTION ? 1 : -1) >= 0;
-    return before * rmpc_motion_command(onboard, motion, next, onboard->settings.step_s).force >= 0;
+    return before * rmpc_motion_command(onboard, motion, next, onboard->cadence.usual_s).force >= 0;
 }
 
 static rmpc_driving driving_with(const rmpc_handle *h, int choice)
@@ -40,7 +40,7 @@ int rmpc_handle_may(const rmpc_handle *h, int choice)
 {
     const rmpc_driving next = driving_with(h, choice);
     return legal(h, &next) &&
-           rmpc_guard_safe(&h->onboard, &h->estimator, &next, SHORTEST_STEP * h->onboard.settings.step_s);
+           rmpc_guard_safe(&h->onboard, &h->estimator, &next, h->onboard.cadence.shortest_s);
 }
 
 int rmpc_handle_towards_braking(const rmpc_handle *h)
@@ -87,18 +87,18 @@ int rmpc_handle_allowed(const rmpc_handle *h)
 static double until_change_s(const rmpc_handle *h, const rmpc_decision *decision)
 {
     const rmpc_onboard *onboard = &h->onboard;
-    const double step_s = onboard->settings.step_s;
+    const double step_s = onboard->cadence.usual_s;
     const double wanted_s = isfinite(decision->change_s) ? decision->change_s : step_s;
     if (decision->choice == onboard->brake ||
         rmpc_guard_safe(onboard, &h->estimator, &h->driving, wanted_s + step_s))
         return wanted_s;
-    const double latest_s =
-        rmpc_guard_latest(onboard, &h->estimator, &h->driving, SHORTEST_STEP * step_s, wanted_s + step_s);
+    const double latest_s = rmpc_guard_latest(onboard, &h->estimator, &h->driving,
+                                              onboard->cadence.shortest_s, wanted_s + step_s);
     if (isfinite(decision->change_s) &&
         (decision->braking_due || rmpc_handle_withheld_s(h, onboard->brake) == 0))
         return fmin(wanted_s, latest_s);
     /* No step can be very short, so near the stop none may end just before the brake is due. */
-    return latest_s <= LONGEST_STEP * step_s ? latest_s : latest_s - step_s;
+    return latest_s <= LONGEST_STEP * onboard->settings.step_s ? latest_s : latest_s - step_s;
 }
 
 /* When a brake that is too gentle to hold the train on a climb must build up; else HUGE_VAL. */
@@ -115,24 +115,27 @@ static double until_holding_s(const rmpc_handle *h)
                : HUGE_VAL;
 }
 
-rmpc_command rmpc_handle_take(rmpc_handle *h, const rmpc_decision *decision, double *step_s)
+rmpc_command rmpc_handle_take(rmpc_handle *h, const rmpc_decision *decision, double easing, double *step_s)
 {
     const rmpc_onboard *onboard = &h->onboard;
-    const double usual_s = onboard->settings.step_s, shortest_s = SHORTEST_STEP * usual_s;
+    const double usual_s = onboard->cadence.usual_s, shortest_s = onboard->cadence.shortest_s;
+    const double longest_s = LONGEST_STEP * onboard->settings.step_s;
     const double force_before = decision->choice == h->driving.choice ? 0 : h->driving.force;
     h->driving = driving_with(h, decision->choice);
+    h->driving.easing = easing;
     *step_s = until_change_s(h, decision);
-    if (within(until_holding_s(h), shortest_s, *step_s + shortest_s) && !isfinite(decision->change_s))
-        *step_s = lesser(until_holding_s(h), LONGEST_STEP * usual_s);
+    if (easing == 0 && within(until_holding_s(h), shortest_s, *step_s + shortest_s) &&
+        !isfinite(decision->change_s))
+        *step_s = lesser(until_holding_s(h), longest_s);
     /* Nor may one end just before the least time in the mode does: the guard counts on leaving it then. */
-    const double bound_s = onboard->settings.min_mode_time_s - h->driving.age_s;
+    const double bound_s = mode_left_s(&onboard->cadence, h->driving.age_s);
     if (decision->choice != onboard->brake && *step_s < bound_s && bound_s - *step_s < shortest_s)
-        *step_s = bound_s <= LONGEST_STEP * usual_s ? bound_s : bound_s - usual_s;
+        *step_s = bound_s <= longest_s ? bound_s : bound_s - usual_s;
+    *step_s = rmpc_cadence_fit(&onboard->cadence, lesser(*step_s, longest_s));
     rmpc_command command = rmpc_motion_command(onboard, &h->estimator.motion, &h->driving, *step_s);
     /* Cruise was judged legal over the usual step. Over this one, a force near zero may have changed sign. */
     if (decision->choice == onboard->cruise && command.force * force_before < 0)
         command = (rmpc_command){0, 0, 0};
     h->driving.force = command.force;
-    h->driving.age_s += *step_s;
     return command;
 }

@@ -16,6 +16,7 @@ typedef struct {
     int choice;      /* -1 if none could be found */
     double change_s; /* when the next is due, if that is before the step after; else HUGE_VAL */
     int braking_due; /* whether that one begins the final braking */
+    int final;       /* whether this is the final braking, if it would end near the stop */
 } rmpc_decision;
 
 /* Braking that ends within this of the stop is the final braking. */
@@ -43,7 +44,15 @@ int rmpc_handle_allowed(const rmpc_handle *handle);
 /* The next move on the quickest legal way into the full brake. */
 int rmpc_handle_towards_braking(const rmpc_handle *handle);
 
-/* Take a decision. Gives the command, and the time until the next step. */
-rmpc_command rmpc_handle_take(rmpc_handle *handle, const rmpc_decision *decision, double *step_s);
+/* Take a decision, with the brake eased by this much. Gives the command, and the time until the next step. */
+rmpc_command rmpc_handle_take(rmpc_handle *handle, const rmpc_decision *decision, double easing,
+                              double *step_s);
+
+/* What the output calls the position of a choice. Cruise has none of its own. */
+static inline double handle_position(const rmpc_onboard *onboard, int choice)
+{
+    const double *law = onboard->choices[choice].law;
+    return law[LAW_AIM] < 0 ? -1 : choice == onboard->cruise ? 0 : law[LAW_TRACTION];
+}
 
 #endif

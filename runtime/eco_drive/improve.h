@@ -3,9 +3,8 @@
 #ifndef RMPC_ECO_DRIVE_IMPROVE_H
 #define RMPC_ECO_DRIVE_IMPROVE_H
 
-#include <stdint.h>
-
 #include "eco_drive/forecast.h"
+#include "eco_drive/propose.h"
 
 typedef struct {
     rmpc_programme best;  /* it has no spells at the start of a leg */

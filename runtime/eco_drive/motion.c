@@ -15,12 +15,20 @@ rmpc_motion rmpc_motion_ahead(const rmpc_onboard *onboard, const rmpc_motion *no
     return ahead;
 }
 
+/* The electric brake leaves room for the air brakes on the same wheels. */
+static double electric_grip(const rmpc_onboard *onboard, double force, double speed_mps)
+{
+    if (!adhesion_is_limited(onboard) || MODEL_DRIVEN_AIR_SHARE > 1 - 1e-6) return HUGE_VAL;
+    const double room = MODEL_DRIVEN_SHARE * grip_at(onboard, speed_mps) + MODEL_DRIVEN_AIR_SHARE * force;
+    return greater(room, 0) / greater(1 - MODEL_DRIVEN_AIR_SHARE, 1e-6);
+}
+
 rmpc_command rmpc_motion_share(const rmpc_onboard *onboard, double force, double speed_mps)
 {
     const double full = onboard->air_strength * MODEL_AIR_BRAKE;
     const struct model_forces most = model_forces(speed_mps);
-    const double drive = clamp(force, -most.electric, most.traction),
-                 air_brake = clamp(drive - force, 0, full);
+    const double electric = lesser(most.electric, electric_grip(onboard, force, speed_mps));
+    const double drive = clamp(force, -electric, most.traction), air_brake = clamp(drive - force, 0, full);
     return (rmpc_command){drive / fmax(drive > 0 ? most.traction : most.electric, 1e-12),
                           air_brake / fmax(full, 1e-12), drive - air_brake};
 }
@@ -41,7 +49,8 @@ rmpc_command rmpc_motion_command(const rmpc_onboard *onboard, const rmpc_motion 
         choice.law[LAW_AIM] = clamp(trim, -CRUISE_TRIM_MPS2, CRUISE_TRIM_MPS2);
         choice.law[LAW_TRACTION] = driving->cruising != CRUISE_ONLY_BRAKES;
     }
-    double force = law_at(onboard, &choice, motion->speed_mps, slope).force;
+    const double brake_share = onboard->driver.brake_share - driving->easing;
+    double force = rmpc_onboard_law(onboard, &choice, motion->speed_mps, slope, brake_share).force;
     /* On a climb, a brake that is capped by the deceleration would not hold the train once it rests. */
     if (is_braking(onboard, driving->choice) && ahead.speed_mps < HOLDING_MPS)
         force = lesser(force, -holding_force(onboard, slope));
@@ -58,7 +67,7 @@ static void lag(double *value, double target, double lag_s, double dt, double *m
 }
 
 double rmpc_motion_advance(const rmpc_onboard *onboard, rmpc_motion *m, const rmpc_command *command,
-                           double dt, rmpc_impulses *impulses)
+                           double dt, double *mean_drive)
 {
     const double v = m->speed_mps, slope = felt_slope(onboard, m->position_m, m->position_m + v * dt);
     double drive, air_brake, early_drive, early_air_brake;
@@ -72,11 +81,7 @@ double rmpc_motion_advance(const rmpc_onboard *onboard, rmpc_motion *m, const rm
 
     const double load = onboard->resistance_gain * most.resistance + MODEL_GRAVITY * slope;
     const double rate = onboard->force_gain * (drive - air_brake) - load;
-    if (impulses) {
-        impulses->force += dt * (drive - air_brake);
-        impulses->drive += dt * drive;
-        impulses->resistance += dt * most.resistance;
-    }
+    if (mean_drive) *mean_drive = drive;
     const double early = onboard->force_gain * (early_drive - early_air_brake) - load;
     return point_mass_step(&m->position_m, &m->speed_mps, rate, early, dt);
 }

@@ -14,10 +14,6 @@ typedef struct {
     double force;
 } rmpc_command;
 
-typedef struct {
-    double force, drive, resistance; /* integrals over time */
-} rmpc_impulses;
-
 typedef enum {
     CRUISE_KEEPS,       /* its speed */
     CRUISE_CLOSES_GAP,  /* below a limit, which is too small for a spell of traction */
@@ -30,6 +26,8 @@ typedef struct {
     double cruise_mps; /* the speed cruise keeps */
     double force;      /* last commanded */
     rmpc_cruising cruising;
+    double
+        easing; /* of a brake, as a share of the full deceleration; a negative one uses a driver's reserve */
 } rmpc_driving;
 
 /* The position and speed one lag ahead. These answer a command at once, so planning needs no lag. */
@@ -42,8 +40,9 @@ rmpc_command rmpc_motion_command(const rmpc_onboard *onboard, const rmpc_motion 
 /* A force as shares of the drive and the air brake. The electric brake acts first. */
 rmpc_command rmpc_motion_share(const rmpc_onboard *onboard, double force, double speed_mps);
 
-/* Advance by a short time, or until the train rests. Returns the time it moved for. */
+/* Advance by a short time, or until the train rests. Returns the time it moved for. `mean_drive` may be NULL.
+ */
 double rmpc_motion_advance(const rmpc_onboard *onboard, rmpc_motion *motion, const rmpc_command *command,
-                           double dt, rmpc_impulses *impulses);
+                           double dt, double *mean_drive);
 
 #endif

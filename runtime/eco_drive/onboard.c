@@ -7,10 +7,29 @@ static int add_choice(rmpc_onboard *onboard, rmpc_mode mode, double aim, double 
     return onboard->choice_count++;
 }
 
+/* A driver who is a little early or late must still be under the limits, and should seldom be troubled. */
+static void allow_for_human(rmpc_onboard *onboard)
+{
+    rmpc_settings *s = &onboard->settings;
+    onboard->driver = (rmpc_driver){.human = 1,
+                                    .delay_s = greater(s->command_delay_s, DRIVER_DELAY_S),
+                                    .jitter_s = DRIVER_JITTER_S,
+                                    .lapse_s = DRIVER_LAPSE_S,
+                                    .notice_s = DRIVER_NOTICE_S,
+                                    .brake_share = DRIVER_BRAKE_SHARE,
+                                    .leniency = DRIVER_LENIENCY_FACTOR};
+    const double braking = lesser(MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE, MODEL_MAX_DECELERATION);
+    const double pulling = lesser(MODEL_PEAK_TRACTION, MODEL_MAX_ACCELERATION);
+    s->speed_margin_mps += DRIVER_MARGIN_S * greater(pulling, DRIVER_BRAKE_SHARE * braking);
+    s->switch_cost_j_per_kg += DRIVER_SWITCH_J_PER_KG;
+}
+
 int rmpc_onboard_init(rmpc_onboard *onboard, rmpc_pool *pool, const rmpc_route *route,
-                      const rmpc_settings *settings)
+                      const rmpc_settings *settings, int human)
 {
     onboard->settings = *settings;
+    onboard->driver = (rmpc_driver){.delay_s = settings->command_delay_s, .brake_share = 1, .leniency = 1};
+    if (human) allow_for_human(onboard);
     onboard->coast = add_choice(onboard, RMPC_MODE_COAST, 0, 0, 0, 0);
     onboard->cruise = add_choice(onboard, RMPC_MODE_CRUISE, 0, 1, 1, 1);
     onboard->brake = add_choice(onboard, RMPC_MODE_BRAKE, -MODEL_MAX_DECELERATION, 0, 1, 1);
@@ -40,11 +59,57 @@ void rmpc_onboard_set_air_strength(rmpc_onboard *onboard, double strength)
         onboard->choices[onboard->brake].law[LAW_AIR] = strength;
 }
 
-static double braking_rate(const rmpc_onboard *onboard, int choice, double position_m, double speed_mps)
+/* Driven wheels carry the drive and their own air brakes; the others only theirs. */
+double rmpc_onboard_beyond_grip(const rmpc_onboard *o, const rmpc_choice *choice, double speed_mps,
+                                double force)
+{
+    if (!adhesion_is_limited(o)) return 0;
+    const double grip = grip_at(o, speed_mps), driven = MODEL_DRIVEN_SHARE * grip;
+    const double trailing = (1 - MODEL_DRIVEN_AIR_SHARE) * choice->law[LAW_AIR] * MODEL_AIR_BRAKE;
+    return clamp(force, -lesser(driven + trailing, grip), driven) - force;
+}
+
+static struct model_law changed_by(const rmpc_onboard *o, struct model_law law, double force)
+{
+    return (struct model_law){.force = law.force + force, .rate = law.rate + o->force_gain * force};
+}
+
+static struct model_law gripping(const rmpc_onboard *o, const rmpc_choice *choice, double speed_mps,
+                                 double slope)
+{
+    const struct model_law law = model_law(choice->law, speed_mps, slope, o->force_gain, o->resistance_gain);
+    return changed_by(o, law, rmpc_onboard_beyond_grip(o, choice, speed_mps, law.force));
+}
+
+struct model_law rmpc_onboard_law(const rmpc_onboard *o, const rmpc_choice *choice, double speed_mps,
+                                  double slope, double brake_share)
+{
+    const struct model_law law = gripping(o, choice, speed_mps, slope);
+    if (brake_share >= 1 || choice->mode < RMPC_MODE_ELECTRIC_BRAKE) return law;
+    const double full = choice->mode == RMPC_MODE_BRAKE
+                            ? law.rate
+                            : gripping(o, &o->choices[o->brake], speed_mps, slope).rate;
+    return changed_by(o, law, clamp((brake_share * full - law.rate) / o->force_gain, 0, -law.force));
+}
+
+static double rate_at_share(const rmpc_onboard *onboard, int choice, double position_m, double speed_mps,
+                            double share)
 {
     const double slope =
         felt_slope(onboard, position_m - ENVELOPE_SPACING_M / 2, position_m + ENVELOPE_SPACING_M / 2);
-    return fmin(-law_at(onboard, &onboard->choices[choice], speed_mps, slope).rate, MODEL_MAX_DECELERATION);
+    const double rate = rmpc_onboard_law(onboard, &onboard->choices[choice], speed_mps, slope, share).rate;
+    return lesser(-rate, MODEL_MAX_DECELERATION);
+}
+
+static double braking_rate(const rmpc_onboard *onboard, int choice, double position_m, double speed_mps)
+{
+    return rate_at_share(onboard, choice, position_m, speed_mps, onboard->driver.brake_share);
+}
+
+static double full_deceleration(const void *context, double position_m, double speed_mps)
+{
+    const rmpc_onboard *onboard = context;
+    return rate_at_share(onboard, onboard->brake, position_m, speed_mps, 1);
 }
 
 static double deceleration(const void *context, double position_m, double speed_mps)
@@ -88,18 +153,22 @@ static double last_limit_m(const rmpc_onboard *onboard, const rmpc_envelope_rule
 
 rmpc_envelope_rules rmpc_onboard_rules(const rmpc_onboard *onboard)
 {
-    const double lag_s = fmax(MODEL_DRIVE_LAG_S, MODEL_AIR_BRAKE_LAG_S);
-    const double hardest_mps2 = fmin(MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE, MODEL_MAX_DECELERATION);
     const rmpc_settings *s = &onboard->settings;
-    rmpc_envelope_rules rules = {.train_length_m = MODEL_TRAIN_LENGTH_M,
+    return (rmpc_envelope_rules){.train_length_m = MODEL_TRAIN_LENGTH_M,
                                  .top_speed_mps = MODEL_TOP_SPEED_MPS,
                                  .margin_mps = s->speed_margin_mps,
-                                 .lead_s = LIMIT_LEAD_LAGS * lag_s +
-                                           MODEL_DRIVE_LAG_S * log(fmax(hardest_mps2 / USUAL_BRAKE_MPS2, 1)),
-                                 .trail_s = MODEL_DRIVE_LAG_S + LIMIT_TRAIL_S,
+                                 .lead_s = MODEL_LIMIT_LEAD_S + onboard->driver.jitter_s,
+                                 .trail_s = MODEL_LIMIT_TRAIL_S + onboard->driver.jitter_s,
                                  .level_s = s->min_mode_time_s + s->step_s, /* room to release the brake */
                                  .deceleration = deceleration,
                                  .context = onboard};
+}
+
+rmpc_envelope_rules rmpc_onboard_full_brake_rules(const rmpc_onboard *onboard)
+{
+    rmpc_envelope_rules rules = rmpc_onboard_rules(onboard);
+    rules.deceleration = full_deceleration;
+    rules.lead_s = 0;
     return rules;
 }
 

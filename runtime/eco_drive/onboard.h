@@ -5,12 +5,24 @@
 #include "common/envelope.h"
 #include "common/heights.h"
 #include "common/least_energy.h"
-#include "eco_drive/tuning.h"
+#include "eco_drive/cadence.h"
 
 enum { LAW_AIM, LAW_TRACTION, LAW_ELECTRIC, LAW_AIR };
 
+/* Whoever carries out the commands: a machine or a person. */
+typedef struct {
+    int human;
+    double delay_s, jitter_s; /* of a reaction: expected at first, and its standard deviation */
+    double lapse_s;           /* for which advice may be overlooked */
+    double notice_s;          /* by which a change is announced */
+    double brake_share;       /* of the full deceleration, with which braking is planned */
+    double leniency;          /* the factor on the error of an arrival that is let pass */
+} rmpc_driver;
+
 typedef struct {
     rmpc_settings settings;
+    rmpc_driver driver;
+    rmpc_cadence cadence;
     rmpc_line line;
     rmpc_timetable timetable;
     rmpc_envelope envelope, electric_envelope; /* for the full brake, and for the electric brake alone */
@@ -25,12 +37,13 @@ typedef struct {
 
 /* 0 if the route is invalid or memory is short. */
 int rmpc_onboard_init(rmpc_onboard *onboard, rmpc_pool *pool, const rmpc_route *route,
-                      const rmpc_settings *settings);
+                      const rmpc_settings *settings, int human);
 
 void rmpc_onboard_set_air_strength(rmpc_onboard *onboard, double strength);
 
-/* Those of the full brake. */
+/* Those of the planned brake, and of the full one. */
 rmpc_envelope_rules rmpc_onboard_rules(const rmpc_onboard *onboard);
+rmpc_envelope_rules rmpc_onboard_full_brake_rules(const rmpc_onboard *onboard);
 
 /* Work out the present leg's envelope for the present estimates. */
 void rmpc_onboard_refresh(rmpc_onboard *onboard);
@@ -41,19 +54,51 @@ static inline double felt_slope(const rmpc_onboard *onboard, double from_m, doub
     return heights_slope(&onboard->heights, from_m, to_m);
 }
 
-/* The force and the acceleration under a choice's law, for the train as estimated. */
+static inline double squared(double value) { return value * value; }
+
+static inline int adhesion_is_limited(const rmpc_onboard *o)
+{
+    return o->line.adhesion.coefficient < NO_ADHESION_LIMIT;
+}
+
+/* The force that all wheels together can pass on. A train that is lighter than modelled has less. */
+static inline double grip_at(const rmpc_onboard *o, double speed_mps)
+{
+    return ADHESION_USED_SHARE * MODEL_GRAVITY * line_adhesion(&o->line, speed_mps) /
+           greater(o->force_gain, 1);
+}
+
+/* What a force under a choice's law must change by, to be within the adhesion. */
+double rmpc_onboard_beyond_grip(const rmpc_onboard *onboard, const rmpc_choice *choice, double speed_mps,
+                                double force);
+
+/* The force and the acceleration under a choice's law, for the train as estimated. A brake gives no more than
+ * this share of the full deceleration. */
+struct model_law rmpc_onboard_law(const rmpc_onboard *onboard, const rmpc_choice *choice, double speed_mps,
+                                  double slope, double brake_share);
+
+/* Likewise, with the planned brake. */
 static inline struct model_law law_at(const rmpc_onboard *o, const rmpc_choice *choice, double speed_mps,
                                       double slope)
 {
-    return model_law(choice->law, speed_mps, slope, o->force_gain, o->resistance_gain);
+    return rmpc_onboard_law(o, choice, speed_mps, slope, o->driver.brake_share);
 }
 
-/* Likewise, the force in a node's cell and the kinetic energy at its end. */
+/* The force in a node's cell and the kinetic energy at its end. */
 static inline struct model_cell crossed(const rmpc_onboard *o, int choice, double speed_mps,
                                         const rmpc_node *node)
 {
-    return model_cell(o->choices[choice].law, kinetic(speed_mps), cell_length_m(node), node->slope,
-                      o->force_gain, o->resistance_gain);
+    const struct model_cell cell = model_cell(o->choices[choice].law, kinetic(speed_mps), cell_length_m(node),
+                                              node->slope, o->force_gain, o->resistance_gain);
+    const double change = rmpc_onboard_beyond_grip(o, &o->choices[choice], speed_mps, cell.force);
+    return (struct model_cell){.end = cell.end + o->force_gain * change * cell_length_m(node),
+                               .force = cell.force + change};
+}
+
+/* How far above its ceiling a train may be and still within the limit itself. */
+static inline double headroom_mps(const rmpc_onboard *o, double speed_mps)
+{
+    return o->settings.speed_margin_mps + o->line.speed_tolerance * speed_mps;
 }
 
 static inline int is_braking(const rmpc_onboard *o, int choice)

@@ -100,7 +100,7 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_handle *h, double from_s, doubl
     rmpc_motion ahead = rmpc_motion_ahead(onboard, &h->estimator.motion);
     const double ceiling =
         ceiling_at(onboard, ahead.position_m); /* a little above it is the guard's business */
-    if (ahead.speed_mps < ceiling + 0.1 + onboard->settings.speed_margin_mps)
+    if (ahead.speed_mps < ceiling + 0.1 + headroom_mps(onboard, ahead.speed_mps))
         ahead.speed_mps = fmin(ahead.speed_mps, ceiling);
     const int pulls = ahead.speed_mps < 1 || h->driving.choice >= onboard->full_traction;
     const double rate =

@@ -6,6 +6,25 @@
 #define SHORTEST_STEP 0.8 /* of the usual one; a computer is never asked to be much quicker */
 #define LONGEST_STEP 2.0  /* over twice the shortest, so that steps can end at any time */
 
+#define CALL_ERROR_STEPS 0.02  /* a call this near the time that was asked for has waited for it */
+#define TICK_JITTER_SHARE 0.05 /* of a tick; a mode that is this much too young may still end */
+
+/* A human driver */
+#define DRIVER_DELAY_S 2.0         /* a usual reaction to advice */
+#define DRIVER_JITTER_S 0.35       /* its standard deviation from one change to the next */
+#define DRIVER_MARGIN_S 0.5        /* of traction or braking, which the speed margin takes up */
+#define DRIVER_LAPSE_S 8.0         /* after this, too little force is no longer put down to the driver */
+#define DRIVER_NOTICE_S 4.0        /* to read the advice and reach for the handle */
+#define DRIVER_BRAKE_SHARE 0.75    /* the rest makes up for a second's lateness from 30 km/h */
+#define GENTLEST_BRAKE_SHARE 0.25  /* of that; any gentler, and the train would crawl in */
+#define DRIVER_LENIENCY_FACTOR 3.0 /* on the errors of an arrival */
+#define DRIVER_SWITCH_J_PER_KG 1.5 /* adds to the price of a change */
+#define REMEMBERED_REACTIONS 8     /* in the usual delay */
+
+/* Alerts */
+#define OVERRUN_M 1.0 /* as runs are judged, */
+#define LATE_S 2.0    /* by default */
+
 /* Stopping */
 #define NEAR_STOP_M 10.0     /* one spell of traction would overshoot from here, so a train at rest stays */
 #define NEAR_STOP_SHARE 0.02 /* of the distance left, for the error of a long braking */
@@ -14,6 +33,7 @@
 #define RELEASE_LAGS 4.0        /* of the air brake before leaving, in which it eases to that */
 #define HOLDING_MPS 0.2 /* a lag ahead; from here the brake builds up to that hold, so nothing rolls back */
 #define WORTH_RELEASING_M 0.7        /* a stop shorter than this is not worth two more changes of mode */
+#define WORTH_EASING_M 0.35          /* nor one shorter than this a change of force */
 #define ELECTRIC_OVERRUN_SHARE 0.008 /* of the distance left, which the full brake then takes back */
 #define ELECTRIC_OVERRUN_M 0.4       /* and this besides, for the lag */
 #define LEAST_RESERVE_M 2.0          /* the full brake must be able to take back this much of an overrun */
@@ -24,11 +44,9 @@
 #define ENVELOPE_BRAKE_SHARE 0.99 /* so that a coarse grid can still follow the envelope */
 #define ELECTRIC_SPARE_SHARE 0.02 /* before a limit, so that the full brake is not needed at the very end */
 #define LEAST_ELECTRIC_SHARE 0.1  /* of the full brake; where the electric brake gives less, both are used */
-#define LIMIT_LEAD_LAGS 1.5       /* for the brake to fade before a limit begins */
-#define USUAL_BRAKE_MPS2 1.0      /* a harder brake takes longer to fade */
-#define LIMIT_TRAIL_S 0.15   /* besides a lag, before traction may begin: the guard looks this far back */
-#define CRUISE_TIME_S 2.0    /* of cruise's correction; several lags, so that it does not ring */
-#define CRUISE_TRIM_MPS2 0.1 /* the most of that correction, which passengers do not notice */
+#define ADHESION_USED_SHARE 0.96  /* since a share of a curve gives more force as the speed falls */
+#define CRUISE_TIME_S 2.0         /* of cruise's correction; several lags, so that it does not ring */
+#define CRUISE_TRIM_MPS2 0.1      /* the most of that correction, which passengers do not notice */
 #define CRUISE_REACH_MPS                                                                                     \
     0.5 /* above its speed, where cruise closes a gap: what that correction gains in a spell */
 
@@ -37,34 +55,49 @@
 #define GUARD_SUBSTEP_S 0.25    /* half a usual lag */
 #define LONGEST_BRAKING_S 900.0 /* bounds a look at a train that is running away */
 #define GUARD_HALVINGS 12       /* finds the last safe moment within a millisecond */
+#define EASING_HALVINGS 10      /* finds the brake within 0.1% */
 #define AIM_SHORT_M 0.05        /* so that rounding never overruns */
 #define LEARNING_S 15.0         /* of braking, after which the estimate of the mass has settled again */
 #define CLEARLY_BELOW_SHARE 0.9 /* of the envelope, and then */
 #define CLEARLY_BELOW_MPS 3     /* this much lower: braking from there needs no further look */
 
-/* The estimator */
-/* The variances of speed in m/s and of the two gains, for an unknown load. */
-static const double ESTIMATOR_PRIOR[] = {0.1 * 0.1, 0.15 * 0.15, 0.3 * 0.3};
-/* Their growth; resistance changes with the wind. */
-static const double ESTIMATOR_DRIFT_PER_S[] = {2e-4 * 2e-4, 1e-5 * 1e-5, 1e-3 * 1e-3};
-#define POSITION_DRIFT_M2_PER_S (0.01 * 0.01) /* an odometer's */
-#define FIRST_SPEED_NOISE_MPS 0.02            /* assumed until it is learnt, */
-#define FIRST_POSITION_NOISE_M 0.1            /* as of good sensors */
-#define LEAST_SPEED_VARIANCE (1e-3 * 1e-3)    /* in (m/s)², and */
-#define LEAST_POSITION_VARIANCE (1e-3 * 1e-3) /* in m²: the model is no better than this */
-#define NOISE_GAIN 0.05                       /* learns the noise over twenty steps */
-#define LONGEST_PREDICTION_S 10.0             /* after a longer gap the reading is better than the model */
-#define ESTIMATOR_SUBSTEP_S 0.125             /* a quarter of a usual lag */
-#define DELAY_HALVINGS 9                      /* finds the delay within 2 ms */
-#define LEAST_EXCITATION_MPS2 0.03            /* a smaller change of force tells nothing of the actuators */
-#define EVIDENCE_KEPT_SHARE 0.7 /* at each new piece, so that a few changes of mode are enough */
-#define WEAKEST_AIR_GAIN 0.5    /* over the nominal; a finding beyond these two */
-#define STRONGEST_AIR_GAIN 1.2  /* is a driver's doing */
-#define IDENTIFIABLE_MPS 0.3    /* any slower, and friction hides the mass */
-#define OBEYED_MPS2 0.05   /* a force further from the command's means that the advice was not followed */
-#define JUMP_DEVIATIONS 6  /* a reading this far off, and further by the next two, */
-#define SPEED_STEP_MPS 0.5 /* is no noise, */
-#define POSITION_STEP_M 3  /* but a correction such as a balise's */
+/* The estimator. The tables are by state: position, speed, drive, air brake, the gains of force and
+ * resistance, the air brake's strength, the delay, and the scales of speed and force. */
+/* Standard deviations at first: the noise of good sensors, unknown forces, and an unknown load. */
+static const double ESTIMATOR_PRIOR[] = {0.1, 0.02, 0.3, 0.3, 0.15, 0.3, 0.1, 0.55, 0, 0.04};
+/* Their growth in a second; an odometer drifts, and resistance changes with the wind. */
+static const double ESTIMATOR_DRIFT[] = {0.01, 2e-4, 1e-3, 1e-3, 1e-5, 1e-3, 1e-4, 1e-4, 1e-6, 1e-4};
+static const double ESTIMATOR_LOWEST[] = {0, 0, -1e3, 0, 0.3, 0, 0.3, 0, 0.8, 0.8};
+static const double ESTIMATOR_HIGHEST[] = {0, 1e3, 1e3, 1e3, 3, 10, 1.5, 10, 1.25, 1.25};
+#define UNKNOWN_VARIANCE 100.0             /* far beyond any sensor's */
+#define LEAST_NOISE_VARIANCE (1e-3 * 1e-3) /* in m² and (m/s)²: the model is no better than this */
+#define NOISE_GAIN 0.05                    /* learns the noise over twenty steps */
+#define FORCE_NOISE_MPS2 0.004             /* of a measured force, */
+#define FORCE_NOISE_SHARE 0.01             /* and this share of it */
+#define LAG_ERROR_SHARE 0.003              /* of a change of force, which a first-order lag gets wrong */
+#define LONGEST_PREDICTION_S 10.0          /* after a longer gap the reading is better than the model */
+#define ESTIMATOR_SUBSTEP_S 0.125          /* a quarter of a usual lag */
+#define DIFFERENCE_STEP 1e-3               /* of a state, for the slopes of the motion */
+#define IDENTIFIABLE_MPS 0.3               /* any slower, and friction blurs the motion, */
+#define STICKING_MPS 0.005                 /* by about this much */
+#define OUTLIER_DEVIATIONS 4.0             /* a reading this far off is no noise */
+#define OBEYED_MPS2 0.05           /* a force that is further off besides is not the one that was asked for */
+#define LEAST_EXCITATION_MPS2 0.03 /* a smaller force tells nothing of the mass */
+
+/* The delay of commands */
+#define UNKNOWN_DELAY_S 1.0 /* is allowed for until the real one is found */
+#define LONGEST_DELAY_S 4.0 /* that can be found */
+#define DELAY_GRID_S 0.04   /* of the search for it; the filter is linear over this */
+#define MOST_COMMANDS 64    /* covers both delays at the shortest step */
+#define NOTABLE_MPS2 0.1    /* a smaller change of force shows no delay */
+
+/* A train that does not answer as modelled */
+#define LASTING_S 2.5              /* longer than an error in the delay would show */
+#define LEAST_GAIN_SHARE 0.75      /* a greater loss of force is not put down to the load */
+#define BORNE_OUT_SHARE 0.15       /* of a measured force's miss; the speed shows more of a true one */
+#define FORCE_TOLERANCE_SHARE 0.09 /* by which a sound sensor of force may read wrong */
+#define SLIP_RETRY_S 8.0           /* a second loss of force within this has another cause */
+#define TRUSTED_AFTER_S 10.0       /* of doubted forces that agree with the model again */
 
 /* The relaxed plan */
 #define COLD_ITERATIONS 6    /* enough to converge on a new leg */

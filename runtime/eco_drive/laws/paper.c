@@ -32,7 +32,7 @@ static rmpc_search search_for(const rmpc_plan *plan, const rmpc_handle *h, doubl
         .allowed = rmpc_handle_allowed(h),
         .last_force = h->driving.force,
         .age_s = h->driving.age_s,
-        .min_mode_time_s = settings->min_mode_time_s,
+        .min_mode_time_s = onboard->cadence.mode_s,
         .grace_mps = GRACE_SHARE * settings->speed_margin_mps,
         .weights.gamma = gamma,
         .weights.force_gain = onboard->force_gain,
@@ -66,13 +66,18 @@ static void advise(const rmpc_plan *plan, const rmpc_onboard *onboard, int choic
 {
     if (next.choice >= 0) {
         out->next_mode = (rmpc_mode)onboard->choices[next.choice].mode;
+        out->next_handle = handle_position(onboard, next.choice);
         out->change_in_m = next.distance_m;
+        out->change_in_s = next.time_s;
         return;
     }
     for (int k = onboard->settings.horizon_cells; k < MODEL_CELLS; k++) {
         const rmpc_mode mode = rmpc_plan_mode(plan, onboard, k);
         if ((int)mode == onboard->choices[choice].mode) continue;
         out->next_mode = mode;
+        out->next_handle = (mode == RMPC_MODE_TRACTION) * handle_position(onboard, onboard->full_traction) -
+                           (mode >= RMPC_MODE_ELECTRIC_BRAKE);
+        out->change_in_s = plan->nodes[k].time_s;
         out->change_in_m = plan->nodes[k].position_m - plan->nodes[0].position_m;
         return;
     }
@@ -83,7 +88,7 @@ rmpc_decision rmpc_paper_decide(rmpc_plan *plan, rmpc_handle *h, const rmpc_inpu
     const rmpc_settings *settings = &h->onboard.settings;
     const double gamma = in->gamma > 0 ? in->gamma : settings->gamma;
     const double from_s = in->time_s + h->onboard.delay_s + MODEL_DRIVE_LAG_S;
-    rmpc_decision decision = {-1, HUGE_VAL, 0};
+    rmpc_decision decision = {-1, HUGE_VAL, 0, 1};
     if (!rmpc_plan_update(plan, h, from_s, 1, settings->step_s)) return decision;
     const int closing = gap_is_for_cruise(plan, h);
     const double below_mps = plan->nodes->ceiling_mps - plan->nodes->speed_mps;
@@ -93,13 +98,17 @@ rmpc_decision rmpc_paper_decide(rmpc_plan *plan, rmpc_handle *h, const rmpc_inpu
     rmpc_search search = search_for(plan, h, gamma);
     rmpc_choice choices[MODEL_MOST_CHOICES];
     search.choices = memcpy(choices, h->onboard.choices, sizeof choices);
+    for (int i = 0; i < search.choices_count; i++) /* the search knows nothing of adhesion or of a reserve */
+        if (choices[i].law[LAW_AIM] != 0 && (adhesion_is_limited(&h->onboard) || h->onboard.driver.human))
+            choices[i].law[LAW_AIM] =
+                law_at(&h->onboard, &choices[i], plan->nodes->speed_mps, plan->nodes->slope).rate;
     if (closing) choices[search.cruise].law[LAW_AIM] = CRUISE_TRIM_MPS2;
     rmpc_sequence best;
     rmpc_search_solve(&search, &best);
     if (!isfinite(best.cost)) return decision;
 
     /* End this step where the next change is due, or make that change now if it is all but due. */
-    const double shortest_s = SHORTEST_STEP * settings->step_s, longest_s = LONGEST_STEP * settings->step_s;
+    const double shortest_s = h->onboard.cadence.shortest_s, longest_s = LONGEST_STEP * settings->step_s;
     decision.choice = best.choice[0];
     change next = first_change(&search, &best, decision.choice);
     const double wait_s =
