@@ -3,7 +3,8 @@
     python -m benchmarks.campaigns.journeys KIND [--runs=N] [--first=SEED] [--write=FOLDER] [--human]
 
 KIND is eco-drive, virtual-coupling or heavy-haul. With `--write`, each journey stays in FOLDER/SEED, where
-`railmpc run` takes it. With `--human`, eco-drive advises a driver who is 1 to 3 s late. Every value of the trains and lines is assumed.
+`railmpc run` takes it. With `--human`, eco-drive advises a driver who is 1 to 3 s late.
+Every value of the trains and lines is assumed.
 """
 
 import argparse
@@ -288,6 +289,8 @@ class Outcome:
     unsafe: bool = False  # it had an overspeed, or overran a stop
     refused: bool = False
     energies: tuple[Energy, ...] | None = None  # beside the ideal optimum, and one with the lags
+    longer: float | None = None  # with a driver: the share by which the journey took longer than without,
+    late: bool = False  # and whether it missed its own timetable
 
 
 def _as_driven(scenario: Scenario, summary: dict[str, Any]) -> Journey:
@@ -361,7 +364,10 @@ def with_human(scenario: Scenario, seed: int) -> Scenario:
 
 
 def human_outcome(scenario: Scenario, seed: int) -> Outcome:
-    """It succeeds with no overspeed and every stop within 3 m. The yardstick is automatic driving."""
+    """It succeeds with no overspeed and every stop within 3 m.
+
+    The yardsticks are automatic driving with the same slack, which is quicker, and with the same arrivals.
+    """
     summary = run(with_human(scenario, seed)).summary
     faults = [
         one
@@ -372,11 +378,23 @@ def human_outcome(scenario: Scenario, seed: int) -> Outcome:
     if len(summary["stops"]) < len(scenario.journey.stops_m):
         return Outcome(faults, unsafe)
     try:
-        automatic = run(replace(scenario, journey=_as_driven(scenario, summary))).summary
+        yardsticks = [
+            run(one).summary for one in (scenario, replace(scenario, journey=_as_driven(scenario, summary)))
+        ]
     except InputError:  # the driver, by passing the end too fast, beat the fastest run
         return Outcome(faults, unsafe)
-    more_j = KWH * (summary["net_energy_kwh"] - automatic["net_energy_kwh"])
-    return Outcome(faults, unsafe, energies=(Energy(more_j, KWH * automatic["traction_energy_kwh"]),))
+    more = (
+        Energy(KWH * (summary["net_energy_kwh"] - one["net_energy_kwh"]), KWH * one["traction_energy_kwh"])
+        for one in yardsticks
+    )
+    late = any(fault.startswith("arrived") for fault in summary["violations"])
+    return Outcome(
+        faults,
+        unsafe,
+        energies=tuple(more),
+        longer=summary["time_s"] / yardsticks[0]["time_s"] - 1,
+        late=late,
+    )
 
 
 def _row(name: str, outcomes: Sequence[Outcome]) -> list[object]:
@@ -387,6 +405,8 @@ def _row(name: str, outcomes: Sequence[Outcome]) -> list[object]:
         # Downhill the optimum may need no traction at all, and then any excess is a vast share of it.
         shares = [*np.percentile([one.share for one in beside], [50, 95]), Energy(*np.sum(beside, 0)).share]
         row.append(" / ".join(f"{100 * one:.1f}%" if one < 1 else "over 100%" for one in shares))
+    if longer := [one.longer for one in outcomes if one.longer is not None]:
+        row += [f"{100 * np.median(longer):.1f}%", sum(one.late for one in outcomes)]
     return row
 
 
@@ -396,7 +416,8 @@ def print_rates(kind: str, outcomes: dict[int, Outcome], human: bool = False) ->
     } | {"all": list(outcomes.values())}
     headings = ["Train", "Journeys", "Succeeded", "Overspeed or overrun", "Refused"]
     if human:
-        headings += ["More energy than automatic driving: median / 95th percentile / in total"]
+        headings += ["More energy for the same slack: median / 95th percentile / in total"]
+        headings += ["For the same arrivals", "Longer, median", "Late"]
     elif kind == "eco-drive":
         headings += ["Excess energy: median / 95th percentile / in total", "Over an optimum with lags"]
     table(headings, (_row(name, group) for name, group in groups.items() if group))

@@ -8,6 +8,7 @@ from typing import Any
 from benchmarks.common import data_folder, table
 
 from railmpc.formats import Scenario, load_scenario
+from railmpc.planning.point_mass.timing import within_margin
 from railmpc.runners import plan, run
 
 HEAVIER = {"plant.mass_factor": 1.1, "plant.resistance_factor": 1.2}
@@ -19,7 +20,10 @@ VARIANTS: dict[str, dict[str, Any]] = {
         "plant.command_delay_s": 0.6,
         "controller.command_delay_s": 0.6,
     },
-    "Commands act 0.2 s late, and it is not told": {"plant.command_delay_s": 0.2},
+    "Commands act 1 s late, and it is not told": {"plant.command_delay_s": 1},
+    "No measured forces": {"plant.forces_measured": False},
+    "A fixed tick of 1 s": {"plant.tick_s": 1},
+    "A fixed tick of 2 s": {"plant.tick_s": 2},
     "1% slack": {"task.slack_percent": 1},
     "50% slack": {"task.slack_percent": 50},
     '`preset = "paper"`': {"controller.preset": "paper"},
@@ -33,7 +37,15 @@ def on(track: Path, overrides: dict[str, Any]) -> Scenario:
     )
 
 
+def within_tolerance(scenario: Scenario) -> Scenario:
+    """With the limits that the speed's tolerance leaves to any driver."""
+    task = scenario.train, scenario.line, scenario.journey
+    train, line, journey = within_margin(*task, 0, scenario.controller.speed_tolerance)
+    return replace(scenario, train=train, line=line, journey=journey)
+
+
 def quality(scenario: Scenario, s: dict[str, Any]) -> list[object]:
+    scenario = within_tolerance(scenario)
     best = plan(replace(scenario, journey=replace(scenario.journey, time_s=s["scheduled_time_s"]))).summary
     excess = (s["net_energy_kwh"] - best["net_energy_kwh"]) / best["traction_energy_kwh"]
     return [

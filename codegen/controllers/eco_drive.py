@@ -22,6 +22,16 @@ _LEAD_LAGS = 1.5  # for the brake to fade before a limit begins
 _USUAL_BRAKE_MPS2 = 1.0  # a harder brake takes longer to fade
 _TRAIL_S = 0.15  # besides a lag, before traction may begin: the guard looks this far back
 
+_MANUAL = """
+Measured forces are optional. Leave both 0, and the controller estimates them from its commands and the
+train's motion; set `options.forces_measured` to 0 so that this raises no alert. It does the same with forces
+that the motion belies.
+
+A command may act up to 1 s late, by a constant delay that the controller finds at the first change of force.
+For a person at the handle, set `options.driver`. Show `mode` and `handle`, or `drive` and `air_brake` while
+braking, with `next_mode`, `next_handle` and the countdown `change_in_s`.
+"""
+
 MODE = Enum(
     "mode",
     "What the driver is told to do.",
@@ -221,6 +231,7 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         },
         _settings_values(EcoDriveSettings(kind=settings.kind)),
         own_options=OPTIONS,
+        manual=_MANUAL,
     )
 
 

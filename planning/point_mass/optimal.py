@@ -22,6 +22,7 @@ _MOST_STAGES = 6000
 _CRAWL_MPS = 0.2
 _ITERATIONS = 150
 _ENERGY_TOLERANCE = 1e-6
+_SLIGHT_J_PER_KG = 10.0  # that tolerance is a share of at least this, for a plan that needs no traction
 _TIME_TOLERANCE_S = 0.01
 _SPEED_TOLERANCE_MPS = 0.01
 
@@ -85,7 +86,7 @@ def converged(
         supply_j = Plan(course, nodes["speed_mps"]).supply_j
         # Compared at equal times, since an iterate may be a little late.
         energy_j = supply_j.sum() + value * late_s * course.train.inertia_kg
-        saved = (last_j - energy_j) / max(np.abs(supply_j).sum(), 1.0)
+        saved = (last_j - energy_j) / max(np.abs(supply_j).sum(), _SLIGHT_J_PER_KG * course.train.inertia_kg)
         if on_time and (move < _SPEED_TOLERANCE_MPS or abs(saved) < _ENERGY_TOLERANCE):
             return nodes["speed_mps"].copy(), iteration
         if iteration > 10 and saved < _ENERGY_TOLERANCE:  # circling a bend in an effort curve

@@ -95,11 +95,18 @@ static rmpc_status brake_blind(rmpc_control *c, rmpc_output *out)
     return RMPC_STATUS_BAD_INPUT;
 }
 
+/* A driver is told to leave this much early, which not even a quick reaction would take up. */
+static double head_start_s(const rmpc_onboard *onboard)
+{
+    return onboard->driver.human ? greater(onboard->delay_s - onboard->driver.error_s, 0) : 0;
+}
+
 static void stand(rmpc_control *c, const rmpc_input *in, rmpc_status status, rmpc_output *out)
 {
     const rmpc_onboard *onboard = &c->handle.onboard;
-    const double wait_s =
-        status == RMPC_STATUS_ARRIVED ? HUGE_VAL : onboard->timetable.departure_s - in->time_s;
+    const double wait_s = status == RMPC_STATUS_ARRIVED
+                              ? HUGE_VAL
+                              : onboard->timetable.departure_s - head_start_s(onboard) - in->time_s;
     if (status != RMPC_STATUS_ARRIVED) {
         out->next_mode = RMPC_MODE_TRACTION;
         out->next_handle = handle_position(onboard, onboard->full_traction);
@@ -136,7 +143,7 @@ static rmpc_status keep_timetable(rmpc_control *c, double time_s)
     rmpc_onboard *onboard = &c->handle.onboard;
     const rmpc_motion *motion = &c->handle.estimator.motion;
     const rmpc_envelope_rules rules = rmpc_onboard_rules(onboard);
-    const rmpc_fix now = {time_s, motion->position_m, motion->speed_mps};
+    const rmpc_fix now = {time_s + head_start_s(onboard), motion->position_m, motion->speed_mps};
     const rmpc_status status = rmpc_authority_update(&onboard->timetable, &onboard->line, &rules, now);
     if (status != RMPC_STATUS_OK) return status;
     if (c->plan.revision != route_revision(&onboard->line, &onboard->timetable)) c->finishing = 0;
@@ -197,23 +204,13 @@ static rmpc_decision decide(rmpc_control *c, const rmpc_input *in, rmpc_output *
                                         : rmpc_switching_decide(&c->switching, &c->plan, h, in, out);
 }
 
-/* Whether the brake would now end so near the stop that only its timing is left. */
-static int begins_final_braking(const rmpc_handle *h)
-{
-    const rmpc_onboard *onboard = &h->onboard;
-    const double speed_mps = h->estimator.motion.speed_mps;
-    return speed_mps >= REST_MPS &&
-           rmpc_guard_braking(onboard, &h->estimator, onboard->brake, onboard->brake).short_m <
-               near_m(left_m(h)) + onboard->cadence.tick_s * speed_mps;
-}
-
 static void drive(rmpc_control *c, const rmpc_input *in, const rmpc_decision *decision, rmpc_output *out)
 {
     rmpc_handle *h = &c->handle;
     const rmpc_onboard *onboard = &h->onboard;
     rmpc_easing brake = {0};
+    c->finishing = c->finishing || rmpc_stopping_begins(h, decision);
     if (decision->choice == onboard->brake) {
-        c->finishing = c->finishing || (decision->final && begins_final_braking(h));
         brake = rmpc_guard_easing(onboard, &h->estimator, c->finishing);
         if (c->finishing) {
             out->change_in_s = brake.duration_s;
@@ -233,14 +230,14 @@ static int foreseen_alerts(const rmpc_control *c, double time_s, const rmpc_outp
     const rmpc_handle *h = &c->handle;
     const rmpc_onboard *o = &h->onboard;
     const rmpc_timetable *timetable = &o->timetable;
-    const rmpc_tolerances tolerated = {HUGE_VAL, LATE_S * o->driver.leniency};
+    const rmpc_tolerances tolerated = {HUGE_VAL, ALERTED_LATE_S * o->driver.leniency};
     const rmpc_envelope_rules rules = rmpc_onboard_full_brake_rules(o);
-    const rmpc_motion *now = &h->estimator.motion;
+    const rmpc_motion ahead = rmpc_motion_ahead(o, &h->estimator.motion);
     int alerts = rmpc_foresee(&o->line, timetable, &rules,
-                              (rmpc_fix){time_s, now->position_m, now->speed_mps}, tolerated);
+                              (rmpc_fix){time_s, ahead.position_m, ahead.speed_mps}, tolerated);
     if (h->driving.choice < 0) return alerts;
     const double room_m =
-        timetable->at_signal ? timetable->authority.margin_m : OVERRUN_M * o->driver.leniency;
+        timetable->at_signal ? timetable->authority.margin_m : ALERTED_OVERRUN_M * o->driver.leniency;
     if (rmpc_guard_overrun_m(o, &h->estimator, &h->driving, o->cadence.shortest_s) > room_m)
         alerts |= RMPC_ALERT_WILL_OVERRUN;
     const double due_s = stop_ahead(timetable)->arrival_s;

@@ -15,16 +15,21 @@ void rmpc_estimator_reset(rmpc_estimator *e, rmpc_onboard *onboard, int forces_m
     rmpc_filter_apply(&e->filter, onboard);
 }
 
-/* The speed's scale was learnt from positions that were this wrong. */
+/* The speed's scale was learnt from positions that were this wrong, and the gains from that speed. */
 void rmpc_estimator_shift(rmpc_estimator *e, const rmpc_onboard *onboard, double correction_m)
 {
     rmpc_filter *f = &e->filter;
-    const double error = fabs(correction_m) / greater(f->x[X_POSITION] - e->from_m, 1);
-    const double scale = lesser(error, onboard->line.speed_tolerance), speed = -scale * f->x[X_SPEED];
+    const double error = lesser(fabs(correction_m) / greater(f->x[X_POSITION] - e->from_m, 1),
+                                OUTLIER_DEVIATIONS * onboard->line.speed_tolerance);
+    const double with_scale[X_COUNT] = {
+        [X_SPEED] = -f->x[X_SPEED], [X_FORCE_GAIN] = -f->x[X_FORCE_GAIN], [X_SPEED_SCALE] = 1};
     f->x[X_POSITION] += correction_m;
-    f->covariance[X_SPEED][X_SPEED] += speed * speed;
-    f->covariance[X_SPEED][X_SPEED_SCALE] = f->covariance[X_SPEED_SCALE][X_SPEED] += speed * scale;
-    f->covariance[X_SPEED_SCALE][X_SPEED_SCALE] += scale * scale;
+    for (int i = 0; i < X_COUNT; i++)
+        for (int j = 0; j < X_COUNT; j++)
+            f->covariance[i][j] += squared(error) * with_scale[i] * with_scale[j];
+    for (int i = X_FORCE_GAIN; i <= X_RESISTANCE_GAIN; i++)
+        f->covariance[i][i] += squared(error * ESTIMATOR_PRIOR[i] / ESTIMATOR_PRIOR[X_FORCE_GAIN]);
+    e->before = *f;
 }
 
 static int sensor_count(const rmpc_estimator *e) { return e->forces == FORCES_TRUSTED ? X_SENSORS : X_DRIVE; }
@@ -146,7 +151,7 @@ static int correct(rmpc_estimator *e, const double *readings, double dt, double 
 static void weigh_forces(rmpc_estimator *e, const double *readings, double dt)
 {
     const double *x = e->filter.x, force = fabs(x[X_DRIVE]) + x[X_AIR_BRAKE];
-    if (force < NOTABLE_MPS2 || x[X_SPEED] < ROLLING_MPS) return;
+    if (force < NOTABLE_CHANGE_MPS2 || x[X_SPEED] < ROLLING_MPS) return;
     const double miss = fabs(miss_of(x, readings, X_DRIVE)) + fabs(miss_of(x, readings, X_AIR_BRAKE));
     e->agreed_s = miss < FORCE_TOLERANCE_SHARE * force ? e->agreed_s + dt : 0;
     if (e->forces == FORCES_UNSEEN && e->time_s > e->changed_s + LONGEST_DELAY_S) e->forces = FORCES_DOUBTED;
@@ -228,10 +233,10 @@ void rmpc_estimator_update(rmpc_estimator *e, rmpc_onboard *onboard, const rmpc_
 
     const double delay_s = e->filter.x[X_DELAY];
     const int reacted = e->reactions && e->time_s - e->changed_s > greater(delay_s, e->usual_delay_s);
-    const double doubt_s = clamp(2 * spread_of(e, X_DELAY) - DELAY_GRID_S, 0, UNKNOWN_DELAY_S);
+    e->doubt_s = e->reactions ? 0 : clamp(2 * spread_of(e, X_DELAY) - DELAY_GRID_S, 0, UNKNOWN_DELAY_S);
     onboard->delay_s = reacted ? e->usual_delay_s : delay_s;
     e->motion = after_delay(e, onboard, onboard->delay_s);
-    e->latest = after_delay(e, onboard, onboard->delay_s + (e->reactions ? 0 : doubt_s));
+    e->latest = after_delay(e, onboard, onboard->delay_s + e->doubt_s);
 }
 
 /* A driver takes about the usual time over the next change, whatever the last one took. */
@@ -250,7 +255,7 @@ static void await_driver(rmpc_estimator *e, double jitter_s)
 
 void rmpc_estimator_expect(rmpc_estimator *e, const rmpc_onboard *onboard, const rmpc_command *command)
 {
-    if (fabs(command->force - e->history.given->command.force) > NOTABLE_MPS2) {
+    if (fabs(command->force - e->history.given->command.force) > NOTABLE_CHANGE_MPS2) {
         if (onboard->driver.jitter_s > 0) await_driver(e, onboard->driver.jitter_s);
         if (e->time_s > e->changed_s + onboard->delay_s + LASTING_S && e->mismatch.misses.duration_s == 0)
             e->before = e->filter;

@@ -16,6 +16,7 @@ typedef struct {
 typedef struct {
     rmpc_motion motion; /* when a command given now takes effect, */
     rmpc_motion latest; /* and if that is as late as it may be */
+    double doubt_s;     /* by which that is later */
     rmpc_filter filter;
     rmpc_filter before; /* the filter as it was before the latest changes of command, */
     double changed_s;   /* and the time of the last notable one */

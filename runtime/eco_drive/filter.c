@@ -43,8 +43,8 @@ static void add_drift(rmpc_filter *f, const double *before, double dt)
 {
     /* Where vehicles differ in their lags, a part of each change of force is the error of their mean. */
     const double drive = LAG_ERROR_SHARE * (f->x[X_DRIVE] - before[X_DRIVE]);
-    const double air =
-        (LAG_ERROR_SHARE + MODEL_AIR_BRAKE_LAG_SPREAD) * (f->x[X_AIR_BRAKE] - before[X_AIR_BRAKE]);
+    const double air = (LAG_ERROR_SHARE + LAG_SPREAD_FACTOR * MODEL_AIR_BRAKE_LAG_SPREAD) *
+                       (f->x[X_AIR_BRAKE] - before[X_AIR_BRAKE]);
     const int creeping = f->x[X_SPEED] > 0 && lesser(before[X_SPEED], f->x[X_SPEED]) < IDENTIFIABLE_MPS;
     for (int i = 0; i < X_COUNT; i++) f->covariance[i][i] += squared(ESTIMATOR_DRIFT[i]) * dt;
     f->covariance[X_DRIVE][X_DRIVE] += squared(drive);

@@ -101,7 +101,8 @@ static rmpc_move step(rmpc_run *r, const rmpc_task *task, const rmpc_spell *last
 static int stops_with(const rmpc_run *r, rmpc_move m)
 {
     const rmpc_onboard *o = r->onboard;
-    const double braking_m = r->ahead.position_m + (r->hold_s + MODEL_AIR_BRAKE_LAG_S) * r->ahead.speed_mps;
+    const double braking_m =
+        r->ahead.position_m + (r->hold_s + r->doubt_s + MODEL_AIR_BRAKE_LAG_S) * r->ahead.speed_mps;
     return m.choice == o->brake && r->driving.choice != o->brake && r->spell->choice != o->brake &&
            stop_is_next(o, r->ahead.position_m) &&
            (ceiling_falls(o, braking_m) || braking_m >= stop_ahead(&o->timetable)->position_m);
@@ -166,7 +167,7 @@ static int drive(rmpc_run *r, const rmpc_task *task, rmpc_programme *programme, 
                            r->motion.speed_mps - r->ahead.speed_mps >=
                                lesser(DRIFTING_MPS2 * MODEL_DRIVE_LAG_S, r->motion.speed_mps);
         if (!firmly && !passes_end(&o->timetable)) ending->braked_from_mps = r->motion.speed_mps;
-        if (fabs(r->driving.force) > LEAST_EXCITATION_MPS2) r->gain_spread = 0;
+        if (fabs(r->driving.force) > LEAST_EXCITATION_MPS2) r->gain_spread = r->doubt_s = 0;
         if (changed && r->time_s > 0) r->begun = 0;
         ending->changes += changed;
         take(r, m);
@@ -203,6 +204,7 @@ static rmpc_run run_from(const rmpc_task *task, const rmpc_programme *programme)
                   .hold_s = o->cadence.shortest_s,
                   .spread_m = rmpc_estimator_stop_spread(&h->estimator, 0, o->cadence.mode_s),
                   .gain_spread = spread_of(&h->estimator, X_FORCE_GAIN),
+                  .doubt_s = h->estimator.doubt_s,
                   .begun = 1,
                   .taken = {h->driving.choice, h->driving.cruising, 0},
                   .allowed = task->allowed};
@@ -232,10 +234,10 @@ rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
     const double from_mps = r.motion.speed_mps;
     if (stops) stop_from(&r, task, &f.work);
     ending.short_m = end_m - r.motion.position_m;
-    if (stops && (f.next >= 0 || o->cadence.tick_s > 0)) {
+    if (stops && (f.next >= 0 || o->cadence.tick_s + r.doubt_s > 0)) {
         /* The guard brakes a little sooner or later, or eases the brake, so as to end at the stop. */
-        const double mended_m =
-            lesser(ending.short_m, NEAR_STOP_M + (MODEL_AIR_BRAKE_LAG_S + o->cadence.tick_s) * from_mps);
+        const double mended_m = lesser(
+            ending.short_m, NEAR_STOP_M + (MODEL_AIR_BRAKE_LAG_S + o->cadence.tick_s + r.doubt_s) * from_mps);
         r.time_s += mended_m / greater(from_mps, ROLLING_MPS);
         ending.short_m -= greater(mended_m, -FORECAST_STEP_S * from_mps);
     }

@@ -148,11 +148,16 @@ static rmpc_outcome eased(const rmpc_onboard *onboard, const rmpc_estimator *est
                           int final)
 {
     trial t = trial_from(onboard, &estimator->latest, (rmpc_driving){.easing = easing});
-    if (!onboard->driver.human) {
-        hold(&t, onboard->brake, onboard->cadence.usual_s);
-        t.driving.easing = 0;
-    }
-    return brake(&t, estimator, onboard->brake, !final);
+    if (onboard->driver.human) return brake(&t, estimator, onboard->brake, !final);
+    hold(&t, onboard->brake, onboard->cadence.usual_s);
+    t.driving.easing = 0;
+    rmpc_outcome outcome = brake(&t, estimator, onboard->brake, 0);
+    /* What is eased cannot be made up, so nothing is staked on an air brake whose strength is not yet known.
+     */
+    const double air_share = t.motion.air_brake / greater(t.motion.air_brake - t.motion.drive, 1e-6);
+    outcome.spread_m += spread_of(estimator, X_AIR_STRENGTH) * clamp(air_share, 0, 1) *
+                        lesser(t.motion.position_m - estimator->latest.position_m, LEARNING_S * t.from_mps);
+    return outcome;
 }
 
 rmpc_easing rmpc_guard_easing(const rmpc_onboard *onboard, const rmpc_estimator *estimator, int final)
@@ -163,7 +168,7 @@ rmpc_easing rmpc_guard_easing(const rmpc_onboard *onboard, const rmpc_estimator 
     if (acceptable(planned) ? !short_of_stop : !driver->human) return (rmpc_easing){0, planned.duration_s};
     const double most = driver->human ? (1 - GENTLEST_BRAKE_SHARE) * driver->brake_share : 1;
     rmpc_bisection easing = {acceptable(planned) ? 0 : driver->brake_share - 1,
-                             acceptable(planned) ? most : 0, EASING_HALVINGS};
+                             acceptable(planned) ? most : 0, BRAKE_SHARE_HALVINGS};
     while (easing.halvings) bisect(&easing, acceptable(eased(onboard, estimator, midpoint(&easing), final)));
     return (rmpc_easing){easing.low, eased(onboard, estimator, easing.low, final).duration_s};
 }

@@ -82,11 +82,18 @@ static int fits(const rmpc_run *r, const rmpc_driving *next, int electric)
     if (cruises && !releases) /* it takes back what lies within the limit itself */
         from.speed_mps -=
             clamp(from.speed_mps - next->cruise_mps, 0, headroom_mps(o, from.speed_mps) + CRUISE_ERROR_MPS);
+    if (releases) /* a driver may let go sooner than expected */
+        from.speed_mps -= o->driver.error_s * r->driving.force;
     rmpc_point to = from;
     const double force = bound_s > 0 ? glide(o, next->choice, bound_s, &to) : r->driving.force;
     if (cruises) to.speed_mps += clamp(next->cruise_mps - to.speed_mps, 0, CRUISE_TRIM_MPS2 * bound_s);
+    else if (o->driver.human) { /* or go on gaining speed for longer */ rmpc_point later = to;
+        glide(o, next->choice, o->driver.error_s, &later);
+        to.speed_mps = greater(to.speed_mps, later.speed_mps);
+    }
     if (stop_is_next(o, to.position_m)) {
         if (!kept) to.position_m += spare_m(r, next->choice);
+        if (next->choice != o->brake) to.position_m += r->doubt_s * to.speed_mps;
         if (to.position_m > stop_ahead(&o->timetable)->position_m) return 0;
     }
     if (kept && !cruises && bound_s == 0) from = r->behind;

@@ -25,6 +25,7 @@ typedef struct {
     double hold_s;      /* for which the present choice must last at least, since no step is shorter */
     double spread_m;    /* of the estimated position */
     double gain_spread; /* of the estimated mass, until some force has revealed it */
+    double doubt_s;     /* likewise, of the delay of commands */
     int begun;          /* whether the choice is the real one, which can no longer be begun sooner */
     int allowed;        /* a bit for each choice */
     rmpc_move taken;

@@ -14,13 +14,13 @@ static void allow_for_human(rmpc_onboard *onboard)
     onboard->driver = (rmpc_driver){.human = 1,
                                     .delay_s = greater(s->command_delay_s, DRIVER_DELAY_S),
                                     .jitter_s = DRIVER_JITTER_S,
+                                    .error_s = DRIVER_ERROR_S,
                                     .lapse_s = DRIVER_LAPSE_S,
                                     .notice_s = DRIVER_NOTICE_S,
                                     .brake_share = DRIVER_BRAKE_SHARE,
                                     .leniency = DRIVER_LENIENCY_FACTOR};
-    const double braking = lesser(MODEL_PEAK_ELECTRIC_BRAKE + MODEL_AIR_BRAKE, MODEL_MAX_DECELERATION);
-    const double pulling = lesser(MODEL_PEAK_TRACTION, MODEL_MAX_ACCELERATION);
-    s->speed_margin_mps += DRIVER_MARGIN_S * greater(pulling, DRIVER_BRAKE_SHARE * braking);
+
+    s->speed_margin_mps += DRIVER_MARGIN_MPS;
     s->switch_cost_j_per_kg += DRIVER_SWITCH_J_PER_KG;
 }
 

@@ -13,6 +13,7 @@ enum { LAW_AIM, LAW_TRACTION, LAW_ELECTRIC, LAW_AIR };
 typedef struct {
     int human;
     double delay_s, jitter_s; /* of a reaction: expected at first, and its standard deviation */
+    double error_s;           /* the most by which one is taken to differ from the usual */
     double lapse_s;           /* for which advice may be overlooked */
     double notice_s;          /* by which a change is announced */
     double brake_share;       /* of the full deceleration, with which braking is planned */

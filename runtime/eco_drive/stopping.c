@@ -1,5 +1,19 @@
 #include "eco_drive/stopping.h"
 
+int rmpc_stopping_begins(const rmpc_handle *h, const rmpc_decision *decision)
+{
+    const rmpc_onboard *o = &h->onboard;
+    const rmpc_motion *now = &h->estimator.motion;
+    if (!is_braking(o, decision->choice) || now->speed_mps < REST_MPS) return 0;
+    /* A driver's last seconds are trimmed, whichever brake they began with. */
+    const int trimmed = o->driver.human && stop_is_next(o, now->position_m);
+    if (!trimmed && !(decision->final && decision->choice == o->brake)) return 0;
+    const rmpc_outcome braking = rmpc_guard_braking(o, &h->estimator, decision->choice, decision->choice);
+    const double early_m = (o->cadence.tick_s + 2 * o->driver.error_s) * now->speed_mps;
+    return braking.short_m < near_m(stop_ahead(&o->timetable)->position_m - now->position_m) + early_m &&
+           (decision->choice == o->brake || braking.duration_s < DRIVER_TRIMS_S);
+}
+
 rmpc_decision rmpc_stopping_decide(const rmpc_handle *h, rmpc_output *out)
 {
     const rmpc_onboard *onboard = &h->onboard;

@@ -12,18 +12,20 @@
 /* A human driver */
 #define DRIVER_DELAY_S 2.0         /* a usual reaction to advice */
 #define DRIVER_JITTER_S 0.35       /* its standard deviation from one change to the next */
-#define DRIVER_MARGIN_S 0.5        /* of traction or braking, which the speed margin takes up */
+#define DRIVER_ERROR_S 0.6         /* by which a change may be early or late, and still keep a limit */
+#define DRIVER_MARGIN_MPS 0.15     /* adds to the speed margin, for cruise over a change of grade */
 #define DRIVER_LAPSE_S 8.0         /* after this, too little force is no longer put down to the driver */
 #define DRIVER_NOTICE_S 4.0        /* to read the advice and reach for the handle */
-#define DRIVER_BRAKE_SHARE 0.75    /* the rest makes up for a second's lateness from 30 km/h */
+#define DRIVER_BRAKE_SHARE 0.8     /* the rest makes up for a second's lateness from 40 km/h */
+#define DRIVER_TRIMS_S 12.0        /* before rest; time for a few reactions */
 #define GENTLEST_BRAKE_SHARE 0.25  /* of that; any gentler, and the train would crawl in */
 #define DRIVER_LENIENCY_FACTOR 3.0 /* on the errors of an arrival */
 #define DRIVER_SWITCH_J_PER_KG 1.5 /* adds to the price of a change */
 #define REMEMBERED_REACTIONS 8     /* in the usual delay */
 
 /* Alerts */
-#define OVERRUN_M 1.0 /* as runs are judged, */
-#define LATE_S 2.0    /* by default */
+#define ALERTED_OVERRUN_M 1.0 /* as runs are judged, */
+#define ALERTED_LATE_S 2.0    /* by default */
 
 /* Stopping */
 #define NEAR_STOP_M 10.0     /* one spell of traction would overshoot from here, so a train at rest stays */
@@ -55,7 +57,7 @@
 #define GUARD_SUBSTEP_S 0.25    /* half a usual lag */
 #define LONGEST_BRAKING_S 900.0 /* bounds a look at a train that is running away */
 #define GUARD_HALVINGS 12       /* finds the last safe moment within a millisecond */
-#define EASING_HALVINGS 10      /* finds the brake within 0.1% */
+#define BRAKE_SHARE_HALVINGS 10 /* finds the brake within 0.1% */
 #define AIM_SHORT_M 0.05        /* so that rounding never overruns */
 #define LEARNING_S 15.0         /* of braking, after which the estimate of the mass has settled again */
 #define CLEARLY_BELOW_SHARE 0.9 /* of the envelope, and then */
@@ -75,21 +77,22 @@ static const double ESTIMATOR_HIGHEST[] = {0, 1e3, 1e3, 1e3, 3, 10, 1.5, 10, 1.2
 #define FORCE_NOISE_MPS2 0.004             /* of a measured force, */
 #define FORCE_NOISE_SHARE 0.01             /* and this share of it */
 #define LAG_ERROR_SHARE 0.003              /* of a change of force, which a first-order lag gets wrong */
-#define LONGEST_PREDICTION_S 10.0          /* after a longer gap the reading is better than the model */
-#define ESTIMATOR_SUBSTEP_S 0.125          /* a quarter of a usual lag */
-#define DIFFERENCE_STEP 1e-3               /* of a state, for the slopes of the motion */
-#define IDENTIFIABLE_MPS 0.3               /* any slower, and friction blurs the motion, */
-#define STICKING_MPS 0.005                 /* by about this much */
-#define OUTLIER_DEVIATIONS 4.0             /* a reading this far off is no noise */
-#define OBEYED_MPS2 0.05           /* a force that is further off besides is not the one that was asked for */
+#define LAG_SPREAD_FACTOR 5.0     /* on the error of a mean lag, which is no noise and does not average out */
+#define LONGEST_PREDICTION_S 10.0 /* after a longer gap the reading is better than the model */
+#define ESTIMATOR_SUBSTEP_S 0.125 /* a quarter of a usual lag */
+#define DIFFERENCE_STEP 1e-3      /* of a state, for the slopes of the motion */
+#define IDENTIFIABLE_MPS 0.3      /* any slower, and friction blurs the motion, */
+#define STICKING_MPS 0.005        /* by about this much */
+#define OUTLIER_DEVIATIONS 4.0    /* a reading this far off is no noise */
+#define OBEYED_MPS2 0.05          /* a force that is further off besides is not the one that was asked for */
 #define LEAST_EXCITATION_MPS2 0.03 /* a smaller force tells nothing of the mass */
 
 /* The delay of commands */
-#define UNKNOWN_DELAY_S 1.0 /* is allowed for until the real one is found */
-#define LONGEST_DELAY_S 4.0 /* that can be found */
-#define DELAY_GRID_S 0.04   /* of the search for it; the filter is linear over this */
-#define MOST_COMMANDS 64    /* covers both delays at the shortest step */
-#define NOTABLE_MPS2 0.1    /* a smaller change of force shows no delay */
+#define UNKNOWN_DELAY_S 1.0     /* is allowed for until the real one is found */
+#define LONGEST_DELAY_S 4.0     /* that can be found */
+#define DELAY_GRID_S 0.04       /* of the search for it; the filter is linear over this */
+#define MOST_COMMANDS 64        /* covers both delays at the shortest step */
+#define NOTABLE_CHANGE_MPS2 0.1 /* a smaller change of force shows no delay */
 
 /* A train that does not answer as modelled */
 #define LASTING_S 2.5              /* longer than an error in the delay would show */

@@ -3,6 +3,7 @@ from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
+from benchmarks.papers.eco_drive import within_tolerance
 from support import TRACKS, ttobench
 
 from railmpc.codegen.controller import STATUS
@@ -48,7 +49,7 @@ def driven(scenario, stop_m=0.5):
 def test_every_track_is_driven_near_the_optimum(data, track):
     scenario = ttobench(data, track)
     summary = driven(scenario)[0]
-    best = plan(scenario.changed({"task.time_s": summary["scheduled_time_s"]})).summary
+    best = plan(within_tolerance(scenario.changed({"task.time_s": summary["scheduled_time_s"]}))).summary
     arrivals = [[stop["arrival_s"] for stop in one["stops"]] for one in (summary, best)]
     assert arrivals[0] == pytest.approx(arrivals[1], abs=2)
     assert summary["net_energy_kwh"] - best["net_energy_kwh"] < 0.03 * best["traction_energy_kwh"]
@@ -63,9 +64,8 @@ def test_a_heavier_train_still_stops_on_time(data, track):
 def test_a_delay_is_made_up_as_fast_as_physics_allows(data, track):
     scenario = ttobench(data, track, {"plant.departure_delay_s": 30})
     stops = driven(scenario, stop_m=1)[0]["stops"]
-    shortest_s = (
-        np.diff(fastest(scenario.train, scenario.line, scenario.journey).arrivals_s, prepend=-30) - 30
-    )
+    lowered = within_tolerance(scenario)
+    shortest_s = np.diff(fastest(lowered.train, lowered.line, lowered.journey).arrivals_s, prepend=-30) - 30
     departure_s = 30
     for stop, running_s in zip(stops, shortest_s, strict=True):
         # Flat out, the speed margin and the lags still cost about 2%.
