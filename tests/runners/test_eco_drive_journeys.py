@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pytest
 from benchmarks.campaigns import journeys
-from benchmarks.papers.eco_drive import within_tolerance
 
 from railmpc.formats import load_scenario
 from railmpc.models.errors import InputError
@@ -98,8 +97,9 @@ def test_it_is_punctual_and_holds_every_limit_with(scenario, name):
 
 def test_a_start_at_the_limit_needs_no_brake(scenario):
     given = scenario("regional", "0,0,100 5000,0,100", {"start_speed_kmh": 100, "time_s": 210})
-    result, best = run(given), plan(within_tolerance(given)).summary
+    result, best = run(given.changed({"controller.speed_tolerance_percent": 0})), plan(given).summary
     assert result.summary["limits_held"]
+    assert set(run(given).trace["mode"][:200]) <= {"cruise", "coast"}
     assert set(result.trace["mode"][result.trace["position_m"] < 4000]) <= {"cruise", "coast"}
     assert result.summary["net_energy_kwh"] - best["net_energy_kwh"] < 0.03 * best["traction_energy_kwh"]
 

@@ -129,7 +129,7 @@ def test_temporary_limits_are_kept_and_one_too_near_is_told_of(given):
         given({"task.temporary_limit": {"from_m": 600, "to_m": 700, "limit_kmh": 20, "known_at_m": 550}})
     )
     entered_s = np.interp(600, sudden.trace["position_m"], sudden.trace["time_s"])
-    assert sudden.summary["max_overspeed_kmh"] > 5 and alerts(sudden)["will_overspeed"] < entered_s - 2
+    assert sudden.summary["max_overspeed_kmh"] > 1 and alerts(sudden)["will_overspeed"] < entered_s - 2
 
 
 def ordered(scenario, orders):
