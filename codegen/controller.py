@@ -11,12 +11,13 @@ from typing import Any
 
 from ..models.adhesion import Adhesion
 from ..models.errors import InputError
+from ..models.etcs import Supervision
 from ..models.train import KMH, Train
 from ..ocp.onboard import MOST_LIMITS, OnboardSettings
 from ..ocp.problem import Section
 from .library import bind, load_library
 from .operation import ALERT, ERROR, OPTIONS, ORDERS
-from .route import ADHESION
+from .route import ADHESION, ETCS, etcs_values
 from .sources import Files, library_sources, making_room, needs_acados, render, with_prefix
 from .structs import Enum, Member, Struct
 
@@ -72,7 +73,7 @@ class Design:
 
     @property
     def public_types(self) -> list[Struct | Enum]:
-        given = [self.route, self.settings, ADHESION, self.options]
+        given = [self.route, self.settings, ADHESION, ETCS, self.options]
         return [STATUS, ALERT, ERROR, *self.types, *given, self.input, self.output]
 
     @cached_property
@@ -123,13 +124,15 @@ def in_si_units(struct: Struct, settings: Section) -> dict[str, Any]:
     return {member.name: values[member.name] for member in struct.members if member.name in values}
 
 
-def options_from(design: Design, settings: OnboardSettings) -> dict[str, Any]:
+def options_from(
+    design: Design, settings: OnboardSettings, supervision: Supervision | None = None
+) -> dict[str, Any]:
     """The options that a scenario has too. A choice of words becomes the number of an enum's value."""
     values = design.default_options | in_si_units(design.options, settings)
     for member in design.options.members:
         if isinstance(member.kind, Enum) and isinstance(values[member.name], str):
             values[member.name] = member.kind.number(values[member.name])
-    return values | {"adhesion": asdict(Adhesion.named(settings.adhesion))}
+    return values | {"adhesion": asdict(Adhesion.named(settings.adhesion)), "etcs": etcs_values(supervision)}
 
 
 class _Failure(ctypes.Structure):

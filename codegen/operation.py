@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 
 from ..models.adhesion import UNLIMITED
 from ..ocp.onboard import OnboardSettings
-from .route import ADHESION
+from .route import ADHESION, ETCS, etcs_values
 from .structs import Enum, Member, numbers
 
 ALERT = Enum(
@@ -12,7 +12,8 @@ ALERT = Enum(
     "The bits of the output's alerts. Each is set for as long as its cause lasts.",
     {
         "will_overrun": "even the full brake would not stop the train at its stop or its end of authority",
-        "will_overspeed": "it may be over a limit, or even the full brake would not meet one ahead",
+        "will_overspeed": "it may be over a limit or the ETCS permitted curve, or even the full brake "
+        "would not meet a limit ahead",
         "will_be_late": "it can no longer keep the time of the next stop",
         "low_adhesion": "it got less force than it asked for, and has lowered the adhesion that it assumes",
         "doubtful_sensor": "an input is impossible, or disagrees with the others beyond its tolerance",
@@ -56,6 +57,7 @@ OPTIONS = (
         default=_USUAL.signal_margin_m,
     ),
     Member("adhesion", "assumed of the rail; by default no limit", ADHESION, default=asdict(UNLIMITED)),
+    Member("etcs", "with this, the train stays under the permitted curve", ETCS, default=etcs_values(None)),
 )
 
 

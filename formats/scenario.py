@@ -33,8 +33,10 @@ from .notes import noting
 from .plant import PlantSettings
 from .readers import read_line, read_train
 from .schedule import Schedule, ScheduleTable, read_schedule
+from .supervision import supervision
 from .task import Task
 from .termini import PLACED_KEYS, between_termini
+from .ttobench import ETCS_KEY
 from .validation import FileName, FormatVersion, Name, NonNegative, lowered, suggestion, validate
 
 Controller = TypeVar("Controller", bound=Section)
@@ -140,11 +142,12 @@ class Scenario:
     def notes(self) -> list[str]:
         """What the readers changed or assumed."""
         trains = [unit.train for unit in self.coupling.units] if self.coupling else [self.train]
-        return list(
-            dict.fromkeys(
-                [*self._notes, *self.line.notes, *(note for train in trains for note in train.notes)]
-            )
-        )
+        notes = [*self._notes, *self.line.notes, *(note for train in trains for note in train.notes)]
+        if self.journey.supervision:
+            notes = [note for note in notes if not note.endswith(f"'{ETCS_KEY}' is not used")]
+        else:
+            notes += self.unused("task.supervision is not 'etcs'", "release_speed_kmh")
+        return list(dict.fromkeys(notes))
 
     @property
     def identifier(self) -> str:
@@ -267,6 +270,10 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
         train_set = (file.coupling or Coupling()).train_set(
             train, lambda name: assumed("coupling.unit", name), recording, origin
         )
+    trains = [unit.train for unit in train_set.units] if train_set else [train]
+    journey = replace(
+        journey, supervision=supervision(task, trains, line, journey, origin("task.supervision"))
+    )
     return Scenario(
         file.name or path.stem,
         train,

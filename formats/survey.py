@@ -40,5 +40,6 @@ def smoothed(line: Line, window_m: float) -> Line:
     )
     starts = line.edges_m[:-1]
     steps = (starts, line.limit_mps), (grid[:-1], gradient), (starts, line.curvature)
-    smooth = Line.from_steps(line.name, line.length_m, *steps, line.stops_m, (*line.notes, note))
-    return replace(smooth, origin_m=line.origin_m, counts_down=line.counts_down, stations=line.stations)
+    smooth = Line.from_steps(line.name, line.length_m, *steps)
+    sections = {name: getattr(smooth, name) for name in ("edges_m", "gradient", "curvature", "limit_mps")}
+    return replace(line, **sections, notes=(*line.notes, note))

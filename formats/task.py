@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -63,6 +63,8 @@ class Task(Section):
     time_tolerance_s: Positive | None = None
     temporary_limit: Annotated[list[_TemporaryLimit], BeforeValidator(listed)] | None = None
     signals: Annotated[list[_Signal], BeforeValidator(listed)] | None = None
+    supervision: Literal["none", "etcs"] | None = None
+    release_speed_kmh: float | None = Field(None, ge=5, le=100)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

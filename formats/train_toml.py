@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -11,18 +11,15 @@ from pydantic import BeforeValidator, Field, model_validator
 from ..models.train import ASSUMED_GEAR, KMH, BrakePipe, DraftGear, EffortCurve, Train, Vehicle
 from ..ocp.problem import Section
 from .documents import read_toml
+from .etcs_data import EtcsData
 from .notes import note_efficiencies
-from .validation import FormatVersion, NonNegative, Pairs, Positive, suggestion, validate
+from .validation import FormatVersion, NonNegative, Pairs, Positive, level_curve, suggestion, validate
 
 MOST_VEHICLES = 5000
 _Percent = Annotated[float, Field(gt=0, le=100)]
 _Notches = Annotated[
     list[Annotated[list[_Percent], Field(min_length=2, max_length=2)]], Field(min_length=1, max_length=100)
 ]
-
-
-def _level_curve(value: Any) -> Any:
-    return [[0.0, value]] if isinstance(value, int | float) else value
 
 
 def _effort(
@@ -74,9 +71,9 @@ class _Vehicle(Section):
     resistance_n: NonNegative = 0.0
     resistance_n_per_mps: NonNegative = 0.0
     resistance_n_per_mps2: NonNegative = 0.0
-    traction_kn: Annotated[Pairs, BeforeValidator(_level_curve)] = Field([[0.0, 0.0]])
+    traction_kn: Annotated[Pairs, BeforeValidator(level_curve)] = Field([[0.0, 0.0]])
     traction_power_kw: Positive | None = None
-    dynamic_brake_kn: Annotated[Pairs, BeforeValidator(_level_curve)] = Field([[0.0, 0.0]])
+    dynamic_brake_kn: Annotated[Pairs, BeforeValidator(level_curve)] = Field([[0.0, 0.0]])
     dynamic_brake_power_kw: Positive | None = None
     traction_notches: _Notches | None = None
     dynamic_brake_notches: _Notches | None = None
@@ -146,6 +143,7 @@ class _TrainFile(Section):
     curve_resistance_m: NonNegative = Train.curve_resistance_m
     remote_delay_s: float = Field(0.0, ge=0, le=20)
     brake_pipe: _Pipe | None = None
+    etcs: EtcsData | None = None
     vehicles: dict[str, _Vehicle]
     draft_gears: dict[str, _Gear] = Field(default_factory=dict)
 
@@ -187,4 +185,5 @@ def read_train_toml(path: Path) -> Train:
         (f"{path.name}: a standard draft gear is assumed for {', '.join(bare)}",) if bare else (),
         file.brake_pipe.pipe() if file.brake_pipe else None,
         file.remote_delay_s,
+        etcs=file.etcs.data() if file.etcs else None,
     )

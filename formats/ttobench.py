@@ -1,6 +1,8 @@
 """Tracks and trains in the unit-tagged JSON of TTOBench."""
 
 import math
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +11,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from ..models.errors import InputError
 from ..models.line import Array, Line
-from ..models.train import KMH, EffortCurve, LossTable, Train, Vehicle
+from ..models.train import KMH, BrakingData, EffortCurve, LossTable, Train, Vehicle
+from .etcs_data import EtcsData
 from .line_csv import TIGHTEST_RADIUS_M
 from .notes import note_efficiencies
 from .validation import increasing, suggestion, validate
@@ -41,6 +44,17 @@ _TRAIN_UNITS = {
     "efficiency reg brake": _SHARE,
 }
 _TRACK_KEYS = ("metadata", "altitude", "stops", "speed limits", "gradients", "curvatures")
+ETCS_KEY = "ETCS braking data"
+_ETCS_BRAKES = {"A_brake_emergency": "emergency_mps2", "A_brake_service": "service_mps2"}
+_TIME = {"s": 1.0, "ms": 1e-3}
+_ETCS_VALUES = {
+    "K_dry_rst": ("dry_factor", _SHARE),
+    "K_wet_rst": ("wet_factor", _SHARE),
+    "T_traction": ("traction_cut_off_s", _TIME),
+    "T_be": ("emergency_build_up_s", _TIME),
+    "T_bs": ("service_build_up_s", _TIME),
+    "v_uncertainty": ("speed_uncertainty_percent", {"%": 1.0, "-": 100.0}),
+}
 
 
 def _not_boolean(value: Any) -> Any:
@@ -70,22 +84,38 @@ class _Rows(BaseModel):
 
 
 class _File:
-    def __init__(self, path: Path, document: dict[str, Any], known: list[str]) -> None:
+    def __init__(self, path: Path, document: dict[str, Any], known: list[str], part: str = "") -> None:
         self.path, self.document = path, document
+        self.place = f"{path}: '{part}'" if part else str(path)
         self.notes: list[str] = []
         for key in document:
             if key not in known:
-                if hint := suggestion(str(key), [name for name in known if name not in document]):
+                missing = [name for name in known if name not in document]
+                if key != ETCS_KEY and (hint := suggestion(str(key), missing)):
                     raise self.fault(key, f"unknown key{hint}")
                 self.notes.append(f"{path.name}: '{key}' is not used")
 
     def fault(self, key: str, cause: object) -> InputError:
-        return InputError(f"{self.path}: '{key}': {cause}")
+        return InputError(f"{self.place}: '{key}': {cause}")
+
+    def etcs_part(self, known: list[str]) -> "_File | None":
+        """Only a supervised task uses it, and takes back the note that it is not used."""
+        if (part := self.document.get(ETCS_KEY)) is None:
+            return None
+        if not isinstance(part, dict):
+            raise self.fault(ETCS_KEY, "should be a table of keys and values")
+        inner = _File(self.path, part, known, ETCS_KEY)
+        self.notes += inner.notes
+        return inner
+
+    def value(self, key: str, units: dict[str, float]) -> float:
+        entry = self.entry(key, _Quantity)
+        return float(entry.value * self.factor(key, entry.unit, units))
 
     def entry(self, key: str, model: type[Any]) -> Any:
         if key not in self.document:
             raise self.fault(key, "is required but missing")
-        return validate(model, self.document[key], f"{self.path}: '{key}'")
+        return validate(model, self.document[key], f"{self.place}: '{key}'")
 
     def factor(self, key: str, unit: str | None, units: dict[str, float]) -> float:
         for name, factor in units.items():
@@ -124,10 +154,10 @@ class _File:
     def quantity(self, key: str, default: float | None = None, positive: bool = False) -> float:
         if default is not None and key not in self.document:
             return default
-        entry = self.entry(key, _Quantity)
-        if positive and entry.value == 0:
+        value = self.value(key, _TRAIN_UNITS[key])
+        if positive and value == 0:
             raise self.fault(key, "must be above 0")
-        return float(entry.value * self.factor(key, entry.unit, _TRAIN_UNITS[key]))
+        return value
 
     def rotating_factor(self) -> float:
         """`rho` is the share that rotating parts add, but is often written as the whole factor."""
@@ -182,6 +212,33 @@ def _curvature_steps(rows: Array, length_m: float) -> tuple[Array, Array]:
     return np.concatenate(starts), np.concatenate(values)
 
 
+def _national_values(file: _File) -> tuple[float, float]:
+    if (part := file.etcs_part(["M_NVAVADH", "Kt_int"])) is None:
+        return Line.adhesion_weight, Line.build_up_factor
+    weight, factor = part.value("M_NVAVADH", _SHARE), part.value("Kt_int", _SHARE)
+    if weight > 1:
+        raise part.fault("M_NVAVADH", f"must be from 0 to 1, not {weight:g}")
+    if not 0 < factor <= 2:
+        raise part.fault("Kt_int", f"must be above 0 and at most 2, not {factor:g}")
+    return weight, factor
+
+
+def _braking_data(file: _File) -> BrakingData | None:
+    if (part := file.etcs_part([*_ETCS_BRAKES, *_ETCS_VALUES])) is None:
+        return None
+    columns = {
+        "velocity": {unit: factor / KMH for unit, factor in _SPEED.items()},
+        "deceleration": _ACCELERATION,
+    }
+    values = {ours: part.rows(key, columns).tolist() for key, ours in _ETCS_BRAKES.items()}
+    values |= {ours: part.value(key, units) for key, (ours, units) in _ETCS_VALUES.items()}
+    try:
+        return validate(EtcsData, values, part.place).data()
+    except InputError as error:  # in the file's own words
+        theirs = dict(zip(values, [*_ETCS_BRAKES, *_ETCS_VALUES], strict=True))
+        raise InputError(re.sub("|".join(theirs), lambda ours: f"'{theirs[ours[0]]}'", str(error))) from None
+
+
 def line_from(document: dict[str, Any], path: Path) -> Line:
     file = _File(path, document, list(_TRACK_KEYS))
     series = file.entry("stops", _Series)
@@ -204,9 +261,11 @@ def line_from(document: dict[str, Any], path: Path) -> Line:
             )
         curvatures = _curvature_steps(rows, length_m)
     steps = (limits[:, 0], limits[:, 1])
-    return Line.from_steps(
+    weight, factor = _national_values(file)
+    line = Line.from_steps(
         path.name, length_m, steps, gradients, curvatures, tuple(stops[1:-1]), tuple(file.notes)
     )
+    return replace(line, adhesion_weight=weight, build_up_factor=factor)
 
 
 def train_from(document: dict[str, Any], path: Path) -> Train:
@@ -237,4 +296,5 @@ def train_from(document: dict[str, Any], path: Path) -> Train:
         file.quantity(f"max {name}", math.inf, positive=True)
         for name in ("speed", "acceleration", "deceleration")
     )
-    return Train(path.stem, (vehicle,), speed, acceleration, deceleration, notes=tuple(file.notes))
+    etcs = _braking_data(file)
+    return Train(path.stem, (vehicle,), speed, acceleration, deceleration, notes=tuple(file.notes), etcs=etcs)

@@ -25,6 +25,11 @@ def listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def level_curve(value: Any) -> Any:
+    """One number stands for pairs with that value at every speed."""
+    return [[0.0, value]] if isinstance(value, int | float) else value
+
+
 def increasing(values: Sequence[float], what: str) -> None:
     for index, (before, after) in enumerate(pairwise(values)):
         if after <= before:

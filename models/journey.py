@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from .etcs import Supervision, Target, limit_targets
 from .line import Array, Line
 
 
@@ -51,6 +52,7 @@ class Journey:
     time_tolerance_s: float | None = None
     temporary_limits: tuple[TemporaryLimit, ...] = ()
     signals: tuple[Signal, ...] = ()  # in order
+    supervision: Supervision | None = None  # by ETCS
 
     @property
     def end_m(self) -> float:
@@ -61,3 +63,8 @@ class Journey:
         for limit in self.temporary_limits:
             line = line.restricted(limit.from_m, limit.to_m, limit.limit_mps)
         return line
+
+    def limit_targets(self, line: Line) -> list[Target]:
+        """Where the line's limit falls, and where each temporary one begins."""
+        temporary = [Target(one.from_m, one.limit_mps, one.known_at_m) for one in self.temporary_limits]
+        return limit_targets(line) + temporary

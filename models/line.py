@@ -19,6 +19,17 @@ def step_values(steps: Steps, position_m: ArrayLike) -> Array:
     return values[np.maximum(np.searchsorted(starts, position_m, side="right") - 1, 0)]
 
 
+def lowest_under(steps: tuple[Array, Array], train_length_m: float) -> tuple[Array, Array]:
+    """The lowest value under a train, by the position of its front."""
+    changes = np.flatnonzero(np.diff(steps[1], prepend=np.nan) != 0)
+    starts, values = steps[0][changes], steps[1][changes]
+    cleared = starts[1:] + train_length_m
+    fronts = np.unique(np.concatenate([starts, cleared]))
+    first = np.searchsorted(cleared, fronts, side="right")
+    last = np.searchsorted(starts, fronts, side="right")
+    return fronts, np.array([values[i:j].min() for i, j in zip(first, last, strict=True)])
+
+
 class Station(NamedTuple):
     name: str
     at_m: float
@@ -41,6 +52,8 @@ class Line:
     origin_m: float = 0.0  # how its file marks the start,
     counts_down: bool = False  # and which way it counts from there
     stations: tuple[Station, ...] = ()  # in order, with any at the ends
+    adhesion_weight: float = 0.0  # the ETCS national values M_NVAVADH
+    build_up_factor: float = 1.0  # and Kt_int
 
     @classmethod
     def from_steps(
@@ -113,10 +126,4 @@ class Line:
 
     def limits_over(self, train_length_m: float) -> tuple[Array, Array]:
         """The limit by the position of a train's front: each holds until the tail has left it."""
-        changes = np.flatnonzero(np.diff(self.limit_mps, prepend=np.nan) != 0)
-        starts, limits = self.edges_m[changes], self.limit_mps[changes]
-        cleared = starts[1:] + train_length_m
-        fronts = np.unique(np.concatenate([starts, cleared]))
-        first = np.searchsorted(cleared, fronts, side="right")
-        last = np.searchsorted(starts, fronts, side="right")
-        return fronts, np.array([limits[i:j].min() for i, j in zip(first, last, strict=True)])
+        return lowest_under((self.edges_m[:-1], self.limit_mps), train_length_m)

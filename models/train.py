@@ -98,6 +98,20 @@ EMERGENCY_REDUCTION = 1.2  # the force of an emergency application, over that of
 
 
 @dataclass(frozen=True)
+class BrakingData:
+    """What ETCS is told of a gamma train. A brake has speeds, and the deceleration from each of them on."""
+
+    emergency: tuple[tuple[float, ...], tuple[float, ...]]
+    service: tuple[tuple[float, ...], tuple[float, ...]]
+    dry_factor: float
+    wet_factor: float
+    cut_off_s: float  # of the traction
+    emergency_build_up_s: float
+    service_build_up_s: float
+    speed_uncertainty: float  # a share of the speed
+
+
+@dataclass(frozen=True)
 class Vehicle:
     name: str
     mass_kg: float
@@ -148,6 +162,7 @@ class Train:
     pipe: BrakePipe | None = None  # None where the air brakes are electronically controlled
     remote_delay_s: float = 0.0
     adhesion: Adhesion = UNLIMITED  # what plans and schedules assume
+    etcs: BrakingData | None = None
 
     @cached_property
     def remote(self) -> list[bool]:

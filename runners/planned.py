@@ -7,6 +7,7 @@ import numpy as np
 
 from ..formats.scenario import Scenario
 from ..models.errors import InputError
+from ..models.etcs import Curves, limit_targets
 from ..models.journey import Journey
 from ..models.line import Line
 from ..models.train import KMH, KWH, Train
@@ -15,10 +16,20 @@ from ..planning.heavy_haul.plans import drivable
 from ..planning.point_mass.fastest import UNRESTRAINED, Restraint, fastest, fastest_speeds
 from ..planning.point_mass.optimal import optimal
 from ..planning.point_mass.plan import Course, Plan
+from ..planning.point_mass.supervised import authority_m
 from ..planning.point_mass.timing import running_times_s
 from .reports import metrics, plots
 from .reports.page import report
 from .result import Columns, Result
+
+
+def _etcs_columns(course: Course) -> Columns:
+    if (supervision := course.journey.supervision) is None:
+        return {}
+    at_m, curves = course.position_m, Curves(supervision, course.line, course.train.length_m)
+    return curves.columns(
+        limit_targets(course.line), at_m, authority_m(course.journey, at_m), course.limit_mps
+    )
 
 
 def _curve(plan: Plan) -> Columns:
@@ -32,6 +43,7 @@ def _curve(plan: Plan) -> Columns:
             "speed_mps": plan.speed_mps,
             "limit_mps": course.limit_mps,
         }
+        | _etcs_columns(course)
         | {name: np.append(force, 0.0) / 1e3 for name, force in forces}
         | {"net_energy_kwh": np.cumsum([0.0, *plan.supply_j]) / KWH}
     )
@@ -83,7 +95,10 @@ def planned(scenario: Scenario, method: str) -> Result:
             f"no time was given, so the plan has {100 * journey.slack:g}% slack over the fastest running time"
         )
 
-    course = replace(plan.course, train=scenario.train, line=journey.restricting(scenario.line))
+    journey = replace(journey, supervision=scenario.journey.supervision)
+    course = replace(
+        plan.course, train=scenario.train, line=journey.restricting(scenario.line), journey=journey
+    )
     plan = replace(plan, course=course)  # so that the limits shown are the line's own
     curve = _curve(plan)
     trace = _with_dwells(curve, plan)

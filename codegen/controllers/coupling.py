@@ -8,6 +8,7 @@ import numpy as np
 
 from ...formats.coupling import usual_unit
 from ...models.adhesion import Adhesion
+from ...models.etcs import Supervision
 from ...models.line import Line
 from ...models.point import PointMass
 from ...models.train import KMH, Train
@@ -19,7 +20,7 @@ from .. import least_energy
 from ..controller import MOTION, Controller, Design, described, in_si_units
 from ..operation import ALERTS
 from ..operation import OPTIONS as COMMON_OPTIONS
-from ..route import POINT, SECTION, STOP, route_with
+from ..route import POINT, SECTION, STOP, etcs_values, route_with
 from ..structs import Enum, Member, Struct, not_negative, numbers
 
 EFFORT_POINTS = 33
@@ -288,10 +289,13 @@ def _driven_share(train: Train) -> float:
     return max(train.driven_mass_kg / train.mass_kg, 0.01)
 
 
-def option_values(settings: CouplingSettings, units: Sequence[Unit]) -> dict[str, Any]:
+def option_values(
+    settings: CouplingSettings, units: Sequence[Unit], supervision: Supervision | None = None
+) -> dict[str, Any]:
     """OPTIONS for a unit that must allow for all of these: the leader for the set, a follower for itself."""
     return in_si_units(OPTIONS, settings) | {
         "adhesion": asdict(Adhesion.named(settings.adhesion)),
+        "etcs": etcs_values(supervision),
         "driven_share": min(_driven_share(unit.train) for unit in units),
     }
 

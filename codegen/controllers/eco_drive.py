@@ -239,4 +239,9 @@ def controller(
     built: Design, settings: EcoDriveSettings, line: Line, journey: Journey, arrivals_s: Sequence[float]
 ) -> Controller:
     values = _settings_values(settings)
-    return Controller(built, route_values(line, journey, arrivals_s), values, options_from(built, settings))
+    return Controller(
+        built,
+        route_values(line, journey, arrivals_s),
+        values,
+        options_from(built, settings, journey.supervision),
+    )

@@ -276,5 +276,5 @@ def controller(
         built,
         route_values(line, journey, arrivals_s) | {"target": target},
         values,
-        options_from(built, settings),
+        options_from(built, settings, journey.supervision),
     )

@@ -12,7 +12,7 @@ from ...models.train import Train
 from ..controller import STATUS
 from ..controllers import handling
 from ..library import Instance, load_library
-from ..route import ADHESION, ROUTE, STOP, route_values
+from ..route import ADHESION, ETCS, ROUTE, STOP, etcs_values, route_values
 from ..sources import Files, library_sources
 from ..structs import Enum, Member, Struct, numbers
 from ..toolchain import VECTOR_FLAGS
@@ -45,14 +45,15 @@ _PROGRAMME = Struct(
 _OUTCOME = Struct(
     "outcome",
     "The largest so far, and then the present state.",
-    *numbers("acceleration_mps2", "deceleration_mps2", "jerk_mps3", "stop_error_m", "high_force_s", "air"),
+    *numbers("acceleration_mps2", "deceleration_mps2", "jerk_mps3", "stop_error_m", "high_force_s"),
+    *numbers("over_permitted_mps", "air"),
     Member("gene", kind="int"),
     Member("arrived", kind="int"),
 )
 
 
 def sources() -> Files:
-    types = [*plant.TYPES, *handling.TYPES, STOP, ROUTE, _GENE, _PROGRAMME, _OUTCOME]
+    types = [*plant.TYPES, *handling.TYPES, STOP, ROUTE, ETCS, _GENE, _PROGRAMME, _OUTCOME]
     return library_sources(["offline/driver.c"], [STATUS, REGIME, *types])
 
 
@@ -68,7 +69,8 @@ class Driver(Instance):
         pointer, self._plant = ctypes.c_void_p, driven
         route = ROUTE.pack(route_values(line, journey, [0.0] * len(journey.stops_m)))
         body = handling.BODY.pack(handling.body_values(train))
-        given = map(ctypes.byref, (body, route, ADHESION.pack(asdict(train.adhesion))))
+        etcs = ETCS.pack(etcs_values(journey.supervision))
+        given = map(ctypes.byref, (body, route, ADHESION.pack(asdict(train.adhesion)), etcs))
         super().__init__(_library(), "rmpc_driver", *given, len(driven.speed_mps))
         self._start, self._step = (
             self.method("start", None, *[pointer] * 4),

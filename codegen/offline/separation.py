@@ -15,7 +15,7 @@ from ...ocp.coupling.settings import HIDDEN_NEURONS, CouplingSettings
 from ...ocp.coupling.surrogate import surrogate_function
 from ..controllers.coupling import OPTIONS, SURROGATE, UNIT, option_values, unit_values
 from ..library import bind, load_library
-from ..route import ADHESION, ROUTE, SECTION, STOP, sections
+from ..route import ADHESION, ETCS, ROUTE, SECTION, STOP, sections
 from ..sources import Files, library_sources
 from ..structs import Member, Struct, numbers
 
@@ -45,7 +45,7 @@ Motion = Sequence[ArrayLike]
 def sources() -> Files:
     return library_sources(
         ["offline/separation_trials.c"],
-        [ADHESION, OPTIONS, SECTION, STOP, ROUTE, UNIT, SURROGATE, _PAIR, _CASE, _TRIAL],
+        [ADHESION, ETCS, OPTIONS, SECTION, STOP, ROUTE, UNIT, SURROGATE, _PAIR, _CASE, _TRIAL],
         {"hidden_neurons": HIDDEN_NEURONS},
         [*functions(), surrogate_function()],
     )

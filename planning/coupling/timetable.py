@@ -52,7 +52,8 @@ def _unhindered(train_set: TrainSet, line: Line, journey: Journey, settings: Cou
     notes += _check_start(train_set, line, journey, settings)
 
     leader = settings_values(settings, line, units, 0, set_length_m(units, settings, line))
-    shortest_s, end_mps = flat_out(leader, option_values(settings, units), settings.step_s, line, journey)
+    options = option_values(settings, units, journey.supervision)
+    shortest_s, end_mps = flat_out(leader, options, settings.step_s, line, journey)
     ideal = within_margin(_gentle(units[0].train, settings), line, journey, _margin_mps(settings))
     limit_mps = (1 - settings.speed_tolerance) * min(
         leader["top_speed_mps"], _end_limit_mps(units[0].train, line, journey)

@@ -157,6 +157,7 @@ class Trials:
             abs(totals.speed_mps - journey.end_speed_mps) / END_SPEED_TOLERANCE_MPS,
         )
         breach = sum(max(ratio - 1, 0) for ratio in ratios) + totals.overspeed_mps
+        breach += outcome.over_permitted_mps
         breach += totals.light_applications + totals.early_applications + totals.slow_releases
         breach += 0 if outcome.arrived else 10 + 10 * abs(1 - totals.position_m / journey.end_m)
         late_s = running_s - task.running_s

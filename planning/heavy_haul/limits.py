@@ -20,10 +20,17 @@ from ..point_mass.timing import leg_times_s, within_margin
 _WAGON_GROUPS = 4  # enough for a brake pipe's delay along the train
 
 
+def lead_s(train: Train, settings: HeavyHaulSettings) -> float:
+    """The controller meets a limit a stage and its brakes' lag early."""
+    return settings.step_s + max(vehicle.air_brake_lag_s for vehicle in train.vehicles)
+
+
 def restrained(
     train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings
 ) -> tuple[Train, Line, Journey, Restraint]:
     """The task within the controller's speed margin, braking rate, coupler force aimed at and effort rate."""
+    if journey.supervision:
+        journey = replace(journey, supervision=replace(journey.supervision, lead_s=lead_s(train, settings)))
     gentle, line, journey = within_margin(
         train, line, journey, KMH * settings.speed_margin_kmh, settings.speed_tolerance
     )

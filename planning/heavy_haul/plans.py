@@ -17,20 +17,22 @@ from ..point_mass.fastest import Restraint, fastest
 from ..point_mass.optimal import optimal
 from ..point_mass.plan import Course, Plan
 from ..point_mass.timing import arrivals_from, leg_times_s
-from .limits import restrained
+from .limits import lead_s, restrained
 from .timetable import timetable
 
 _BUILD_UP_S = 20.0  # in each leg; a real train takes this to build up traction, and to come to rest
 
 
 def _lengthened(line: Line, train: Train, settings: HeavyHaulSettings) -> Line:
-    """The controller meets a limit a stage and its brakes' lag early, and leaves it a stage late."""
-    lead_s = settings.step_s + max(vehicle.air_brake_lag_s for vehicle in train.vehicles)
+    """The controller meets a limit early, and leaves it a stage late."""
+    early_s = lead_s(train, settings)
     changes = np.flatnonzero(np.diff(line.limit_mps, prepend=0, append=0))
     edges_m, limits_mps = line.edges_m[changes], line.limit_mps[changes[:-1]]
     for from_m, to_m, limit_mps in zip(edges_m, edges_m[1:], limits_mps, strict=False):
         if limit_mps < train.max_speed_mps:
-            line = line.restricted(from_m - lead_s * limit_mps, to_m + settings.step_s * limit_mps, limit_mps)
+            line = line.restricted(
+                from_m - early_s * limit_mps, to_m + settings.step_s * limit_mps, limit_mps
+            )
     return line
 
 
@@ -75,6 +77,8 @@ def least_possible(
     """The yardstick for a run of `train` with these arrivals: the controller's margins, but no other rule."""
     train, line, journey, restraint = restrained(train, line, journey, settings)
     restraint = replace(restraint, drive_rate_n_per_s=math.inf)
+    if journey.supervision:
+        journey = replace(journey, supervision=replace(journey.supervision, lead_s=0.0))
     shortest_s = leg_times_s(journey, fastest(train, line, journey, restraint).arrivals_s)
 
     due_s = arrivals_from(

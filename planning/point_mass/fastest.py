@@ -78,20 +78,21 @@ def fastest_speeds(course: Course, restraint: Restraint = UNRESTRAINED) -> Array
     pulling, braking, gravity = _rates(course)
     passes = 1 if course.stepwise else 2  # the second makes it the midpoint rule
     cells = list(zip(course.length_m.tolist(), gravity.tolist(), strict=True))
-    for which, speed, limit in zip(
+    for which, node, speed in zip(
         ("start", "end"),
+        (0, -1),
         (journey.start_speed_mps, journey.end_speed_mps),
-        course.limit_mps[[0, -1]],
         strict=True,
     ):
-        if speed > limit * (1 + 1e-9):
+        if speed > (limit := course.allowed_mps[node]) * (1 + 1e-9):
+            by_etcs = " by the ETCS permitted curve" * bool(limit < course.limit_mps[node])
             raise InputError(
                 f"{name}: the {which} speed of {speed / KMH:g} km/h is above the "
-                f"{limit / KMH:g} km/h allowed there"
+                f"{limit / KMH:g} km/h allowed there{by_etcs}"
             )
 
-    allowed = course.limit_mps - (restraint.room_mps(course) if restraint.room_mps else 0)
-    allowed[0] = course.limit_mps[0]
+    allowed = course.allowed_mps - (restraint.room_mps(course) if restraint.room_mps else 0)
+    allowed[0] = course.allowed_mps[0]
     allowed[course.stop_nodes] = 0
     allowed[-1] = journey.end_speed_mps
     kinetic = (allowed**2 / 2).tolist()

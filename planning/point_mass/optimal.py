@@ -165,7 +165,11 @@ def optimal(
         for leg, first, last, time_s in zip(
             _legs(journey), [0, *course.stop_nodes], course.stop_nodes, running_s, strict=False
         ):
-            part = replace(course, journey=leg, position_m=course.position_m[first : last + 1])
+            part = replace(
+                course,
+                journey=replace(leg, supervision=journey.supervision),
+                position_m=course.position_m[first : last + 1],
+            )
             speeds[first : last + 1], count = _solve(part, time_s, restraint, nominal)
             iterations += count
         plan = Plan(course, speeds, iterations)

@@ -10,6 +10,7 @@ from ...models.journey import Journey
 from ...models.line import Array, Line, step_values
 from ...models.point import felt_slopes
 from ...models.train import GRAVITY, Train
+from .supervised import levelling_m, permitted_mps
 
 _FIRST_CELL_M = 0.1
 _GROWTH = 1.12
@@ -47,6 +48,7 @@ class Course:
         nodes = np.array(ends)
         for wanted, clearance_m in (
             (line.limits_over(train.length_m)[0], _SAME_NODE_M),
+            (levelling_m(train, line, journey), _FIRST_CELL_M),
             ((nodes[:-1] + nodes[1:]) / 2, 0.0),  # a leg needs a node at which the train moves
             (np.concatenate([end + side * growing for end in ends for side in (-1, 1)]), _FIRST_CELL_M / 2),
             (grades, cell_m / 4),
@@ -76,6 +78,11 @@ class Course:
             step_values(self.line.limits_over(self.train.length_m), middles), self.train.max_speed_mps
         )
         return np.minimum(np.append(cells, np.inf), np.insert(cells, 0, np.inf))
+
+    @cached_property
+    def allowed_mps(self) -> Array:
+        """At each node: the limit, or the ETCS permitted speed where that is lower."""
+        return np.minimum(self.limit_mps, permitted_mps(self.train, self.line, self.journey, self.position_m))
 
     @cached_property
     def stop_nodes(self) -> np.ndarray:

@@ -39,7 +39,8 @@ def after_signals(train: Train, line: Line, journey: Journey, due_s: Array) -> t
             continue
         starting_s = rolling_s
         with suppress(InputError):  # it cannot start there, which the run will show
-            starting_s = fastest(train, line, Journey(from_m, (stop_m,), ())).time_s[-1]
+            onward = Journey(from_m, (stop_m,), (), supervision=journey.supervision)
+            starting_s = fastest(train, line, onward).time_s[-1]
         if (wait_s := signal.clears_at_s + paces[leg] * starting_s - due_s[leg]) > 0:
             due_s[leg:] += wait_s
             notes.append(f"the schedule allows {wait_s:.0f} s more for the signal at {signal.at_m:g} m")

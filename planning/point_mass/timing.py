@@ -6,10 +6,12 @@ from itertools import accumulate
 import numpy as np
 
 from ...models.errors import InputError
+from ...models.etcs import lowered
 from ...models.journey import Journey
 from ...models.line import Array, Line, step_values
 from ...models.train import Train
 from .plan import Plan
+from .supervised import permitted_mps
 
 _ROUNDING_S = 0.05
 
@@ -56,16 +58,17 @@ def within_margin(
     train: Train, line: Line, journey: Journey, margin_mps: float, tolerance: float = 0.0
 ) -> tuple[Train, Line, Journey]:
     """The task with every speed limit lowered by the share `tolerance`, then by a margin of up to half."""
-
-    def lowered(limit: Array | float) -> Array:
-        measured = np.multiply(limit, 1 - tolerance)
-        return np.maximum(measured - margin_mps, measured / 2)
-
-    gentle = replace(train, max_speed_mps=float(lowered(train.max_speed_mps)))
-    line = replace(line, limit_mps=lowered(line.limit_mps))
+    gentle = replace(train, max_speed_mps=float(lowered(train.max_speed_mps, margin_mps, tolerance)))
+    line = replace(line, limit_mps=lowered(line.limit_mps, margin_mps, tolerance))
+    if data := journey.supervision:
+        journey = replace(journey, supervision=replace(data, margin_mps=margin_mps, tolerance=tolerance))
+    ends_m = np.array([journey.start_m, journey.end_m - 1e-6])
     first, last = np.minimum(
-        step_values(line.limits_over(train.length_m), np.array([journey.start_m, journey.end_m - 1e-6])),
-        gentle.max_speed_mps,
+        step_values(line.limits_over(train.length_m), ends_m),
+        np.minimum(
+            permitted_mps(train, line, journey, np.array([journey.start_m, journey.end_m])),
+            gentle.max_speed_mps,
+        ),
     )
     journey = replace(
         journey,

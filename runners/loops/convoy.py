@@ -103,13 +103,15 @@ class Convoy:
         self.members = []
         for index, unit in enumerate(units):
             values = code.settings_values(settings, line, units, index, length_m)
-            options = code.option_values(settings, [unit] if index else units)
+            options = code.option_values(settings, [unit] if index else units, journey.supervision)
             controller = code.controller(design, settings, route, values, options, adjusts, laws[index])
             plant = scenario.plant.model_copy(update=train_set.plants[index % len(train_set.plants)])
             self.members.append(
                 Member(replace(scenario, plant=plant), unit, controller, index, starts[index])
             )
         self.leader = self.members[0].controlled
+        for member in self.members:
+            member.controlled.calls = self.leader.arrivals
 
         silence = design.output.unpack(design.output.ctype())["message"]
 

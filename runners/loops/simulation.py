@@ -12,7 +12,9 @@ from ...codegen.offline.plant import DriveBy, Plant, accurate_step_s, holding_sh
 from ...codegen.operation import ALERT
 from ...formats.scenario import Scenario
 from ...models.errors import InputError
+from ...models.etcs import Curves
 from ...models.journey import Signal
+from ...models.line import Array
 
 WORKS = ("traction_j", "dynamic_brake_j", "air_brake_j")
 _STALL_S = 300.0
@@ -59,6 +61,7 @@ class Simulation:
         self.status = STATUS.number("ok")
         self.fallback_steps = 0
         self.arrivals: list[tuple[float, float]] = []  # time and position at each stop
+        self.calls = self.arrivals  # those of the leader, for a unit that follows one
         self._arrived_here = False
         self.stalled = False
         self.passed_s: dict[Signal, float] = {}
@@ -136,10 +139,32 @@ class Simulation:
             )
         self._arrived_here = True
 
+    def _authority_m(self) -> float:
+        """The next stop or red signal, for ETCS."""
+        journey = self._journey
+        if journey.supervision is None:
+            return math.inf
+        stops_m = (*journey.stops_m[:-1], math.inf if journey.end_speed_mps > 0 else journey.end_m)
+        red_m = [s.at_m for s in journey.signals if s.clears_at_s > self.time_s and s not in self.passed_s]
+        return min([stops_m[min(len(self.calls), len(stops_m) - 1)], *red_m])
+
+    def etcs_columns(self, position_m: Array, authority_m: Array, limit_mps: Array) -> dict[str, Array]:
+        """The curves at the plant's own places. They share no code with those of a controller."""
+        if (supervision := self._journey.supervision) is None:
+            return {}
+        curves = Curves(supervision, self.line, self.train.length_m)
+        return curves.columns(self._journey.limit_targets(self.line), position_m, authority_m, limit_mps)
+
     def sample(self) -> tuple[float, ...]:
-        """Time, position, speed, limit, the three forces, their works so far, and the alerts."""
+        """Time, position, speed, limit, the three forces, their works so far, the alerts and the authority."""
         totals, drive = self.totals, self.plant.drive_n
         pulling = np.maximum(drive, 0).sum()
         forces = pulling, max(pulling - drive.sum(), 0), self.plant.air_brake_n.sum()
         motion = self.time_s, totals.position_m, totals.speed_mps, totals.limit_mps
-        return (*motion, *forces, *(getattr(totals, name) for name in WORKS), self.alerts)
+        return (
+            *motion,
+            *forces,
+            *(getattr(totals, name) for name in WORKS),
+            self.alerts,
+            self._authority_m(),
+        )

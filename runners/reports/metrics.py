@@ -18,8 +18,8 @@ _END_SPEED_TOLERANCE_KMH = 1.0
 
 def base_trace(simulation: Simulation, samples: Sequence[tuple[float, ...]] | Array) -> Columns:
     """The common columns, from the simulation's samples."""
-    time, position, speed, limit, traction, dynamic, air, pulled, regenerated, _, alerts = np.transpose(
-        samples
+    time, position, speed, limit, traction, dynamic, air, pulled, regenerated, _, alerts, authority = (
+        np.transpose(samples)
     )
     supply = simulation.train.supply_j(
         np.diff(pulled), np.diff(regenerated), np.abs(np.diff(position)), np.diff(time)
@@ -29,6 +29,7 @@ def base_trace(simulation: Simulation, samples: Sequence[tuple[float, ...]] | Ar
         "position_m": position,
         "speed_mps": speed,
         "limit_mps": limit,
+        **simulation.etcs_columns(position, authority, limit),
         "traction_kn": traction / 1e3,
         "dynamic_brake_kn": dynamic / 1e3,
         "air_brake_kn": air / 1e3,
@@ -69,6 +70,16 @@ def judge_motion(simulation: Simulation, trace: Columns, roll_back_m: float) -> 
     overspeed_kmh = totals.overspeed_mps / KMH
     if overspeed_kmh > _OVERSPEED_TOLERANCE_KMH:
         violations.append(f"overspeed of {overspeed_kmh:.2f} km/h at {line.place(totals.overspeed_at_m)}")
+    supervised = {}
+    if "permitted_mps" in trace:
+        over_kmh = (trace["speed_mps"] - trace["permitted_mps"]) / KMH
+        supervised["max_over_permitted_kmh"] = max(float(over_kmh.max()), 0.0)
+        over_kmh[trace["permitted_mps"] >= trace["limit_mps"]] = 0  # that is an overspeed
+        if over_kmh[worst := int(over_kmh.argmax())] > _OVERSPEED_TOLERANCE_KMH:
+            violations.append(
+                f"{over_kmh[worst]:.2f} km/h above the ETCS permitted curve "
+                f"at {line.place(trace['position_m'][worst])}"
+            )
     behind_m = np.maximum.accumulate(trace["position_m"]) - trace["position_m"]
     if behind_m.max() > roll_back_m:
         violations.append(
@@ -93,6 +104,7 @@ def judge_motion(simulation: Simulation, trace: Columns, roll_back_m: float) -> 
     works = totals.traction_j, totals.dynamic_brake_j, totals.air_brake_j
     return (
         {"violations": violations, "max_overspeed_kmh": overspeed_kmh}
+        | supervised
         | energies(trace["net_energy_kwh"], *works)
         | ({"air_brake_applications": int(totals.applications)} if simulation.train.pipe else {})
         | {"fallback_steps": simulation.fallback_steps, "alerts": simulation.raised}

@@ -11,6 +11,24 @@ from ...models.train import KMH
 from ..result import Columns
 
 _RED, _AMBER = "#d62728", "#e6a100"
+_ETCS_CURVES = (
+    ("permitted_mps", "ETCS permitted", "#b0189a", "-", 1.3),
+    ("sbi_mps", "SBI", "#b0189a", ":", 0.9),
+    ("ebi_mps", "EBI", "#5c2d91", "-.", 0.7),
+    ("ebd_mps", "EBD", "#5c2d91", "-", 0.6),
+)
+
+
+def draw_etcs(speed: Any, trace: Columns) -> None:
+    """Only where they fall towards a target, since they otherwise run along the limit."""
+    if "permitted_mps" not in trace:
+        return
+    km = trace["position_m"] / 1e3
+    falling = trace["permitted_mps"] < trace["limit_mps"]
+    falling[:-1] |= falling[1:]
+    for name, label, colour, style, width in _ETCS_CURVES:
+        shown = np.where(falling, trace[name] / KMH, np.nan)
+        speed.plot(km, shown, style, color=colour, lw=width, label=label)
 
 
 def mark_line(speed: Any, journey: Journey) -> None:

@@ -87,6 +87,7 @@ def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Arr
     speed.step(
         km, lead["limit_mps"] / KMH, where="post", color="#d62728", lw=1.2, label="limit over the train"
     )
+    operation_plots.draw_etcs(speed, lead)
     if other:
         speed.plot(other[1] / 1e3, other[2] / KMH, "--", color="0.35", lw=1, label=other[0], zorder=3)
     for unit, trace in enumerate(traces):

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "common/control.h"
+#include "common/etcs.h"
 
 void rmpc_default_settings(rmpc_settings *settings)
 {
@@ -23,7 +24,8 @@ static rmpc_failure checked(const rmpc_route *route, const rmpc_settings *settin
     if ((text = rmpc_line_fault(route)) || (text = rmpc_timetable_fault(route)))
         return (rmpc_failure){RMPC_ERROR_ROUTE, text};
     if ((text = settings_fault(settings))) return (rmpc_failure){RMPC_ERROR_SETTINGS, text};
-    if ((text = options_fault(options)) || (text = rmpc_adhesion_fault(options->adhesion)))
+    if ((text = options_fault(options)) || (text = rmpc_adhesion_fault(options->adhesion)) ||
+        (text = rmpc_etcs_fault(&options->etcs)))
         return (rmpc_failure){RMPC_ERROR_OPTIONS, text};
     return (rmpc_failure){RMPC_ERROR_NONE, ""};
 }
@@ -40,6 +42,7 @@ static rmpc_controller *made(rmpc_pool *pool, const rmpc_route *route, const rmp
     }
     if (c->shared.timetable) c->shared.timetable->authority.margin_m = options->signal_margin_m;
     c->adhesion = options->adhesion;
+    line_supervise(c->shared.line, &c->shared.options.etcs);
     rmpc_input_check_init(&c->check, route, options, c->shared.behind_m);
     rmpc_reset(c);
     return c;

@@ -3,6 +3,7 @@
 #include "common/authority.h"
 
 #include "common/bisection.h"
+#include "common/etcs.h"
 #include "common/point_mass.h"
 
 /* Whether the braking curve to this place is near, with plenty to spare. */
@@ -16,6 +17,13 @@ static int is_near(const rmpc_envelope_rules *rules, rmpc_fix now, double stop_m
         speed_mps = lesser(speed_after(speed_mps, HEEDING_SHARE * rate_mps2, step_m), high_mps);
     }
     return speed_mps < high_mps;
+}
+
+/* The same for the ETCS permitted curve to the end of authority. */
+static int is_supervised(const rmpc_line *line, const rmpc_envelope_rules *rules, rmpc_fix now, double end_m)
+{
+    const rmpc_supervised train = {line, rules->train_length_m, end_m, rules->lead_s + HEEDING_S};
+    return rmpc_etcs_overruns(&train, now.position_m, now.speed_mps + HEEDING_MPS);
 }
 
 /* Roughly, when the train would be at rest at a place if it kept to a speed and changed speed at this rate.
@@ -61,7 +69,8 @@ rmpc_status rmpc_authority_update(rmpc_timetable *timetable, const rmpc_line *li
     const double cleared_s = now.time_s + sqrt(red_s * red_s + 2 * greater(left_m, 0) / rate);
     const int held_up =
         authority->clears_s > now.time_s && cleared_s > arrival_s(line, now, stop_m, pace, rate);
-    if (!held_up && !is_near(rules, now, stop_m)) return status;
+    if (!held_up && !is_near(rules, now, stop_m) && !is_supervised(line, rules, now, authority->end_m))
+        return status;
 
     /* Gaining speed towards a red signal would be a waste. */
     const double kept_s = arrival_s(line, now, stop_m, clamp(now.speed_mps, pace / 2, pace), rate);

@@ -1,5 +1,7 @@
 #include "common/envelope.h"
 
+#include "common/etcs.h"
+
 int rmpc_envelope_init(rmpc_envelope *envelope, rmpc_pool *pool, const rmpc_timetable *timetable,
                        double spacing_m)
 {
@@ -49,6 +51,19 @@ static void restrict_to(rmpc_envelope *envelope, const rmpc_envelope_rules *rule
         envelope->square[node] = lesser(envelope->square[node], allowed);
 }
 
+/* Each node also keeps the curve of the cell after it, so that the speeds between nodes do. */
+static void supervise(rmpc_envelope *envelope, const rmpc_envelope_rules *rules, rmpc_supervised train)
+{
+    for (int node = 0; node <= envelope->cells; node++) {
+        const double position_m = envelope->start_m + (node + 1) * envelope->spacing_m;
+        const double limit_mps = sqrt(envelope->square[node]) + rules->margin_mps;
+        const double permitted_mps = rmpc_etcs_permitted_mps(&train, position_m, limit_mps);
+        if (permitted_mps < limit_mps)
+            envelope->square[node] =
+                lesser(envelope->square[node], square_below(permitted_mps, rules->margin_mps));
+    }
+}
+
 void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rmpc_timetable *timetable,
                         const rmpc_envelope_rules *rules)
 {
@@ -67,6 +82,8 @@ void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rm
         const double end_m = next < line->count ? line->stretches[next].start_m : HUGE_VAL;
         restrict_to(envelope, rules, (rmpc_restriction){line->stretches[i].start_m, end_m, limit});
     }
+    if (line->etcs)
+        supervise(envelope, rules, supervised(line, timetable, rules->train_length_m, rules->lead_s));
 
     const double end_speed = timetable_end_speed(timetable);
     square[envelope->cells] = fmin(square[envelope->cells], end_speed * end_speed);

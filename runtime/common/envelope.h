@@ -1,4 +1,4 @@
-/* The highest speed from which every limit ahead and the next stop can still be met.
+/* The highest speed from which every limit ahead and the next stop can still be met, under any ETCS curve.
  * It is worked back from that stop once, so it looks ahead over the whole leg. */
 #ifndef RMPC_COMMON_ENVELOPE_H
 #define RMPC_COMMON_ENVELOPE_H

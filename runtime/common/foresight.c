@@ -1,5 +1,6 @@
 #include "common/foresight.h"
 
+#include "common/etcs.h"
 #include "common/point_mass.h"
 
 static int is_late(const rmpc_line *line, const rmpc_timetable *timetable, double top_mps, rmpc_fix now,
@@ -21,7 +22,8 @@ int rmpc_foresee(const rmpc_line *line, const rmpc_timetable *timetable, const r
 {
     const double top_mps = (1 - line->speed_tolerance) * rules->top_speed_mps;
     double position_m = now.position_m, speed_mps = now.speed_mps;
-    int overspeed = 0;
+    const rmpc_supervised train = supervised(line, timetable, rules->train_length_m, 0);
+    int overspeed = rmpc_etcs_exceeds(&train, position_m, speed_mps);
     for (int i = 0; i < FORESIGHT_STEPS && speed_mps > 0; i++) {
         const double limit_mps = rmpc_line_limit(line, position_m - rules->train_length_m, position_m);
         overspeed |= speed_mps > lesser(limit_mps, top_mps);

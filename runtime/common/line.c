@@ -32,6 +32,7 @@ int rmpc_line_init(rmpc_line *line, rmpc_pool *pool, const rmpc_route *route, do
         rmpc_stretch *here = &line->stretches[i];
         here->start_m = section->start_m;
         here->limit_mps = here->permanent_mps = section->limit_mps;
+        here->gradient = 1e-3 * section->gradient_permil;
         here->slope = 1e-3 * section->gradient_permil + curve_resistance_m * fabs(section->curvature_per_m);
         if (i) here->rise_m = line_rise_m(here - 1, here->start_m);
     }
@@ -44,7 +45,7 @@ static void split_at(rmpc_line *line, double position_m)
     rmpc_stretch *here = &line->stretches[i];
     if (position_m <= here->start_m) return;
     memmove(here + 1, here, (size_t)(line->count++ - i) * sizeof *here);
-    here[1] = (rmpc_stretch){position_m, 0, here->slope, line_rise_m(here, position_m), 0};
+    here[1] = (rmpc_stretch){position_m, 0, here->slope, here->gradient, line_rise_m(here, position_m), 0};
 }
 
 /* Cut the route's sections at the ends of the temporary limits, so that every look-up sees those. */

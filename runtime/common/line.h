@@ -13,6 +13,7 @@ typedef struct {
     double start_m;
     double limit_mps;     /* on the measured speed: the lowest in force, less the speed's tolerance */
     double slope;         /* rise per metre, with a curve counted as the climb that resists as much */
+    double gradient;      /* the same without the curve */
     double rise_m;        /* the slope's integral up to the start */
     double permanent_mps; /* the route's limit; 0 where only a temporary one begins or ends */
 } rmpc_stretch;
@@ -27,8 +28,9 @@ typedef struct {
     rmpc_restriction temporary[LINE_SLOTS]; /* a free slot has the limit 0 */
     double speed_tolerance;                 /* the share by which the speed may read low */
     rmpc_adhesion adhesion;
-    int slippery; /* the adhesion has been found lower than it was given */
-    int revision; /* changes with any of these */
+    const rmpc_etcs *etcs; /* NULL with no supervision */
+    int slippery;          /* the adhesion has been found lower than it was given */
+    int revision;          /* changes with any of these */
 } rmpc_line;
 
 extern const rmpc_line rmpc_level_line;
@@ -48,6 +50,12 @@ void rmpc_line_restrict(rmpc_line *line, int slot, rmpc_restriction limit);
 
 /* The wheels have passed on only this share of their load, at this speed. */
 void rmpc_line_lower_adhesion(rmpc_line *line, double found, double speed_mps);
+
+/* Before any envelope is filled. The data must outlive the line. */
+static inline void line_supervise(rmpc_line *line, const rmpc_etcs *etcs)
+{
+    line->etcs = etcs->steps ? etcs : NULL;
+}
 
 static inline int restriction_is_valid(rmpc_restriction limit)
 {

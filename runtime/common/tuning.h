@@ -37,6 +37,17 @@
 #define FORESIGHT_STEP_S 3.0    /* the longest of them, so that grades are felt */
 #define FORESIGHT_STEPS 200     /* ten minutes of braking */
 
+/* ETCS. All but the last two are fixed by SUBSET-026. */
+#define ETCS_DRIVER_S 4.0 /* T_driver, between the permitted curve and the service brake's intervention */
+#define ETCS_GRAVITY_MPS2 9.81          /* as the standard takes it */
+#define ETCS_UPHILL_FACTOR 1.15         /* for rotating masses, which are not known */
+#define ETCS_DOWNHILL_FACTOR 1.02       /* likewise */
+#define ETCS_EBI_ABOVE_MPS (7.5 / 3.6)  /* a low limit, and twice as much above a high one */
+#define ETCS_LOW_LIMIT_MPS (110 / 3.6)  /* up to which a limit is low */
+#define ETCS_HIGH_LIMIT_MPS (210 / 3.6) /* from which it is high */
+#define ETCS_LEAST_MPS2 0.01 /* keeps a curve finite on a descent that is too steep for the brake */
+#define ETCS_HALVINGS 22     /* finds the permitted speed so finely that its slope is smooth */
+
 /* Stops and braking curves */
 #define AT_STOP_MPS 2.0     /* a train that is any faster is passing the stop */
 #define LONGEST_ROUTE_M 1e7 /* bounds the tables' memory */

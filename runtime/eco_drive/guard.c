@@ -1,6 +1,7 @@
 #include "eco_drive/guard.h"
 
 #include "common/bisection.h"
+#include "common/etcs.h"
 
 typedef struct {
     const rmpc_onboard *onboard;
@@ -42,6 +43,16 @@ static void check_limit(trial *t, double dt)
     if (speed > allowed) t->limits_held = 0;
 }
 
+static void check_etcs(trial *t, double dt)
+{
+    const rmpc_onboard *onboard = t->onboard;
+    if (!onboard->line.etcs || !t->limits_held) return;
+    const rmpc_supervised train = supervised(&onboard->line, &onboard->timetable, MODEL_TRAIN_LENGTH_M, dt);
+    const double speed_mps = t->motion.speed_mps;
+    const double spare_mps = lesser(GUARD_MARGIN_SHARE * onboard->settings.speed_margin_mps, speed_mps / 3);
+    t->limits_held = !rmpc_etcs_exceeds(&train, t->motion.position_m, speed_mps + spare_mps);
+}
+
 /* One command, held as the controller would hold it. */
 static void hold(trial *t, int choice, double duration_s)
 {
@@ -55,6 +66,7 @@ static void hold(trial *t, int choice, double duration_s)
         if (moved_s > 0) t->rested_s = t->time_s + moved_s;
         t->time_s += dt;
         check_limit(t, dt);
+        check_etcs(t, dt);
     }
 }
 

@@ -1,12 +1,14 @@
 /* Drives a plant by a programme of regimes, or by the rules of a competent driver. */
 #include <string.h>
 
+#include "common/etcs.h"
 #include "heavy_haul/handling/handling.h"
 #include "offline/plant/plant.h"
 
 typedef struct {
     rmpc_body body;
     rmpc_line line;
+    rmpc_etcs etcs;
     rmpc_timetable timetable;
     rmpc_handling handling;
     rmpc_programme programme;
@@ -18,7 +20,7 @@ typedef struct {
 } rmpc_driver;
 
 rmpc_driver *rmpc_driver_create(rmpc_pool *pool, const rmpc_body *body, const rmpc_route *route,
-                                const rmpc_adhesion *adhesion, int vehicles)
+                                const rmpc_adhesion *adhesion, const rmpc_etcs *etcs, int vehicles)
 {
     rmpc_driver *d = rmpc_pool_take(pool, 1, sizeof *d);
     if (!d) return NULL;
@@ -28,6 +30,8 @@ rmpc_driver *rmpc_driver_create(rmpc_pool *pool, const rmpc_body *body, const rm
                      rmpc_timetable_init(&d->timetable, pool, route) &&
                      rmpc_body_init(&d->handling, pool, &d->body, &d->line, &d->timetable);
     if (made) d->line.adhesion = *adhesion;
+    d->etcs = *etcs;
+    line_supervise(&d->line, &d->etcs);
     return made ? d : NULL;
 }
 
@@ -127,6 +131,9 @@ static void observe(rmpc_driver *d, const rmpc_plant *plant)
         out->jerk_mps3 = greater(out->jerk_mps3, fabs(acceleration - d->last_mps2) / step_s);
     d->last_mps = speed_mps;
     d->last_mps2 = acceleration;
+    const rmpc_supervised train = supervised(&d->line, &d->timetable, d->body.length_m, 0);
+    const double permitted_mps = rmpc_etcs_permitted_mps(&train, plant->totals.position_m, speed_mps);
+    out->over_permitted_mps = greater(out->over_permitted_mps, speed_mps - permitted_mps);
     double largest_n = 0;
     for (int i = 1; i < plant->count; i++) largest_n = greater(largest_n, fabs(plant->at.coupler[i]));
     out->high_force_s += largest_n > d->programme.high_force_n ? step_s : 0;

@@ -9,6 +9,7 @@ int rmpc_flat_out(const rmpc_route *route, const rmpc_settings *settings, const 
     const int made = rmpc_onboard_init(&onboard, pool, route, settings, options) &&
                      rmpc_profile_init(&profile, pool, &onboard, route);
     if (made) rmpc_line_assume(&onboard.line, options->speed_tolerance_percent / 100, options->adhesion);
+    line_supervise(&onboard.line, &options->etcs);
     motion->position_m += motion->speed_mps * profile_lead_s(&profile);
     for (int leg = 0; made && leg < profile.timetable.count; leg++) {
         rmpc_timetable_head_for(&profile.timetable, leg);
