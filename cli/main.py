@@ -55,6 +55,9 @@ Reverse = Annotated[bool, typer.Option("--reverse", help="Drive the line from it
 Category = Annotated[
     str | None, typer.Option("--category", metavar="NAME", help="Whose speed limits hold, such as freight.")
 ]
+JourneyFile = Annotated[
+    str | None, typer.Option("--journey", metavar="FILE", help="A timetable, or a TTOBench journey.")
+]
 Time = Annotated[
     float | None, typer.Option("--time", metavar="SECONDS", help="Journey time, dwells included.")
 ]
@@ -104,7 +107,7 @@ def _varied(texts: list[str]) -> dict[str, list[Any]]:
 
 
 def _route(*options: str | bool | None) -> dict[str, Any]:
-    keys = ("line", "train", "task.from_station", "task.to_station", "reverse", "category")
+    keys = ("line", "train", "task.from_station", "task.to_station", "reverse", "category", "task.journey")
     return {key: value for key, value in zip(keys, options, strict=True) if value not in (None, False)}
 
 
@@ -229,6 +232,7 @@ def generate(
     to_station: ToStation = None,
     reverse: Reverse = False,
     category: Category = None,
+    journey: JourneyFile = None,
     time: Time = None,
     start_speed: StartSpeed = None,
     end_speed: EndSpeed = None,
@@ -240,7 +244,7 @@ def generate(
     """Write the controller as a C bundle that builds without Python."""
     from .. import runners
 
-    route = _route(line, train, from_station, to_station, reverse, category)
+    route = _route(line, train, from_station, to_station, reverse, category, journey)
     scenario = _load(source, settings, route, time, start_speed, end_speed, curve)
     with console.working("Generating and compiling"):
         bundle = runners.generate(
@@ -263,6 +267,7 @@ def run(
     to_station: ToStation = None,
     reverse: Reverse = False,
     category: Category = None,
+    journey: JourneyFile = None,
     time: Time = None,
     start_speed: StartSpeed = None,
     end_speed: EndSpeed = None,
@@ -274,7 +279,7 @@ def run(
     """Drive the simulated train with the generated C controller, and report."""
     from .. import runners
 
-    route = _route(line, train, from_station, to_station, reverse, category)
+    route = _route(line, train, from_station, to_station, reverse, category, journey)
     scenario = _load(source, settings, route, time, start_speed, end_speed, curve)
     folder = _folder(out, f"results/{scenario.identifier}")
     with console.working("Generating and compiling") as progress:
@@ -297,6 +302,7 @@ def plan(
     to_station: ToStation = None,
     reverse: Reverse = False,
     category: Category = None,
+    journey: JourneyFile = None,
     time: Time = None,
     start_speed: StartSpeed = None,
     end_speed: EndSpeed = None,
@@ -316,7 +322,7 @@ def plan(
         raise InputError("--pareto: needs --method ga")
     source = source or ("target-curve" if method == Method.ga else "eco-drive")
     more = {"plan.pareto": pareto or None, "compute.workers": workers, "compute.cluster": cluster}
-    route = _route(line, train, from_station, to_station, reverse, category)
+    route = _route(line, train, from_station, to_station, reverse, category, journey)
     scenario = _load(source, settings, route, time, start_speed, end_speed, more=more)
     folder = _folder(out, f"results/{scenario.identifier}_{method.value}")
     with console.working("Planning", "Evolving") as progress:
@@ -336,6 +342,7 @@ def simulate(
     to_station: ToStation = None,
     reverse: Reverse = False,
     category: Category = None,
+    journey: JourneyFile = None,
     time: Annotated[float | None, typer.Option("--time", metavar="SECONDS", help="How long to run.")] = None,
     start_speed: StartSpeed = None,
     settings: Settings = None,
@@ -346,7 +353,7 @@ def simulate(
     from .. import runners
 
     more = {"schedule.file": schedule, "schedule.duration_s": time}
-    route = _route(line, train, from_station, to_station, reverse, category)
+    route = _route(line, train, from_station, to_station, reverse, category, journey)
     scenario = _load(source, settings, route, None, start_speed, more=more)
     folder = _folder(out, f"results/{scenario.identifier}_open_loop")
     with console.working("Compiling") as progress:
@@ -370,6 +377,7 @@ def sweep(
     to_station: ToStation = None,
     reverse: Reverse = False,
     category: Category = None,
+    journey: JourneyFile = None,
     time: Time = None,
     start_speed: StartSpeed = None,
     end_speed: EndSpeed = None,
@@ -384,7 +392,7 @@ def sweep(
     from .. import runners
 
     varied, more = _varied(vary or []), {"compute.workers": workers, "compute.cluster": cluster}
-    route = _route(line, train, from_station, to_station, reverse, category)
+    route = _route(line, train, from_station, to_station, reverse, category, journey)
     scenario = _load(source, settings, route, time, start_speed, end_speed, curve, more=more)
     folder = _folder(out, f"results/{scenario.identifier}_sweep")
     with console.working("Generating and compiling", "Sweeping") as progress:

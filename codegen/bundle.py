@@ -52,7 +52,7 @@ def _data(controller: Controller, steps: list[Step]) -> dict[str, Any]:
         return struct.unpack(struct.pack(values))
 
     return {name: in_order(name, getattr(controller, name)) for name in ("route", "settings", "options")} | {
-        "route_size": memory.RouteSize.of(controller.route),
+        "route_size": memory.RouteSize.of(controller.route, controller.options),
         "orders": controller.orders,
         "recorded": [(in_order("input", given), *result) for given, *result in steps],
     }

@@ -11,13 +11,12 @@ from typing import Any
 
 from ..models.adhesion import Adhesion
 from ..models.errors import InputError
-from ..models.etcs import Supervision
 from ..models.train import KMH, Train
 from ..ocp.onboard import MOST_LIMITS, OnboardSettings
 from ..ocp.problem import Section
 from .library import bind, load_library
 from .operation import ALERT, ERROR, OPTIONS, ORDERS
-from .route import ADHESION, ETCS, etcs_values
+from .route import LINE_TYPES
 from .sources import Files, library_sources, making_room, needs_acados, render, with_prefix
 from .structs import Enum, Member, Struct
 
@@ -44,6 +43,7 @@ class Design:
     """Everything about a controller that is compiled."""
 
     name: str
+    train: Train
     summary: str  # what it is, for its README and header
     timing: str  # when to call the step
     facts: dict[str, str]  # its sizes and the caps on its loops, for the README
@@ -63,7 +63,8 @@ class Design:
     @cached_property
     def options(self) -> Struct:
         doc = (
-            "What is assumed of sensors and rails. Fill it by rmpc_default_options first, since it may grow."
+            "What is assumed of sensors and rails, and more of the route. Fill it by rmpc_default_options "
+            "first, since it may grow."
         )
         return Struct("options", doc, *OPTIONS, *self.own_options)
 
@@ -73,12 +74,13 @@ class Design:
 
     @property
     def public_types(self) -> list[Struct | Enum]:
-        given = [self.route, self.settings, ADHESION, ETCS, self.options]
+        given = [self.route, self.settings, *LINE_TYPES, self.options]
         return [STATUS, ALERT, ERROR, *self.types, *given, self.input, self.output]
 
     @cached_property
     def private(self) -> Files:
-        defaults = {"default_options": self.default_options, "default_settings": self.default_settings}
+        options = {member.name: member.default for member in self.options.members if not member.pointer}
+        defaults = {"default_options": options, "default_settings": self.default_settings}
         model = self.model | {"constants": self.model["constants"] | defaults}
         names = ["common/api.c", "common/orders.c", *self.runtime]
         return library_sources(names, public=self.public_types, **model) | self.patches
@@ -124,15 +126,13 @@ def in_si_units(struct: Struct, settings: Section) -> dict[str, Any]:
     return {member.name: values[member.name] for member in struct.members if member.name in values}
 
 
-def options_from(
-    design: Design, settings: OnboardSettings, supervision: Supervision | None = None
-) -> dict[str, Any]:
+def options_from(design: Design, settings: OnboardSettings, wayside: dict[str, Any]) -> dict[str, Any]:
     """The options that a scenario has too. A choice of words becomes the number of an enum's value."""
     values = design.default_options | in_si_units(design.options, settings)
     for member in design.options.members:
         if isinstance(member.kind, Enum) and isinstance(values[member.name], str):
             values[member.name] = member.kind.number(values[member.name])
-    return values | {"adhesion": asdict(Adhesion.named(settings.adhesion)), "etcs": etcs_values(supervision)}
+    return values | wayside | {"adhesion": asdict(Adhesion.named(settings.adhesion))}
 
 
 class _Failure(ctypes.Structure):

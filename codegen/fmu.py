@@ -80,7 +80,7 @@ class _Variable:
 def _leaves(struct: Struct, values: Any, path: str) -> Iterator[tuple[str, Member, Any]]:
     for member in struct.members:
         name, value = f"{path}.{member.name}", values and values[member.name]
-        if isinstance(member.kind, Struct):
+        if isinstance(member.kind, Struct) and not member.pointer:
             yield from _leaves(member.kind, value, name)
         elif not member.pointer and name != "input.time_s":
             yield name, member, value

@@ -11,7 +11,7 @@ from ..ocp import least_energy
 from .library import Instance, load_library
 from .route import ADHESION
 from .sources import Files, library_sources
-from .structs import Member, Struct
+from .structs import Member, Struct, numbers
 
 NO_LIMIT_MPS2 = 20.0
 NODE = Struct(
@@ -24,7 +24,14 @@ NODE = Struct(
     Member("given", "1 if the speed is fixed, else 0"),
     Member("speed_mps", "the guess, then the solution"),
     Member("time_s", "of the solution, from the first node"),
-    Member("kinetic_value", "of the solution: supply energy saved by one more J of kinetic energy here"),
+    *numbers("tunnel_drag", "traction_cut", "electric_cut"),
+    Member("earliest_s", "of a timing point here, from the first node; 0 for none"),
+    Member("latest_s"),
+    Member("floor_mps"),
+    Member("unseen_s", "by which the train is here later than the cells say"),
+    Member(
+        "window_value", "of a second, in J/kg: above 0 where latest_s binds, and below where earliest_s does"
+    ),
 )
 GOAL = Struct(
     "goal",
@@ -66,6 +73,7 @@ def constants(train: Train, long_train: bool = False) -> dict[str, float]:
         "scale": least_energy.SCALE,
         "air_brake": model.air_brake,
         "gravity": model.gravity,
+        "drag": model.drag,
         "driven_share": train.driven_mass_kg / train.mass_kg,
         "peak_traction": float(train.traction_n(speeds).max()) / train.inertia_kg,
         "peak_electric_brake": float(train.dynamic_brake_n(speeds).max()) / train.inertia_kg,

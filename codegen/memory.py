@@ -10,6 +10,12 @@ import numpy as np
 from .controller import Controller
 from .route import SECTION, STOP
 
+_LISTS = (
+    "tunnels",
+    "power_limits",
+    "timing_points",
+)  # each entry is smaller than a section, and counts as one
+
 
 class RouteSize(NamedTuple):
     km: int
@@ -18,9 +24,10 @@ class RouteSize(NamedTuple):
     points: int  # of a target curve
 
     @classmethod
-    def of(cls, route: dict[str, Any]) -> "RouteSize":
+    def of(cls, route: dict[str, Any], options: dict[str, Any]) -> "RouteSize":
         km = math.ceil(route["stops"][-1]["position_m"] / 1e3)
-        return cls(km, *(len(route.get(name, ())) for name in ("sections", "stops", "target")))
+        sections = len(route["sections"]) + sum(len(options[name]) for name in _LISTS)
+        return cls(km, sections, len(route["stops"]), len(route.get("target", ())))
 
 
 class Budget(NamedTuple):
@@ -55,7 +62,9 @@ def _bytes(like: Controller, size: RouteSize, end_speed_mps: float) -> int:
         point: Any = next(member.kind for member in like.design.route.members if member.name == "target")
         blank = {member.name: 0.0 for member in point.members}
         route["target"] = [blank | {"position_m": at, "speed_mps": 10.0} for at in along(size.points)]
-    return Controller(like.design, route, like.settings, like.options).memory_bytes
+    return Controller(
+        like.design, route, like.settings, like.options | dict.fromkeys(_LISTS, ())
+    ).memory_bytes
 
 
 def budget(roles: Sequence[Controller]) -> Budget:

@@ -4,7 +4,8 @@ from dataclasses import asdict, dataclass
 
 from ..models.adhesion import UNLIMITED
 from ..ocp.onboard import OnboardSettings
-from .route import ADHESION, ETCS, etcs_values
+from . import wayside
+from .route import ADHESION
 from .structs import Enum, Member, numbers
 
 ALERT = Enum(
@@ -57,7 +58,7 @@ OPTIONS = (
         default=_USUAL.signal_margin_m,
     ),
     Member("adhesion", "assumed of the rail; by default no limit", ADHESION, default=asdict(UNLIMITED)),
-    Member("etcs", "with this, the train stays under the permitted curve", ETCS, default=etcs_values(None)),
+    *wayside.OPTIONS,
 )
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..models.etcs import MOST_STEPS, Supervision
 from ..models.journey import Journey
 from ..models.line import Line
+from . import wayside
 from .structs import Member, Struct
 
 SECTION = Struct(
@@ -29,28 +29,8 @@ ADHESION = Struct(
     Member("coefficient", "10 for no limit but the train's own", within=(0, 10)),
     Member("dry_share", "1 on dry rail and 0.7 on wet, with no coefficient", within=(0, 10)),
 )
-ETCS = Struct(
-    "etcs",
-    "A gamma train's braking under ETCS. Each deceleration holds from its speed on.",
-    Member(
-        "steps",
-        "how many entries of the three tables count; 0 for no supervision",
-        "int",
-        within=(0, MOST_STEPS),
-    ),
-    Member("from_mps", "rising from 0", count=MOST_STEPS, within=(0, 1000)),
-    Member(
-        "safe_mps2",
-        "A_brake_safe: the emergency brake, with its correction factors",
-        count=MOST_STEPS,
-        within=(0, 5),
-    ),
-    Member("service_mps2", "A_brake_service", count=MOST_STEPS, within=(0, 5)),
-    Member("emergency_delay_s", "the longer of T_be and T_traction", within=(0, 120)),
-    Member("service_delay_s", "T_bs", within=(0, 120)),
-    Member("speed_uncertainty_percent", "which ETCS adds to the speed", within=(0, 20)),
-    Member("release_mps", "the curve to a stop or an end of authority falls no lower", within=(0, 100)),
-)
+LINE_TYPES = (ADHESION, *wayside.TYPES)
+"""Those that the options are made of."""
 POINT = Struct("point", "A point of a target curve.", Member("position_m"), Member("speed_mps"))
 ROUTE = Struct(
     "route",
@@ -63,19 +43,6 @@ ROUTE = Struct(
 
 def route_with(point: Struct, doc: str) -> Struct:
     return Struct("route", ROUTE.doc, *ROUTE.members, Member("target", doc, point, pointer=True))
-
-
-def etcs_values(supervision: Supervision | None) -> dict[str, Any]:
-    data = supervision or Supervision((), (), (), 0.0, 0.0, 0.0, 0.0)
-    spare = [0.0] * (MOST_STEPS - len(data.from_mps))
-    return {
-        "steps": len(data.from_mps),
-        **{name: [*getattr(data, name), *spare] for name in ("from_mps", "safe_mps2", "service_mps2")},
-        "emergency_delay_s": data.emergency_delay_s,
-        "service_delay_s": data.service_delay_s,
-        "speed_uncertainty_percent": 100 * data.speed_uncertainty,
-        "release_mps": data.release_mps,
-    }
 
 
 def sections(line: Line) -> list[dict[str, float]]:

@@ -8,6 +8,7 @@ from ..models.train import KMH
 _LENGTH = {"m": 1.0, "km": 1e3, "mi": 1609.344, "ft": 0.3048}
 _SPEED = {"kmh": KMH, "mps": 1.0, "mph": 0.44704}
 _SIZE = {"m": 1.0, "ft": 0.3048}
+_POWER = {"kw": 1e3, "mw": 1e6}
 UNITS = {
     "position": _LENGTH,
     "from": _LENGTH,
@@ -20,6 +21,9 @@ UNITS = {
     "speed": _SPEED,
     "time": {"s": 1.0, "min": 60.0, "h": 3600.0},
     "air_brake": {"percent": 1e-2},
+    "cross_section": {"m2": 1.0},
+    "traction": _POWER,
+    "regeneration": _POWER,
 }
 _OTHER_WORDS = {
     "position": "pos distance chainage location station",
@@ -32,6 +36,10 @@ _OTHER_WORDS = {
     "speed_limit": "limit linespeed maxspeed vmax",
     "speed": "velocity",
     "time": "t",
+    "cross_section": "area crosssectionalarea tunnelarea",
+    "traction": "power powerlimit maxpower tractionpower tractionlimit",
+    "regeneration": "regen regenerationpower regenerationlimit brakingpower",
+    "m2": "sqm",
     "m": "metre metres meter meters",
     "km": "kilometre kilometres kilometer kilometers",
     "mi": "mile miles milepost mp",

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..models.errors import InputError
 from ..models.line import Array, Line
-from . import line_csv
+from . import line_csv, wayside
 from .categories import check_category, has_common_limits, limit_columns, limits_of
 from .columns import UNITS, limit_column, named
 from .notes import note
@@ -18,12 +18,13 @@ from .stations import TITLES, station_list, stations_on
 from .table import Table
 
 _PLACES = ("position", "from", "to", "length")
-_VALUES = ("gradient", "elevation", "radius", "speed_limit", "speed")
+_VALUES = ("gradient", "elevation", "radius", "speed_limit", "speed", "cross_section", "traction")
 # A file or sheet with such a word in its name is not passed over, since the line would lack what it holds.
 _TOPICS = {
     ("grad", "slope"): "from_m, to_m and gradient_permil",
     ("limit", "speed", "restriction"): "from_m, to_m and speed_limit_kmh",
     ("curv", "radi"): "from_m, to_m and radius_m",
+    ("neutral",): "from_m and to_m",
     TITLES: "station and position_m",
 }
 
@@ -31,6 +32,8 @@ _TOPICS = {
 def _is_header(names: set[str]) -> bool:
     """A title may say from where to where, so those two words need a value beside them."""
     if names & {"position", *named("position")}:
+        return True
+    if names & set(named("from")) and names & set(named("to", "length")):
         return True
     valued = any(name.startswith(_VALUES) or limit_column(name) for name in names)
     return valued and bool(names & {"from", *named("from")})
@@ -185,10 +188,7 @@ def _joined(source: Path, tables: list[Table], others: list[Path], category: str
     return replace(marked, stops_m=stops_m, stations=stations), surveyed
 
 
-def read_line_tables(source: Path, category: str | None) -> tuple[Line, bool]:
-    """The line of a file or a folder, and whether its gradients come from a survey of heights."""
-    source = source if source.name not in ("", "..") else Path(os.path.abspath(source))
-    tables, others = read_tables(source, _is_header)
+def _track(source: Path, tables: list[Table], others: list[Path], category: str | None) -> tuple[Line, bool]:
     if not tables:
         raise InputError(
             f"{source}: no header row with a column {' or '.join(named('position'))}, "
@@ -200,3 +200,13 @@ def read_line_tables(source: Path, category: str | None) -> tuple[Line, bool]:
     check_category(source, tables, category)
     table = tables[0] if tables[0].has("position") else _as_placed(tables[0])
     return line_csv.line_of_table(table, source.name, category)
+
+
+def read_line_tables(source: Path, category: str | None) -> tuple[Line, bool]:
+    """The line of a file or a folder, and whether its gradients come from a survey of heights."""
+    source = source if source.name not in ("", "..") else Path(os.path.abspath(source))
+    tables, others = read_tables(source, _is_header)
+    line, surveyed = _track(source, [one for one in tables if not wayside.is_wayside(one)], others, category)
+    for table in map(_as_placed, filter(wayside.is_wayside, tables)):
+        line = wayside.with_table(line, table, _ends_m(table))
+    return line, surveyed

@@ -29,6 +29,7 @@ from .builtin import EXAMPLES, scenarios
 from .coupling import Coupling, TrainSet
 from .disturbances import Disturbances
 from .documents import read_toml
+from .journey_file import JOURNEY_KEYS, with_journey
 from .notes import noting
 from .plant import PlantSettings
 from .readers import read_line, read_train
@@ -36,8 +37,10 @@ from .schedule import Schedule, ScheduleTable, read_schedule
 from .supervision import supervision
 from .task import Task
 from .termini import PLACED_KEYS, between_termini
+from .timing_points import KEYS
 from .ttobench import ETCS_KEY
 from .validation import FileName, FormatVersion, Name, NonNegative, lowered, suggestion, validate
+from .wayside import check_wayside
 
 Controller = TypeVar("Controller", bound=Section)
 _CONTROLLERS: dict[str, tuple[type[Section], float]] = {  # the settings, and the default slack in percent
@@ -48,7 +51,7 @@ _CONTROLLERS: dict[str, tuple[type[Section], float]] = {  # the settings, and th
 # As prefixes, these would collide with names in a bundle's example or in acados's.
 _RESERVED_NAMES = {"scenario", "acados", "ocp", "ocp_nlp", "ocp_qp", "casadi", "blasfeo", "hpipm", "sim"}
 _TIMETABLE_KEYS = ("time_s", "arrivals_s", "slack_percent")
-_RUN_KEYS = ("stops_m", "time_s", "arrivals_s")  # that hold only between the same two ends
+_RUN_KEYS = ("stops_m", "time_s", "arrivals_s", *KEYS.values())  # that hold only between the same two ends
 _END_KEYS = (("start_m", "from_station"), ("end_m", "to_station"))
 
 
@@ -181,6 +184,10 @@ def _override(data: dict[str, Any], overrides: Mapping[str, Any]) -> None:
             dropped += PLACED_KEYS
         if dropped or "task.from_station" in overrides or "task.to_station" in overrides:
             dropped += [*_RUN_KEYS, *(["dwell_s"] if isinstance(task.get("dwell_s"), list) else [])]
+        if "line" in overrides or any(f"task.{key}" in overrides for key in JOURNEY_KEYS):
+            dropped += ["journey"]
+        if "task.journey" in overrides:
+            dropped += [*JOURNEY_KEYS, *(["dwell_s"] if isinstance(task.get("dwell_s"), list) else [])]
         for keys in _END_KEYS:
             if any(f"task.{key}" in overrides for key in keys):
                 dropped += keys
@@ -254,9 +261,15 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
 
     train = assumed("train", file.train)
     line = read_line(beside("line", file.line), file.smoothing_m, file.category)
-    task, line = between_termini(file.task, line, file.reverse, origin)
+    if file.task.journey:
+        task, line = with_journey(
+            file.task, beside("task.journey", file.task.journey), line, file.reverse, origin
+        )
+    else:
+        task, line = between_termini(file.task, line, file.reverse, origin)
+    line = task.equipping(line, origin)
     curve = beside("task.curve", file.task.curve) if file.task.curve else None
-    journey = task.journey(line, curve, slack_percent, origin)
+    journey = task.on(line, curve, slack_percent, origin)
     if train.pipe and kind != "heavy-haul":
         raise InputError(
             f"{origin('train')}: train: {train.name} has a conventional air brake, "
@@ -271,6 +284,7 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
             train, lambda name: assumed("coupling.unit", name), recording, origin
         )
     trains = [unit.train for unit in train_set.units] if train_set else [train]
+    check_wayside(trains, line, journey)
     journey = replace(
         journey, supervision=supervision(task, trains, line, journey, origin("task.supervision"))
     )

@@ -2,15 +2,18 @@
 
 import re
 import unicodedata
+from difflib import get_close_matches
 from itertools import pairwise
 
-from ..models.line import Station
+from ..models.errors import InputError
+from ..models.line import Line, Station
 from .columns import named, plain_name
 from .sheets import several, title
 from .spans import Extent
 from .table import Table
 
 TITLES = ("station", "stops")
+_MOST_LISTED = 30
 _CONTROL = re.compile(r"\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]")  # which a terminal would obey
 _NAME = "name of the station"  # no heading reads as this
 _HEADINGS = ("station_name", "stop_name", "name", "station", "stations", "stop", "location")
@@ -44,10 +47,12 @@ def station_list(tables: list[Table]) -> Table | None:
     return lists[0] if lists else None
 
 
+def tidy_name(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", _CONTROL.sub(" ", name)).split())
+
+
 def stations_on(table: Table, extent: Extent) -> tuple[Station, ...]:
-    names = [
-        " ".join(unicodedata.normalize("NFC", _CONTROL.sub(" ", name)).split()) for name in table.cells(_NAME)
-    ]
+    names = list(map(tidy_name, table.cells(_NAME)))
     at_m = extent.positions_m(table.marks_m()[1]).tolist()
     rows = sorted((row for row, name in enumerate(names) if name), key=at_m.__getitem__)
     for row in rows:
@@ -61,3 +66,31 @@ def stations_on(table: Table, extent: Extent) -> tuple[Station, ...]:
         if at_m[before] == at_m[row]:
             raise table.fault(row, f"{names[before]} and {names[row]} are both at {extent.words(at_m[row])}")
     return tuple(Station(names[row], at_m[row]) for row in rows)
+
+
+def _loosely(name: str) -> str:
+    """Without letter case, accents, spaces or punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name[:200].casefold())))
+
+
+def station_named(line: Line, name: str | None, label: str) -> Station | None:
+    if name is None:
+        return None
+    if not line.stations:
+        raise InputError(
+            f"{label}: {line.name} has no list of stations; give positions instead, such as start_m and end_m"
+        )
+    found = [one for one in line.stations if one.name == name]
+    found = found or [one for one in line.stations if _loosely(one.name) == _loosely(name)]
+    if len(found) > 1:
+        places = " and ".join(f"{one.at_m:g} m" for one in found)
+        raise InputError(
+            f"{label}: {line.name} has '{name}' at {places}; give a position, such as start_m or end_m"
+        )
+    if not found:
+        known = {_loosely(one.name): one.name for one in line.stations}
+        close = get_close_matches(_loosely(name), known, n=1)
+        listed = ", ".join([*known.values()][:_MOST_LISTED]) + (", ..." if len(known) > _MOST_LISTED else "")
+        hint = f"did you mean '{known[close[0]]}'?" if close else f"it has {listed}"
+        raise InputError(f"{label}: {line.name} has no station '{name}'; {hint}")
+    return found[0]

@@ -11,12 +11,13 @@ from ..models.errors import InputError
 from ..models.journey import Journey, Signal, SpeedCurve, TemporaryLimit
 from ..models.line import Line
 from ..models.train import KMH
+from ..models.wayside import PowerLimit, Tunnel
 from ..ocp.onboard import MOST_LIMITS
 from ..ocp.problem import Section
 from .curve import read_curve
+from .timing_points import KEYS, MOST_POINTS, Duration, Passing, Window, timing_points
 from .validation import FileName, Name, NonNegative, Pairs, Positive, increasing, listed
-
-_Duration = Annotated[float, Field(ge=0, le=1e6)]
+from .wayside import PowerLimitKeys, Stretch, TunnelKeys, equipped
 
 _NOTICE_M = 3000.0
 _AT_STOP_M = 5.0  # as in timetable.c
@@ -41,7 +42,7 @@ class _TemporaryLimit(Section):
 
 class _Signal(Section):
     at_m: NonNegative
-    clears_at_s: _Duration
+    clears_at_s: Duration
     time_known: bool = True
 
 
@@ -53,9 +54,9 @@ class Task(Section):
     start_speed_kmh: NonNegative = 0.0
     end_speed_kmh: NonNegative = 0.0
     stops_m: list[NonNegative] | None = None
-    dwell_s: Annotated[list[_Duration], BeforeValidator(listed)] = Field([30.0])
-    time_s: _Duration | None = None
-    arrivals_s: list[_Duration] | None = None
+    dwell_s: Annotated[list[Duration], BeforeValidator(listed)] = Field([30.0])
+    time_s: Duration | None = None
+    arrivals_s: list[Duration] | None = None
     slack_percent: float | None = Field(None, ge=0, le=1000)
     reference_kmh: Pairs | None = None
     curve: FileName | None = None
@@ -63,12 +64,27 @@ class Task(Section):
     time_tolerance_s: Positive | None = None
     temporary_limit: Annotated[list[_TemporaryLimit], BeforeValidator(listed)] | None = None
     signals: Annotated[list[_Signal], BeforeValidator(listed)] | None = None
+    journey: FileName | None = None
+    passing: Annotated[list[Passing], BeforeValidator(listed), Field(max_length=MOST_POINTS)] | None = None
+    arrival_windows: (
+        Annotated[list[Window], BeforeValidator(listed), Field(max_length=MOST_POINTS)] | None
+    ) = None
+    departure_windows: (
+        Annotated[list[Window], BeforeValidator(listed), Field(max_length=MOST_POINTS)] | None
+    ) = None
+    tunnels: Annotated[list[TunnelKeys], BeforeValidator(listed)] | None = None
+    neutral_sections: Annotated[list[Stretch], BeforeValidator(listed)] | None = None
+    power_limits: Annotated[list[PowerLimitKeys], BeforeValidator(listed)] | None = None
     supervision: Literal["none", "etcs"] | None = None
     release_speed_kmh: float | None = Field(None, ge=5, le=100)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for keys in (("time_s", "arrivals_s", "slack_percent"), ("reference_kmh", "curve")):
+        for keys in (
+            ("time_s", "arrivals_s", "slack_percent"),
+            ("reference_kmh", "curve"),
+            ("arrivals_s", "arrival_windows"),
+        ):
             if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
                 raise ValueError(f"give {' or '.join(given)}, not both")
         for keys in (("start_m", "from_station"), ("end_m", "to_station")):
@@ -80,7 +96,19 @@ class Task(Section):
             raise ValueError("reference_kmh must be above 0; stops go in stops_m")
         return self
 
-    def journey(
+    def equipping(self, line: Line, origin: Callable[[str], object]) -> Line:
+        """The line with the tunnels and power limits of these keys."""
+        tunnels = [Tunnel(**one.model_dump()) for one in self.tunnels or []]
+        neutral = [PowerLimit(**one.model_dump()) for one in self.neutral_sections or []]
+        line = equipped(line, f"{origin('task.tunnels')}: task.tunnels", tunnels)
+        for key, limits in (
+            ("neutral_sections", neutral),
+            ("power_limits", [one.limit() for one in self.power_limits or []]),
+        ):
+            line = equipped(line, f"{origin(f'task.{key}')}: task.{key}", limits=limits)
+        return line
+
+    def on(
         self, line: Line, curve: Path | None, default_slack_percent: float, origin: Callable[[str], object]
     ) -> Journey:
         def fault(key: str, cause: str) -> InputError:
@@ -131,6 +159,14 @@ class Task(Section):
                     "signals", f"{signal.at_m:g} m is outside the run, from {self.start_m:g} to {end_m:g} m"
                 )
 
+        def label(key: str) -> str:
+            return self.journey or f"{origin(f'task.{key}')}: task.{key}"
+
+        windows = {event: getattr(self, key) or [] for event, key in KEYS.items()}
+        points = timing_points(windows, line, self.start_m, stops, label)
+        if self.time_s is not None and any((one.event, one.at_m) == ("arrival", end_m) for one in points):
+            raise fault("time_s", "the end has a window too; give only one of the two")
+
         reference, arrivals = None, self.arrivals_s
         if self.reference_kmh is not None:  # each speed holds from its position on
             starts, speeds = np.transpose(self.reference_kmh)
@@ -158,4 +194,5 @@ class Task(Section):
             self.time_tolerance_s,
             limits,
             tuple(signals),
+            timing_points=points,
         )

@@ -1,41 +1,40 @@
 """Which way a run goes along its line, and between which stations."""
 
-import unicodedata
 from collections.abc import Callable
-from difflib import get_close_matches
 
 from ..models.errors import InputError
-from ..models.line import Line, Station
+from ..models.line import Line
 from .notes import note
+from .stations import station_named
 from .task import Task
+from .timing_points import KEYS, Window
 
-PLACED_KEYS = ("start_m", "end_m", "stops_m", "reference_kmh", "curve", "temporary_limit", "signals")
+PLACED_KEYS = (
+    "start_m",
+    "end_m",
+    "stops_m",
+    "reference_kmh",
+    "curve",
+    "temporary_limit",
+    "signals",
+    "tunnels",
+    "neutral_sections",
+    "power_limits",
+    *KEYS.values(),
+)
 """Those of [task] that mean something else on another line, or on the same one reversed."""
-_MOST_LISTED = 30
 
 
-def _loosely(name: str) -> str:
-    """Without letter case, accents, spaces or punctuation."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name[:200].casefold())))
+def _has_positions(value: object) -> bool:
+    if isinstance(value, list):
+        return any(not isinstance(one, Window) or one.station is None for one in value)
+    return bool(value)
 
 
-def _station(line: Line, name: str | None, label: str) -> Station | None:
-    if name is None:
-        return None
-    if not line.stations:
-        raise InputError(f"{label}: {line.name} has no list of stations; give positions as start_m and end_m")
-    found = [one for one in line.stations if one.name == name]
-    found = found or [one for one in line.stations if _loosely(one.name) == _loosely(name)]
-    if len(found) > 1:
-        places = " and ".join(f"{one.at_m:g} m" for one in found)
-        raise InputError(f"{label}: {line.name} has '{name}' at {places}; give one as start_m or end_m")
-    if not found:
-        known = {_loosely(one.name): one.name for one in line.stations}
-        close = get_close_matches(_loosely(name), known, n=1)
-        listed = ", ".join([*known.values()][:_MOST_LISTED]) + (", ..." if len(known) > _MOST_LISTED else "")
-        hint = f"did you mean '{known[close[0]]}'?" if close else f"it has {listed}"
-        raise InputError(f"{label}: {line.name} has no station '{name}'; {hint}")
-    return found[0]
+def check_unplaced(task: Task, why: str) -> None:
+    """Before a line is turned round unasked: it would not be clear from which end a position counts."""
+    if placed := [key for key in PLACED_KEYS if key != "curve" and _has_positions(getattr(task, key))]:
+        raise InputError(f"{why}; set reverse, and count task.{placed[0]} from the line's far end")
 
 
 def between_termini(
@@ -46,13 +45,15 @@ def between_termini(
     if reverse:
         line = line.reversed()
         note(f"{line.name}: is driven in reverse, so the positions of this run count from its far end")
-    first, last = _station(line, task.from_station, leaving), _station(line, task.to_station, arriving)
+    first, last = (
+        station_named(line, task.from_station, leaving),
+        station_named(line, task.to_station, arriving),
+    )
     if first and last and first.at_m > last.at_m:
         order = f"{leaving}: {first.name} comes after {last.name}"
         if reverse:
             raise InputError(f"{order} on the reversed line; swap them, or leave reverse out")
-        if placed := [key for key in PLACED_KEYS if key != "curve" and getattr(task, key)]:
-            raise InputError(f"{order}; set reverse, and count task.{placed[0]} from the line's far end")
+        check_unplaced(task, order)
         return between_termini(task, line, True, origin)
     if first and first == last:
         raise InputError(f"{arriving}: {first.name} is also where the run starts")

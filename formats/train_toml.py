@@ -144,6 +144,7 @@ class _TrainFile(Section):
     remote_delay_s: float = Field(0.0, ge=0, le=20)
     brake_pipe: _Pipe | None = None
     etcs: EtcsData | None = None
+    tunnel_factors: Pairs | None = None
     vehicles: dict[str, _Vehicle]
     draft_gears: dict[str, _Gear] = Field(default_factory=dict)
 
@@ -157,6 +158,8 @@ class _TrainFile(Section):
             if (gear := vehicle.draft_gear) is not None and gear not in self.draft_gears:
                 hint = suggestion(gear, self.draft_gears)
                 raise ValueError(f"vehicles.{name}.draft_gear: there is no [draft_gears.{gear}]{hint}")
+        if any(area == 0 or not 1 <= factor <= 20 for area, factor in self.tunnel_factors or []):
+            raise ValueError("tunnel_factors: each needs a cross-section above 0 and a factor from 1 to 20")
         if (count := sum(block.count for block in self.formation)) > MOST_VEHICLES:
             raise ValueError(f"formation: {count} vehicles; the most is {MOST_VEHICLES}")
         return self
@@ -186,4 +189,5 @@ def read_train_toml(path: Path) -> Train:
         file.brake_pipe.pipe() if file.brake_pipe else None,
         file.remote_delay_s,
         etcs=file.etcs.data() if file.etcs else None,
+        tunnel_factors=tuple((area, factor) for area, factor in file.tunnel_factors or []),
     )

@@ -12,10 +12,12 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from ..models.errors import InputError
 from ..models.line import Array, Line
 from ..models.train import KMH, BrakingData, EffortCurve, LossTable, Train, Vehicle
+from ..models.wayside import Tunnel
 from .etcs_data import EtcsData
 from .line_csv import TIGHTEST_RADIUS_M
-from .notes import note_efficiencies
+from .notes import note, note_efficiencies
 from .validation import increasing, suggestion, validate
+from .wayside import CROSS_SECTIONS_M2, equipped
 
 _LENGTH = {"m": 1.0, "km": 1e3}
 _SPEED = {"km/h": KMH, "m/s": 1.0}
@@ -43,7 +45,8 @@ _TRAIN_UNITS = {
     "efficiency traction": _SHARE,
     "efficiency reg brake": _SHARE,
 }
-_TRACK_KEYS = ("metadata", "altitude", "stops", "speed limits", "gradients", "curvatures")
+_TRACK_KEYS = ("metadata", "altitude", "stops", "speed limits", "gradients", "curvatures", "tunnels")
+_AREA = {"m^2": 1.0}
 ETCS_KEY = "ETCS braking data"
 _ETCS_BRAKES = {"A_brake_emergency": "emergency_mps2", "A_brake_service": "service_mps2"}
 _TIME = {"s": 1.0, "ms": 1e-3}
@@ -81,6 +84,11 @@ class _Series(BaseModel):
 class _Rows(BaseModel):
     units: dict[str, str]
     values: list[list[_Number]] = Field(min_length=1)
+
+
+class _SparseRows(BaseModel):
+    units: dict[str, str]
+    values: list[list[_Number | None]] = Field(min_length=1)
 
 
 class _File:
@@ -123,16 +131,23 @@ class _File:
                 return factor
         raise self.fault(key, f"the unit is {unit!r}; use {' or '.join(units)}")
 
-    def rows(self, key: str, columns: dict[str, dict[str, float]]) -> Array:
-        entry = self.entry(key, _Rows)
+    def rows(self, key: str, columns: dict[str, dict[str, float]], sparse: bool = False) -> Array:
+        """If they are `sparse`, any value but the first may be null, which gives NaN."""
+        entry = self.entry(key, _SparseRows if sparse else _Rows)
         for index, row in enumerate(entry.values, 1):
             if len(row) != len(columns):
                 raise self.fault(key, f"entry {index} needs {len(columns)} values: {', '.join(columns)}")
             for name, value in zip(columns, row, strict=True):
-                if math.isnan(value) or (math.isinf(value) and not name.startswith("radius")):
+                if value is None and name != next(iter(columns)):
+                    continue
+                if (
+                    value is None
+                    or math.isnan(value)
+                    or (math.isinf(value) and not name.startswith("radius"))
+                ):
                     raise self.fault(key, f"entry {index}: {name} is not a finite number")
         factors = [self.factor(f"{key}: {name}", entry.units.get(name), u) for name, u in columns.items()]
-        return np.array(entry.values) * factors
+        return np.array(entry.values, dtype=float) * factors
 
     def from_zero(self, key: str, positions: list[float]) -> None:
         if positions[0] != 0:
@@ -239,6 +254,35 @@ def _braking_data(file: _File) -> BrakingData | None:
         raise InputError(re.sub("|".join(theirs), lambda ours: f"'{theirs[ours[0]]}'", str(error))) from None
 
 
+def _tunnels(file: _File) -> list[Tunnel]:
+    if (
+        not isinstance(entry := file.document.get("tunnels", {"values": []}), dict)
+        or entry.get("values") != []
+    ):
+        rows = file.rows("tunnels", {"position": _LENGTH, "length": _LENGTH, "cross section": _AREA})
+        least, most = CROSS_SECTIONS_M2
+        for row in np.flatnonzero((rows[:, :2] < 0).any(axis=1)):
+            raise file.fault("tunnels", f"entry {row + 1}: the position or the length is negative")
+        for row in np.flatnonzero((rows[:, 2] < least) | (rows[:, 2] > most)):
+            raise file.fault(
+                "tunnels", f"entry {row + 1}: the cross section must be from {least:g} to {most:g} m²"
+            )
+        return [Tunnel(at_m, at_m + length_m, area) for at_m, length_m, area in rows.tolist() if length_m]
+    return []
+
+
+def _tunnel_factors(file: _File, drag: float) -> tuple[tuple[float, float], ...]:
+    """TTOBench gives what a tunnel adds to the air resistance."""
+    if (key := "tunnel resistance") not in file.document:
+        return ()
+    rows = file.rows(key, {"cross section": _AREA, "coefficient": _TRAIN_UNITS["rolling resistance r2"]})
+    if rows[:, 0].min() <= 0 or rows[:, 1].min() < 0 or len(set(rows[:, 0])) < len(rows):
+        raise file.fault(key, "needs each cross section once, above 0, and no negative coefficient")
+    if not drag:
+        raise file.fault(key, "needs a 'rolling resistance r2' above 0, since it is read as a factor on that")
+    return tuple((area, 1 + added / drag) for area, added in sorted(rows.tolist()))
+
+
 def line_from(document: dict[str, Any], path: Path) -> Line:
     file = _File(path, document, list(_TRACK_KEYS))
     series = file.entry("stops", _Series)
@@ -265,11 +309,32 @@ def line_from(document: dict[str, Any], path: Path) -> Line:
     line = Line.from_steps(
         path.name, length_m, steps, gradients, curvatures, tuple(stops[1:-1]), tuple(file.notes)
     )
+    line = equipped(line, f"{path}: 'tunnels'", _tunnels(file))
     return replace(line, adhesion_weight=weight, build_up_factor=factor)
 
 
+def timing_points(document: dict[str, Any], path: Path) -> tuple[list[list[float]], str]:
+    """The rows of a journey, with speeds in km/h and NaN for no bound, and the track that it is for."""
+    if "timing points" not in document and ("mass" in document or "stops" in document):
+        raise InputError(f"{path}: is a {'train' if 'mass' in document else 'line'}, not a journey")
+    file = _File(path, document, ["metadata", "timing points"])
+    speed = {unit: factor / KMH for unit, factor in _SPEED.items()}
+    bounds = {
+        f"{side} {what} constraint": units
+        for what, units in (("time", _TIME | {"min": 60.0}), ("speed", speed))
+        for side in ("lower", "upper")
+    }
+    rows, about = (
+        file.rows("timing points", {"position": _LENGTH} | bounds, sparse=True),
+        document.get("metadata"),
+    )
+    for words in file.notes:
+        note(words)
+    return rows.tolist(), str(about.get("associated track", ""))[:200] if isinstance(about, dict) else ""
+
+
 def train_from(document: dict[str, Any], path: Path) -> Train:
-    file = _File(path, document, ["metadata", "num seats", "num coaches", *_TRAIN_UNITS])
+    file = _File(path, document, ["metadata", "num seats", "num coaches", "tunnel resistance", *_TRAIN_UNITS])
 
     def effort(kind: str, default_n: float | None) -> EffortCurve:
         force, power = (
@@ -296,5 +361,5 @@ def train_from(document: dict[str, Any], path: Path) -> Train:
         file.quantity(f"max {name}", math.inf, positive=True)
         for name in ("speed", "acceleration", "deceleration")
     )
-    etcs = _braking_data(file)
-    return Train(path.stem, (vehicle,), speed, acceleration, deceleration, notes=tuple(file.notes), etcs=etcs)
+    train = Train(path.stem, (vehicle,), speed, acceleration, deceleration, etcs=_braking_data(file))
+    return replace(train, tunnel_factors=_tunnel_factors(file, c), notes=tuple(file.notes))

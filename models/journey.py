@@ -1,6 +1,8 @@
 """What a train is asked to do on a line."""
 
+import math
 from dataclasses import dataclass
+from typing import Literal
 
 from .etcs import Supervision, Target, limit_targets
 from .line import Array, Line
@@ -35,6 +37,25 @@ class Signal:
     time_known: bool = True  # whether the controller is told when
 
 
+Event = Literal["passing", "arrival", "departure"]
+
+
+@dataclass(frozen=True)
+class TimingPoint:
+    """A window for the time at which the front passes a place, or arrives at a stop or leaves it."""
+
+    event: Event
+    at_m: float
+    earliest_s: float = 0.0
+    latest_s: float = math.inf
+    min_mps: float = 0.0
+    max_mps: float = math.inf
+
+    @property
+    def is_timed(self) -> bool:
+        return self.earliest_s > 0 or math.isfinite(self.latest_s)
+
+
 @dataclass(frozen=True)
 class Journey:
     """Times count from the departure and include the dwells."""
@@ -53,10 +74,22 @@ class Journey:
     temporary_limits: tuple[TemporaryLimit, ...] = ()
     signals: tuple[Signal, ...] = ()  # in order
     supervision: Supervision | None = None  # by ETCS
+    timing_points: tuple[
+        TimingPoint, ...
+    ] = ()  # in order; a dwell is then the least, and waits for its window
 
     @property
     def end_m(self) -> float:
         return self.stops_m[-1]
+
+    @property
+    def has_windows(self) -> bool:
+        return any(point.is_timed or point.min_mps for point in self.timing_points)
+
+    def timing_point(self, event: Event, at_m: float) -> TimingPoint:
+        """One with no bounds if there is none."""
+        found = (point for point in self.timing_points if (point.event, point.at_m) == (event, at_m))
+        return next(found, TimingPoint(event, at_m))
 
     def restricting(self, line: Line) -> Line:
         """The line with the temporary limits in it."""

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .wayside import PowerLimit, Tunnel
+
 Array = NDArray[np.float64]
 Steps = tuple[ArrayLike, ArrayLike]
 """Positions, and the value that holds from each of them on."""
@@ -54,6 +56,8 @@ class Line:
     stations: tuple[Station, ...] = ()  # in order, with any at the ends
     adhesion_weight: float = 0.0  # the ETCS national values M_NVAVADH
     build_up_factor: float = 1.0  # and Kt_int
+    tunnels: tuple[Tunnel, ...] = ()  # in order, with no overlap
+    power_limits: tuple[PowerLimit, ...] = ()  # likewise
 
     @classmethod
     def from_steps(
@@ -90,8 +94,16 @@ class Line:
             near = f"after {behind[-1]}" if behind else f"before {ahead[0]}"
         return f"{position_m:.0f} m ({near})"
 
+    def from_marks(self, marks_m: Array) -> Array:
+        """The positions of places that are marked as in its own file."""
+        return np.round((marks_m - self.origin_m) * (-1 if self.counts_down else 1), 6) + 0.0
+
     def reversed(self) -> Line:
         """As a train meets it that starts at the far end."""
+
+        def turned(stretch: Tunnel | PowerLimit) -> tuple[float, float]:
+            return self.length_m - stretch.to_m, self.length_m - stretch.from_m
+
         edges = self.length_m - self.edges_m[::-1]
         kept = np.diff(edges) > 0  # rounding may close a sliver
         return replace(
@@ -103,18 +115,22 @@ class Line:
             stops_m=tuple(self.length_m - at_m for at_m in self.stops_m[::-1]),
             origin_m=self.origin_m + (-self.length_m if self.counts_down else self.length_m),
             counts_down=not self.counts_down,
+            tunnels=tuple(Tunnel(*turned(one), *one[2:]) for one in self.tunnels[::-1]),
+            power_limits=tuple(PowerLimit(*turned(one), *one[2:]) for one in self.power_limits[::-1]),
             stations=tuple(Station(name, self.length_m - at_m) for name, at_m in self.stations[::-1]),
         )
 
-    def restricted(self, from_m: float, to_m: float, limit_mps: float) -> Line:
-        edges = np.unique([*self.edges_m, *np.clip([from_m, to_m], 0, self.length_m)])
+    def cut_at(self, positions_m: ArrayLike) -> Line:
+        """The same line, with sections that also begin at these places."""
+        edges = np.unique([*self.edges_m, *np.clip(positions_m, 0, self.length_m)])
         old = np.searchsorted(self.edges_m, edges[:-1], side="right") - 1
-        limit = np.minimum(
-            self.limit_mps[old], np.where((edges >= from_m) & (edges < to_m), limit_mps, np.inf)[:-1]
-        )
-        return replace(
-            self, edges_m=edges, gradient=self.gradient[old], curvature=self.curvature[old], limit_mps=limit
-        )
+        sections = {name: getattr(self, name)[old] for name in ("gradient", "curvature", "limit_mps")}
+        return replace(self, edges_m=edges, **sections)
+
+    def restricted(self, from_m: float, to_m: float, limit_mps: float) -> Line:
+        line = self.cut_at([from_m, to_m])
+        inside = (line.edges_m[:-1] >= from_m) & (line.edges_m[:-1] < to_m)
+        return replace(line, limit_mps=np.minimum(line.limit_mps, np.where(inside, limit_mps, np.inf)))
 
     def rise_m(self, position_m: ArrayLike, curve_resistance_m: float = 0.0) -> Array:
         """Height above the start, with curves counted as the climb that resists as much."""

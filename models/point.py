@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .line import Array, Line
 from .train import GRAVITY, EffortCurve, Train
+from .wayside import tunnel_factor
 
 
 def effort(curve: EffortCurve, speed: Any) -> Any:
@@ -55,6 +56,29 @@ def felt_slopes(train: Train, line: Line, fronts_m: ArrayLike) -> Array:
     for behind_m, share in zip(*centres(train), strict=True):
         rise += share * line.rise_m(fronts - behind_m, train.curve_resistance_m)
     return np.diff(rise) / np.diff(fronts)
+
+
+def tunnel_drags(train: Train, line: Line, fronts_m: Array) -> Array:
+    """The share by which tunnels raise the air resistance, between each pair of front positions."""
+    if not line.tunnels:
+        return np.zeros(len(fronts_m) - 1)
+    ends_m = np.array([tunnel[:2] for tunnel in line.tunnels])
+    added = np.array([tunnel_factor(train.tunnel_factors, one.cross_section_m2) - 1 for one in line.tunnels])
+    sums_m = np.cumsum(np.column_stack([0 * added, added * np.diff(ends_m)[:, 0]]))
+    middle_m = (fronts_m[:-1] + fronts_m[1:] - train.length_m) / 2
+    span_m = np.maximum(np.diff(fronts_m), train.length_m)
+    behind, ahead = (np.interp(middle_m + side * span_m / 2, ends_m.ravel(), sums_m) for side in (-1, 1))
+    return (ahead - behind) / span_m
+
+
+def power_limits_w(train: Train, line: Line, fronts_m: Array) -> Array:
+    """For traction and for regeneration, the limit that each of the train's drives is under at each place."""
+    powers_w = np.full((2, len(fronts_m), len(train.drives)), np.inf)
+    for limit in line.power_limits:
+        for drive, (nose_m, tail_m, _) in enumerate(train.drives):
+            under = slice(*np.searchsorted(fronts_m, [limit.from_m + nose_m, limit.to_m + tail_m]))
+            powers_w[:, under, drive] = np.minimum(powers_w[:, under, drive], np.array(limit[2:])[:, None])
+    return powers_w
 
 
 def _loss_terms(force: Any, speed: Any) -> list[Any]:
@@ -110,6 +134,11 @@ class PointMass:
 
     def total_resistance(self, speed: Any, slope: Any, resistance_gain: Any) -> Any:
         return resistance_gain * self.resistance(speed) + self.gravity * slope
+
+    @property
+    def drag(self) -> float:
+        """The air resistance in the open, at 1 m/s."""
+        return self.train.davis[2] / self.train.inertia_kg
 
     @property
     def round_trip(self) -> float:

@@ -163,6 +163,19 @@ class Train:
     remote_delay_s: float = 0.0
     adhesion: Adhesion = UNLIMITED  # what plans and schedules assume
     etcs: BrakingData | None = None
+    tunnel_factors: tuple[tuple[float, float], ...] = ()  # on the air resistance, by the cross-section in m²
+
+    @cached_property
+    def drives(self) -> Array:
+        """Of each powered vehicle: its nose and its tail behind the front, and its share of the effort."""
+        tails_m = np.cumsum([vehicle.length_m for vehicle in self.vehicles])
+        rows = [
+            (tail_m - vehicle.length_m, tail_m, vehicle.traction.peak_n + vehicle.dynamic_brake.peak_n)
+            for vehicle, tail_m in zip(self.vehicles, tails_m, strict=True)
+            if vehicle.powered
+        ]
+        drives = np.array(rows or [(0.0, 0.0, 1.0)])
+        return drives / [1, 1, drives[:, 2].sum()]
 
     @cached_property
     def remote(self) -> list[bool]:

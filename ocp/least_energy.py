@@ -32,8 +32,11 @@ def problem(model: PointMass, stages: int | None, air_price: float = 0.0) -> Pro
     p = Vector.symbols(
         *("length_m", "slope", "force_gain", "resistance_gain"),
         "price",  # of energy in this cell
+        "tunnel_drag",  # the share by which the air resistance is raised
+        *("traction_cut", "electric_cut"),  # the shares of the effort curves that a power limit takes away
         *("from_free", "from_speed", "to_free", "to_speed"),  # a given speed is data: sqrt has no slope at 0
-        *("due", "urgency", "least_time_value"),
+        *("due", "urgency"),  # of the arrival, or of a timing point at which the cell begins
+        "least_time_value",
     )
 
     def speed(kinetic: Any, free: Any, given: Any) -> Any:
@@ -47,14 +50,14 @@ def problem(model: PointMass, stages: int | None, air_price: float = 0.0) -> Pro
     leaving = speed(kinetic, p["to_free"], p["to_speed"])
     middle = ca.sqrt((entering**2 + leaving**2) / 2 + _RESTING_MPS**2)
     duration = 2 * p["length_m"] / (entering + leaving + 1e-9)
-    force = (acceleration + model.total_resistance(middle, p["slope"], p["resistance_gain"])) / p[
-        "force_gain"
-    ]
+    tunnel = p["resistance_gain"] * p["tunnel_drag"] * model.drag * middle**2
+    resistance = model.total_resistance(middle, p["slope"], p["resistance_gain"]) + tunnel
+    force = (acceleration + resistance) / p["force_gain"]
 
     # Per metre: the C side weighs each stage by its length.
     air_brake = u["traction"] - u["electric_brake"] - force
     cost = p["price"] * model.supply(u["traction"], u["electric_brake"], middle) + _SLOWNESS * x["kinetic"]
-    cost += air_price * air_brake
+    cost += air_price * air_brake + (p["urgency"] * (x["time"] - p["due"])) ** 2 / 2
     forces = ca.vertcat(u["traction"], u["electric_brake"])
     return Problem(
         stages=stages or 2,
@@ -63,13 +66,13 @@ def problem(model: PointMass, stages: int | None, air_price: float = 0.0) -> Pro
         parameters=p,
         next_state=ca.vertcat(kinetic, x["time"] + duration / SCALE),
         stage_cost=cost,
-        cost_hessian=ca.diagcat(0, ca.hessian(cost, forces)[0], ca.SX(2, 2)),
+        cost_hessian=ca.diagcat(0, ca.hessian(cost, forces)[0], ca.SX(1, 1), p["urgency"] ** 2),
         terminal_cost=p["least_time_value"] * x["time"],
         bounded_states=("kinetic",),
         constraints=Vector(
             air_brake=air_brake,
-            traction_left=model.traction(middle) - u["traction"],
-            electric_brake_left=model.electric_brake(middle) - u["electric_brake"],
+            traction_left=(1 - p["traction_cut"]) * model.traction(middle) - u["traction"],
+            electric_brake_left=(1 - p["electric_cut"]) * model.electric_brake(middle) - u["electric_brake"],
         ),
         terminal_constraints=Vector(lateness=p["urgency"] * (x["time"] - p["due"])),
         # A soft force balance keeps every linearisation feasible; its price is far above any real use.

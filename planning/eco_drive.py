@@ -1,5 +1,6 @@
 """An eco-drive timetable, from the running times that the controller itself foresees flat out."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,9 +17,18 @@ from .point_mass.fastest import fastest
 from .point_mass.optimal import optimal
 from .point_mass.plan import Plan
 from .point_mass.signals import after_signals
-from .point_mass.timing import arrivals_from, lateness_s, leg_times_s, running_times_s, timed_by_curve
+from .point_mass.timing import (
+    arrivals_from,
+    lateness_s,
+    leg_times_s,
+    running_times_s,
+    timed_by_curve,
+    within_margin,
+)
+from .point_mass.windows import check_windows, settled, untimed
 
 _NOTABLE_S = 0.5  # the controller counts a smaller error as punctual
+_WINDOW_MARGINS_S = {"automatic": 1.5, "human": 4.5}
 _ROUNDING_MPS = 0.02
 _ASKED_SHARES = (0.0, 0.9, 1.0)  # of an ideal train's time; each starts the local search elsewhere
 
@@ -60,7 +70,7 @@ def start_warnings(train: Train, line: Line, journey: Journey) -> list[str]:
 
 def shortest_times_s(design: Design, settings: EcoDriveSettings, quickest: Plan) -> Array:
     """By leg. The first step of a controller that is short of time forecasts its run under all its rules."""
-    line, journey = quickest.course.line, quickest.course.journey
+    line, journey = quickest.course.line, untimed(quickest.course.journey)
     flat_out = settings.model_copy(update={"preset": "default"})
     due_s = float(quickest.time_s[-1])
     controller = code.controller(design, flat_out, line, journey, [due_s] * len(journey.stops_m))
@@ -93,6 +103,14 @@ def timetable(
         shortest_times_s(design, settings, quickest),
     )
     dwell_s, notes = sum(journey.dwell_s), start_warnings(train, line, journey)
+    if journey.timing_points:
+        check_windows(quickest, journey)
+        due, late = settled(quickest, journey, shortest_s, _WINDOW_MARGINS_S[settings.driver])
+        due_s, waits = after_signals(
+            train, line, replace(asked, dwell_s=due.dwell_s), np.array(due.arrivals_s)
+        )
+        best = optimal(train, line, replace(journey, time_s=journey.time_s or due.time_s))
+        return Timetable(due_s, best, notes + late + waits)
     if journey.time_s is None:
         journey = replace(journey, time_s=(1 + journey.slack) * float(shortest_s.sum()) + dwell_s)
         notes.append(
@@ -110,9 +128,16 @@ def timetable(
 
     if journey.arrivals_s is not None:
         due_s = np.array(journey.arrivals_s)
-    else:  # the legs share what is spare as they do in the optimum
+    else:  # the legs share what is spare as they do in the optimum within the controller's margins
         spare_s = given_s.sum() - shortest_s.sum()
-        wanted_s = np.maximum(leg_times_s(journey, optimum.arrivals_s) - shortest_s, 1e-9)
+        best = optimum
+        if spare_s > 0 and journey.dwell_s:
+            task = within_margin(
+                train, line, journey, KMH * settings.speed_margin_kmh, settings.speed_tolerance
+            )
+            with suppress(InputError):  # the margins put an end speed out of reach
+                best = optimal(*task)
+        wanted_s = np.maximum(leg_times_s(journey, best.arrivals_s) - shortest_s, 1e-9)
         shares = wanted_s if spare_s > 0 else np.maximum(shortest_s - ideal_s, 1e-9)
         due_s = arrivals_from(journey, shortest_s + spare_s * shares / shares.sum())
 

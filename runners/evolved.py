@@ -28,7 +28,7 @@ _COMPARED = ("time_s", "net_energy_kwh", "peak_tension_kn", "peak_compression_kn
 def _driven(
     scenario: Scenario, found: Evolved, programme: Programme
 ) -> tuple[dict[str, Any], Columns, CouplerLog]:
-    task, journey, settings = found.task, scenario.journey, scenario.plan
+    task, journey, settings = found.task, found.task.journey, scenario.plan
     simulation = Simulation(replace(scenario, plant=PlantSettings()))
     driver, log = (
         Driver(task.train, task.line, journey, simulation.plant),

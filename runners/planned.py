@@ -8,7 +8,7 @@ import numpy as np
 from ..formats.scenario import Scenario
 from ..models.errors import InputError
 from ..models.etcs import Curves, limit_targets
-from ..models.journey import Journey
+from ..models.journey import Journey, TimingPoint
 from ..models.line import Line
 from ..models.train import KMH, KWH, Train
 from ..ocp.heavy_haul.settings import HeavyHaulSettings
@@ -18,7 +18,8 @@ from ..planning.point_mass.optimal import optimal
 from ..planning.point_mass.plan import Course, Plan
 from ..planning.point_mass.supervised import authority_m
 from ..planning.point_mass.timing import running_times_s
-from .reports import metrics, plots
+from ..planning.point_mass.windows import check_windows
+from .reports import metrics, plots, timing
 from .reports.page import report
 from .result import Columns, Result
 
@@ -61,6 +62,18 @@ def _with_dwells(curve: Columns, plan: Plan) -> Columns:
     return trace
 
 
+def _timed(plan: Plan, journey: Journey) -> dict[TimingPoint, tuple[float, float]]:
+    """The time and the speed at each timing point."""
+    timed, dwells_s = {}, dict(zip(journey.stops_m, plan.course.journey.dwell_s, strict=False))
+    for point in journey.timing_points:
+        node, dwell_s = (
+            plan.course.node_at(point.at_m),
+            dwells_s[point.at_m] if point.event == "departure" else 0,
+        )
+        timed[point] = float(plan.time_s[node] + dwell_s), float(plan.speed_mps[node])
+    return timed
+
+
 def _task(scenario: Scenario) -> tuple[tuple[Train, Line, Journey, Restraint], Sequence[str]]:
     """What to plan, with notes: within a heavy-haul controller's margins wherever it can do the task."""
     train, journey, settings = scenario.train, scenario.journey, scenario.controller
@@ -89,13 +102,16 @@ def planned(scenario: Scenario, method: str) -> Result:
     else:
         quickest = fastest(train, line, journey, restraint)
     running_times_s(quickest, journey)  # refuses too short a time, whatever the method
+    if journey.timing_points:
+        check_windows(quickest, journey)
+        notes += ["the fastest run does not wait for the windows of timing points"] * (method == "fastest")
     plan = quickest if method == "fastest" else optimal(train, line, journey, restraint)
-    if method == "optimal" and journey.time_s is None:
+    if method == "optimal" and journey.time_s is None and not journey.has_windows:
         notes.append(
             f"no time was given, so the plan has {100 * journey.slack:g}% slack over the fastest running time"
         )
 
-    journey = replace(journey, supervision=scenario.journey.supervision)
+    journey = replace(plan.course.journey, supervision=scenario.journey.supervision)
     course = replace(
         plan.course, train=scenario.train, line=journey.restricting(scenario.line), journey=journey
     )
@@ -118,7 +134,7 @@ def planned(scenario: Scenario, method: str) -> Result:
             {"position_m": at, "arrival_s": float(t)}
             for at, t in zip(journey.stops_m, plan.arrivals_s, strict=True)
         ],
-    }
+    } | timing.timing_figures(_timed(plan, scenario.journey))
     summary = metrics.summary(scenario, figures, notes)
 
     def page() -> str:

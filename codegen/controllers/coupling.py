@@ -8,7 +8,7 @@ import numpy as np
 
 from ...formats.coupling import usual_unit
 from ...models.adhesion import Adhesion
-from ...models.etcs import Supervision
+from ...models.journey import Journey
 from ...models.line import Line
 from ...models.point import PointMass
 from ...models.train import KMH, Train
@@ -16,11 +16,11 @@ from ...models.unit import FADE_POINTS, Unit
 from ...ocp.coupling import data_driven, following, leading, surrogate
 from ...ocp.coupling.settings import EFFORT_SHARE, HIDDEN_NEURONS, MOST_PAST_STEPS, CouplingSettings
 from ...ocp.problem import CostTerm
-from .. import least_energy
+from .. import least_energy, wayside
 from ..controller import MOTION, Controller, Design, described, in_si_units
 from ..operation import ALERTS
 from ..operation import OPTIONS as COMMON_OPTIONS
-from ..route import POINT, SECTION, STOP, etcs_values, route_with
+from ..route import POINT, SECTION, STOP, route_with
 from ..structs import Enum, Member, Struct, not_negative, numbers
 
 EFFORT_POINTS = 33
@@ -255,6 +255,7 @@ def design(
     message, measured, commanded = _signals(settings.horizon_steps)
     return Design(
         name,
+        train,
         f"The controller of one unit in a virtually coupled set. A follower keeps its distance by {words}; "
         "with no unit ahead, the same code leads the set to its timetable by a least-energy plan.",
         "Call the step at any fixed tick from 0.05 s to twice RMPC_STEP_S, hold its command until the next, "
@@ -290,12 +291,12 @@ def _driven_share(train: Train) -> float:
 
 
 def option_values(
-    settings: CouplingSettings, units: Sequence[Unit], supervision: Supervision | None = None
+    settings: CouplingSettings, units: Sequence[Unit], line: Line, journey: Journey | None = None
 ) -> dict[str, Any]:
     """OPTIONS for a unit that must allow for all of these: the leader for the set, a follower for itself."""
     return in_si_units(OPTIONS, settings) | {
         "adhesion": asdict(Adhesion.named(settings.adhesion)),
-        "etcs": etcs_values(supervision),
+        **wayside.option_values(units[0].train, line, journey),
         "driven_share": min(_driven_share(unit.train) for unit in units),
     }
 

@@ -12,7 +12,7 @@ from ...models.train import Train
 from ...ocp.eco_drive import cost, modes
 from ...ocp.eco_drive.settings import MOST_CELLS, MOST_HANDLES, EcoDriveSettings
 from ...ocp.least_energy import problem
-from .. import least_energy
+from .. import least_energy, wayside
 from ..controller import MOTION, Controller, Design, described, in_si_units, options_from
 from ..operation import ALERTS
 from ..route import ROUTE, SECTION, STOP, route_values
@@ -183,12 +183,14 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         "limit_trail_s": lag.trail_s,
         "driven_air_share": sum(v.air_brake_n for v in train.vehicles if v.powered)
         / max(train.air_brake_n, 1),
+        **wayside.drive_groups(train),
         "vehicles": len(train.vehicles),
         "centre_m": behind_m.tolist(),
         "mass_share": shares.tolist(),
     }
     return Design(
         name,
+        train,
         "A switched model predictive controller that advises a driver. It picks among a few handle "
         "positions so as to reach each stop on time with the least net energy.",
         "Call the step again after the output's next_step_s, which is from 0.8 to 2 times the settings' "
@@ -243,5 +245,5 @@ def controller(
         built,
         route_values(line, journey, arrivals_s),
         values,
-        options_from(built, settings, journey.supervision),
+        options_from(built, settings, wayside.option_values(built.train, line, journey)),
     )

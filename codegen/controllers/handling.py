@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...models.train import GRAVITY, Train
+from .. import wayside
 from ..structs import Member, Struct, numbers
 
 _TABLE_POINTS = 97
@@ -21,6 +22,9 @@ BODY = Struct(
     Member("traction_n", count=_TABLE_POINTS),
     Member("dynamic_brake_n", count=_TABLE_POINTS),
     *numbers("drive_lag_s", "pipe_delay_s", "build_lag_s", "release_lag_s"),
+    Member("drives", "how many entries of the next three count; see common/line.h", "int"),
+    *numbers("drive_nose_m", "drive_tail_m", "drive_share", count=wayside.MOST_DRIVES),
+    Member("drive_cut_off_s"),
     Member("conventional", "whether it has a brake pipe, with these rules", "int"),
     *numbers("recharge_s", "smallest_reduction", "lowest_release_mps"),
 )
@@ -47,6 +51,7 @@ def body_values(train: Train) -> dict[str, Any]:
     speeds = top_mps * np.linspace(0, 1, _TABLE_POINTS) ** 2
     delays_s = train.remote_delay_s * np.array(train.remote) + [v.drive_lag_s for v in train.vehicles]
     air_lag_s = max(0.05, *(kind.air_brake_lag_s for kind in train.kinds))
+    groups = wayside.drive_groups(train)
     return {
         "inertia_kg": train.inertia_kg,
         "weight_n": GRAVITY * train.mass_kg,
@@ -63,6 +68,9 @@ def body_values(train: Train) -> dict[str, Any]:
         "pipe_delay_s": float(train.pipe_delays_s.mean()),
         "build_lag_s": pipe.build_up_s / _TIME_CONSTANTS if pipe else air_lag_s,
         "release_lag_s": pipe.release_s / _TIME_CONSTANTS if pipe else air_lag_s,
+        "drives": len(groups["drive_share"]),
+        **{name: values + [0.0] * (wayside.MOST_DRIVES - len(values)) for name, values in groups.items()},
+        "drive_cut_off_s": wayside.cut_off_s(train),
         "conventional": pipe is not None,
     } | {
         name: getattr(pipe, name, 0.0) for name in ("recharge_s", "smallest_reduction", "lowest_release_mps")

@@ -24,7 +24,7 @@ from ...ocp.heavy_haul.settings import (
 from ...ocp.heavy_haul.slack import room_function
 from ...ocp.least_energy import for_long_train
 from ...ocp.problem import CostTerm
-from .. import least_energy
+from .. import least_energy, wayside
 from ..controller import MOTION, Controller, Design, described, in_si_units, options_from
 from ..operation import ALERTS
 from ..route import SECTION, STOP, route_values, route_with
@@ -129,10 +129,18 @@ def _train_constants(chain: Chain) -> dict[str, Any]:
     whole = {f"train_{name}": body[name] for name in ("length_m", "inertia_kg", "weight_n", "air_brake_n")}
     whole |= {
         k: body[k]
-        for k in ("conventional", "top_speed_mps", "curve_resistance_m", "drive_lag_s", "recharge_s")
+        for k in (
+            "conventional",
+            "top_speed_mps",
+            "curve_resistance_m",
+            "drive_lag_s",
+            "recharge_s",
+            "drive_cut_off_s",
+        )
     }
     return whole | {
         "body": body,
+        **wayside.drive_groups(train),
         "train_mass_kg": train.mass_kg,
         "locomotives": len(chain.locomotives),
         "consists": len(consists),
@@ -237,6 +245,7 @@ def design(name: str, chain: Chain, settings: HeavyHaulSettings, cost: CostTerm 
     given = Struct("settings", "Limits and weights.", *_SETTINGS, *members)
     return Design(
         name,
+        train,
         f"{words} for a heavy-haul train. It sets each locomotive's effort and {brakes} so as to arrive "
         "on time with little energy and low coupler forces.",
         "Call the step at a fixed tick, from 0.05 s to twice RMPC_STEP_S, and hold its command until the "
@@ -276,5 +285,5 @@ def controller(
         built,
         route_values(line, journey, arrivals_s) | {"target": target},
         values,
-        options_from(built, settings, journey.supervision),
+        options_from(built, settings, wayside.option_values(built.train, line, journey)),
     )

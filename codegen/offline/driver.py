@@ -9,10 +9,11 @@ import numpy as np
 from ...models.journey import Journey
 from ...models.line import Array, Line
 from ...models.train import Train
+from .. import wayside
 from ..controller import STATUS
 from ..controllers import handling
 from ..library import Instance, load_library
-from ..route import ADHESION, ETCS, ROUTE, STOP, etcs_values, route_values
+from ..route import ADHESION, ROUTE, STOP, route_values
 from ..sources import Files, library_sources
 from ..structs import Enum, Member, Struct, numbers
 from ..toolchain import VECTOR_FLAGS
@@ -29,6 +30,7 @@ REGIME = Enum(
         "rules": "as a competent driver would, with up to the notch of dynamic brake on a long descent",
     },
 )
+_OPTIONS = Struct("options", "", Member("adhesion", kind=ADHESION), *wayside.OPTIONS)
 _GENE = Struct(
     "gene",
     "The speed is a share of the pace; for braking, of the top speed.",
@@ -46,15 +48,18 @@ _OUTCOME = Struct(
     "outcome",
     "The largest so far, and then the present state.",
     *numbers("acceleration_mps2", "deceleration_mps2", "jerk_mps3", "stop_error_m", "high_force_s"),
-    *numbers("over_permitted_mps", "air"),
+    Member("over_permitted_mps"),
+    Member("missed_s", "in all, outside the windows of passing points"),
+    Member("slow_mps", "in all, below their least speeds"),
+    Member("air"),
     Member("gene", kind="int"),
     Member("arrived", kind="int"),
 )
 
 
 def sources() -> Files:
-    types = [*plant.TYPES, *handling.TYPES, STOP, ROUTE, ETCS, _GENE, _PROGRAMME, _OUTCOME]
-    return library_sources(["offline/driver.c"], [STATUS, REGIME, *types])
+    types = dict.fromkeys([*plant.TYPES, *handling.TYPES, *wayside.TYPES, STOP, ROUTE, _OPTIONS])
+    return library_sources(["offline/driver.c"], [STATUS, REGIME, *types, _GENE, _PROGRAMME, _OUTCOME])
 
 
 @cache
@@ -69,8 +74,8 @@ class Driver(Instance):
         pointer, self._plant = ctypes.c_void_p, driven
         route = ROUTE.pack(route_values(line, journey, [0.0] * len(journey.stops_m)))
         body = handling.BODY.pack(handling.body_values(train))
-        etcs = ETCS.pack(etcs_values(journey.supervision))
-        given = map(ctypes.byref, (body, route, ADHESION.pack(asdict(train.adhesion)), etcs))
+        options = wayside.option_values(train, line, journey) | {"adhesion": asdict(train.adhesion)}
+        given = map(ctypes.byref, (body, route, _OPTIONS.pack(options)))
         super().__init__(_library(), "rmpc_driver", *given, len(driven.speed_mps))
         self._start, self._step = (
             self.method("start", None, *[pointer] * 4),

@@ -3,7 +3,7 @@
 import ctypes
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from functools import cache
 from typing import Any, Literal, get_args
 
@@ -13,15 +13,17 @@ from numpy.typing import ArrayLike
 from ...models.adhesion import Adhesion
 from ...models.journey import Journey
 from ...models.line import Line
-from ...models.point import felt_slopes
+from ...models.point import felt_slopes, tunnel_drags
 from ...models.train import GRAVITY, BrakePipe, DraftGear, EffortCurve, Train
 from ..library import Instance, load_library
 from ..route import ADHESION, SECTION, sections
 from ..sources import Files, library_sources
 from ..structs import Member, Struct, numbers
 from ..toolchain import VECTOR_FLAGS
+from ..wayside import POWER_LIMIT, power_limits
 
 RINGING_DAMPING_RATIO = 0.02  # of a solid joint
+SUPPLY_TOLERANCE = 0.1  # of a drive's effort curve, which a power limit may cut off without a fault
 _LONGEST_STEP_S = 0.01
 _HOLD_MPS2 = 0.05
 
@@ -56,6 +58,8 @@ _SETUP = Struct(
     "It must outlive the plant.",
     Member("vehicles", kind=_VEHICLE, pointer=True),
     Member("sections", kind=SECTION, pointer=True),
+    Member("tunnel_factors", "of each section", pointer=True),
+    Member("power_limits", kind=POWER_LIMIT, pointer=True),
     Member("rails", "in order; before the first, adhesion is no limit", _RAIL, pointer=True),
     *numbers("curve_resistance_m", "top_speed_mps", "damping_ratio", "step_s", "start_m"),
     Member("finish_m", "time stands still once the front is here"),
@@ -89,10 +93,13 @@ _TOTALS = Struct(
     Member("stretching_m2_per_s", "the integral of the couplers' squared rates of stretching"),
     *numbers("applications", "light_applications", "early_applications", "slow_releases"),
     Member("brake_fault_at_m", "where a rule of the brake pipe was last broken"),
+    Member("beyond_supply", "the most that a power limit has cut off, as a share of a drive's effort curve"),
+    Member("beyond_supply_at_m"),
+    Member("stranded_at_m", "where a drive last stood in a neutral section, or 0"),
 )
 _ARRAYS = ("position_m", "speed_mps", "drive_n", "air_brake_n", "coupler_n", "tension_n", "compression_n")
 
-TYPES = (SECTION, ADHESION, _RAIL, _CURVE, _GEAR, _VEHICLE, _PIPE, _SETUP, _EMERGENCY, _TOTALS)
+TYPES = (SECTION, ADHESION, POWER_LIMIT, _RAIL, _CURVE, _GEAR, _VEHICLE, _PIPE, _SETUP, _EMERGENCY, _TOTALS)
 DriveBy = Literal["force", "share", "notch"]
 
 
@@ -159,10 +166,13 @@ class Plant:
                 train.vehicles, train.remote, train.pipe_delays_s, strict=True
             )
         ]
+        line = line.cut_at([at_m for tunnel in line.tunnels for at_m in tunnel[:2]])
         self._setup = _SETUP.pack(
             {
                 "vehicles": vehicles,
                 "sections": sections(line),
+                "tunnel_factors": 1 + tunnel_drags(replace(train, vehicles=()), line, line.edges_m),
+                "power_limits": power_limits(line),
                 "rails": [{"from_m": from_m, "adhesion": asdict(rail)} for from_m, rail in rails],
                 "curve_resistance_m": train.curve_resistance_m,
                 "top_speed_mps": train.max_speed_mps,

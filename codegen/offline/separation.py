@@ -15,7 +15,7 @@ from ...ocp.coupling.settings import HIDDEN_NEURONS, CouplingSettings
 from ...ocp.coupling.surrogate import surrogate_function
 from ..controllers.coupling import OPTIONS, SURROGATE, UNIT, option_values, unit_values
 from ..library import bind, load_library
-from ..route import ADHESION, ETCS, ROUTE, SECTION, STOP, sections
+from ..route import LINE_TYPES, ROUTE, SECTION, STOP, sections
 from ..sources import Files, library_sources
 from ..structs import Member, Struct, numbers
 
@@ -45,7 +45,7 @@ Motion = Sequence[ArrayLike]
 def sources() -> Files:
     return library_sources(
         ["offline/separation_trials.c"],
-        [ADHESION, ETCS, OPTIONS, SECTION, STOP, ROUTE, UNIT, SURROGATE, _PAIR, _CASE, _TRIAL],
+        [*LINE_TYPES, OPTIONS, SECTION, STOP, ROUTE, UNIT, SURROGATE, _PAIR, _CASE, _TRIAL],
         {"hidden_neurons": HIDDEN_NEURONS},
         [*functions(), surrogate_function()],
     )
@@ -63,7 +63,7 @@ class Pair:
         self._settings, self._library = settings, _library()
         self._route = ROUTE.pack({"sections": sections(line), "stops": [], "end_speed_mps": 0})
         pair: dict[str, Any] = {"ahead": unit_values(ahead), "own": unit_values(own)}
-        pair |= {"options": option_values(settings, [own]), "interval_s": settings.step_s}
+        pair |= {"options": option_values(settings, [own], line), "interval_s": settings.step_s}
         pair |= {"message_timeout_s": settings.message_timeout_s}
         self._pair = _PAIR.pack(pair | {"curve_resistance_m": own.train.curve_resistance_m})
 

@@ -14,25 +14,14 @@ from ...ocp.coupling.settings import EFFORT_SHARE
 from ..controller import STATUS
 from ..controllers.coupling import EFFORT_POINTS, OPTIONS, ROUTE, SETTINGS, UNIT
 from ..library import bind, load_library
-from ..route import ADHESION, ETCS, POINT, SECTION, STOP, route_with_target
+from ..route import LINE_TYPES, POINT, SECTION, STOP, route_with_target
 from ..sources import library_sources
 from ..structs import Enum, Struct
 
 
 @cache
 def _library(step_s: float) -> ctypes.CDLL:
-    types: list[Struct | Enum] = [
-        STATUS,
-        ADHESION,
-        ETCS,
-        SECTION,
-        STOP,
-        POINT,
-        ROUTE,
-        UNIT,
-        SETTINGS,
-        OPTIONS,
-    ]
+    types: list[Struct | Enum] = [STATUS, *LINE_TYPES, SECTION, STOP, POINT, ROUTE, UNIT, SETTINGS, OPTIONS]
     files = library_sources(["offline/set_timing.c"], types, {"effort_share": EFFORT_SHARE}, functions())
     # A controller has these from its public header.
     sizes = {"STEP_S": step_s, "EFFORT_POINTS": EFFORT_POINTS}

@@ -15,10 +15,12 @@ from ...ocp.coupling.settings import CouplingSettings
 from ..point_mass.fastest import fastest
 from ..point_mass.signals import after_signals
 from ..point_mass.timing import arrivals_from, lateness_s, leg_times_s, running_times_s, within_margin
+from ..point_mass.windows import check_windows, settled
 from .formation import highest_start_mps, set_length_m, start_of_set
 
 _END_SPEED_TOLERANCE_MPS = 1 * KMH
 _NOTED_LATENESS_S = 1.0
+_WINDOW_MARGIN_S = 1.5
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ def _unhindered(train_set: TrainSet, line: Line, journey: Journey, settings: Cou
     notes += _check_start(train_set, line, journey, settings)
 
     leader = settings_values(settings, line, units, 0, set_length_m(units, settings, line))
-    options = option_values(settings, units, journey.supervision)
+    options = option_values(settings, units, line, journey)
     shortest_s, end_mps = flat_out(leader, options, settings.step_s, line, journey)
     ideal = within_margin(_gentle(units[0].train, settings), line, journey, _margin_mps(settings))
     limit_mps = (1 - settings.speed_tolerance) * min(
@@ -63,6 +65,10 @@ def _unhindered(train_set: TrainSet, line: Line, journey: Journey, settings: Cou
             f"task.end_speed_kmh: at the leader's settings the set will pass {journey.end_m:g} m at about "
             f"{end_mps / KMH:.1f} km/h, not {journey.end_speed_mps / KMH:g}"
         )
+    if journey.timing_points:
+        check_windows(fastest(units[0].train, line, journey), journey)
+        given, late = settled(fastest(*ideal), journey, shortest_s, _WINDOW_MARGIN_S)
+        return Timetable(settings, shortest_s, np.array(given.arrivals_s), (*notes, *late))
     if journey.time_s is None:
         due_s = arrivals_from(journey, shortest_s * (1 + journey.slack)) if journey.slack else None
         return Timetable(settings, shortest_s, due_s, tuple(notes))

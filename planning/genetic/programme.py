@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...codegen.offline.driver import REGIME, Driver
-from ...codegen.offline.plant import Plant, holding_share, stable_step_s
+from ...codegen.offline.plant import SUPPLY_TOLERANCE, Plant, holding_share, stable_step_s
 from ...models.chain import Chain
 from ...models.grouped import grouped
 from ...models.journey import Journey
@@ -20,6 +20,7 @@ STOP_TOLERANCE_M = 10.0
 END_SPEED_TOLERANCE_MPS = 1 * KMH
 FULL_STEP_S, _GROUPED_STEP_S = 1.0, 2.0
 _ON_TIME = 0.0015  # a run is paced until it is early by less than this share
+_BREACH_S = 10.0  # outside a window counts as much as an overspeed of 1 m/s
 _RULES_FORCE_SHARE = 0.85  # of the coupler limit
 _RULES_RAMP_S = 40.0  # a notch every five seconds
 _EMERGENCY_EVERY_S, _EMERGENCY_LASTS_S = 60.0, 45.0
@@ -157,7 +158,8 @@ class Trials:
             abs(totals.speed_mps - journey.end_speed_mps) / END_SPEED_TOLERANCE_MPS,
         )
         breach = sum(max(ratio - 1, 0) for ratio in ratios) + totals.overspeed_mps
-        breach += outcome.over_permitted_mps
+        breach += outcome.over_permitted_mps + outcome.slow_mps + outcome.missed_s / _BREACH_S
+        breach += max(totals.beyond_supply - SUPPLY_TOLERANCE, 0) + bool(totals.stranded_at_m)
         breach += totals.light_applications + totals.early_applications + totals.slow_releases
         breach += 0 if outcome.arrived else 10 + 10 * abs(1 - totals.position_m / journey.end_m)
         late_s = running_s - task.running_s

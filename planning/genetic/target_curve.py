@@ -12,7 +12,8 @@ from ..checkpoint import Checkpoint
 from ..executor import workers
 from ..point_mass.driving_rules import check_recharging, lost_to_brake_pipe_s
 from ..point_mass.fastest import fastest
-from ..point_mass.timing import running_times_s
+from ..point_mass.timing import leg_times_s, running_times_s
+from ..point_mass.windows import check_windows, settled, untimed
 from .evaluation import Evaluator, Order
 from .programme import Programme, Task, Trials
 from .search import Individual, Search
@@ -21,6 +22,7 @@ from .seeds import seeds
 _RULES_TRIES = 10
 _MARGIN_FACTORS = (1.0, 1.5, 2.0, 3.0, 4.0)
 _EMERGENCY_TRIES = 4
+_WINDOW_MARGIN_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -37,17 +39,30 @@ class Evolved:
     candidates: int
 
 
+def _hurried_s(task: Task) -> Array:
+    return Trials(task, full=False).run(task.by_rules("power"))[1]
+
+
 def _timed(scenario: Scenario) -> Task:
     train, line, journey = scenario.train, scenario.line, scenario.journey
     quickest = fastest(train, line, journey)
-    running_s: Array = running_times_s(quickest, journey)
+    if journey.timing_points:
+        check_windows(quickest, journey)
+        hurried = _hurried_s(
+            Task(
+                train, line, untimed(journey), scenario.plan, tuple(leg_times_s(journey, quickest.arrivals_s))
+            )
+        )
+        journey, _ = settled(quickest, journey, hurried, _WINDOW_MARGIN_S)
+    running_s: Array = running_times_s(
+        replace(quickest, course=replace(quickest.course, journey=journey)), journey
+    )
     check_recharging(quickest.course, running_s + lost_to_brake_pipe_s(quickest))
     if journey.arrivals_s is None:
         running_s = running_s.sum(keepdims=True)
     task = Task(train, line, journey, scenario.plan, tuple(running_s.tolist()))
     if journey.time_s is None:  # the slack counts from a driver who never eases off
-        hurried = Trials(task, full=False).run(task.by_rules("power"))[1]
-        return replace(task, running_s=tuple(((1 + journey.slack) * hurried).tolist()))
+        return replace(task, running_s=tuple(((1 + journey.slack) * _hurried_s(task)).tolist()))
     return task
 
 

@@ -16,6 +16,7 @@ from ...ocp.heavy_haul.settings import HeavyHaulSettings
 from ..point_mass.fastest import Restraint
 from ..point_mass.plan import Plan
 from ..point_mass.timing import leg_times_s, within_margin
+from ..point_mass.windows import untimed
 
 _WAGON_GROUPS = 4  # enough for a brake pipe's delay along the train
 
@@ -63,7 +64,7 @@ def flat_out_s(train: Train, line: Line, quickest: Plan, settings: HeavyHaulSett
 
     No formula foresees the cycles of a brake pipe, so the controller's own handling drives such a train.
     """
-    journey = quickest.course.journey
+    journey = untimed(quickest.course.journey)
     rigid_s = leg_times_s(journey, quickest.arrivals_s) + build_up_s(train, settings)
     if train.pipe is None:
         return rigid_s

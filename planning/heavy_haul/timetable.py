@@ -14,8 +14,10 @@ from ..point_mass.driving_rules import check_recharging, lost_to_brake_pipe_s
 from ..point_mass.fastest import fastest
 from ..point_mass.signals import after_signals
 from ..point_mass.timing import arrivals_from, lateness_s, leg_times_s, running_times_s
+from ..point_mass.windows import check_windows, settled
 from .limits import flat_out_s, handled_drive_n, restrained
 
+_WINDOW_MARGIN_S = 20.0
 _AGREEING = 0.01  # of its whole time, between a curve and a timetable
 
 
@@ -24,14 +26,19 @@ class Timetable:
     journey: Journey  # as the controller gets it
     due_s: Array | None  # None if a curve alone sets the pace
     notes: tuple[str, ...] = ()
+    settled: Journey | None = None  # where it has timing points: with the arrivals and dwells that are due
 
 
 def timetable(train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings) -> Timetable:
     """A curve keeps its times, counted from the start, unless the task gives others."""
-    fastest(train, line, journey)  # refuses in the train's own terms
+    ideal = fastest(train, line, journey)  # refuses in the train's own terms
     quickest, curve = fastest(*restrained(train, line, journey, settings)), journey.reference
     lost_to_brake_pipe_s(quickest, handled_drive_n(train, settings))  # refuses what its rules forbid
-    if curve is not None and curve.time_s is not None:
+    if journey.timing_points:
+        check_windows(ideal, journey)
+        if curve is not None:  # the windows set the pace, so it is only a ceiling
+            journey = replace(journey, reference=replace(curve, time_s=None))
+    elif curve is not None and curve.time_s is not None:
         times_s = np.maximum(curve.time_s - np.interp(journey.start_m, curve.position_m, curve.time_s), 0)
         own_s = np.interp(journey.stops_m, curve.position_m, times_s)
         due_s = journey.arrivals_s or (*own_s[:-1], journey.time_s or own_s[-1])
@@ -39,7 +46,7 @@ def timetable(train: Train, line: Line, journey: Journey, settings: HeavyHaulSet
         journey = replace(journey, reference=replace(curve, time_s=times_s if agrees else None))
         if agrees:
             return Timetable(journey, None if journey.time_s is None else np.array(due_s))
-    if journey.time_s is None and curve is not None:
+    if journey.time_s is None and curve is not None and not journey.timing_points:
         return Timetable(journey, None)
 
     # A time is refused only if it would be too short with exact sensors too.
@@ -50,7 +57,14 @@ def timetable(train: Train, line: Line, journey: Journey, settings: HeavyHaulSet
         line = journey.restricting(line)
         with suppress(InputError):  # the train is already too fast for it, which the run will show
             quickest = fastest(*restrained(train, line, journey, settings))
-    shortest_s, notes = flat_out_s(train, line, quickest, settings), []
+    shortest_s, notes = flat_out_s(train, line, quickest, settings), list[str]()
+    if journey.timing_points:
+        given, notes = settled(quickest, journey, shortest_s, _WINDOW_MARGIN_S)
+        due, waits = after_signals(
+            train, line, replace(journey, dwell_s=given.dwell_s), np.array(given.arrivals_s)
+        )
+        check_recharging(quickest.course, leg_times_s(given, due))
+        return Timetable(journey, due, (*notes, *waits), given)
     if journey.time_s is None:
         running_s = shortest_s + journey.slack * leg_times_s(journey, quickest.arrivals_s)
         notes.append(

@@ -15,6 +15,8 @@ from .plan import Course, Plan
 CELL_M = 5.0
 _MOST_GRID_CELLS = 60_000
 _SPEED_STEP_MPS = 0.02
+_Rate = Callable[[int, float], float]
+"""In a cell, at a kinetic energy per kg."""
 
 
 def _by_kinetic(values: Array) -> Callable[[float], float]:
@@ -30,15 +32,39 @@ def _by_kinetic(values: Array) -> Callable[[float], float]:
 
 
 def _place(course: Course, cell: int) -> str:
-    return f"the {1e3 * course.slope[cell]:+.1f}‰ grade at {course.line.place(course.position_m[cell])}"
+    lowest_w = course.powers_w[0, cell].min()
+    under = "" if np.isinf(lowest_w) else ", under a power limit" if lowest_w else ", in a neutral section"
+    return (
+        f"the {1e3 * course.slope[cell]:+.1f}‰ grade at {course.line.place(course.position_m[cell])}{under}"
+    )
 
 
-def _rates(course: Course) -> tuple[Callable[[float], float], Callable[[float], float], Array]:
+def _on_line(course: Course, level: Array, effort_n: Array, braking: bool) -> _Rate:
+    """A rate on the level, with what each cell's tunnel and power limits make of it."""
+    train = course.train
+    rate, effort = _by_kinetic(level / train.inertia_kg), _by_kinetic(effort_n / train.inertia_kg)
+    drags = ((2 if braking else -2) * train.davis[2] / train.inertia_kg * course.tunnel_drag).tolist()
+    powers = course.powers_w[int(braking)] / train.inertia_kg
+    limited = {
+        cell: list(zip(train.drives[:, 2].tolist(), powers[cell].tolist(), strict=True))
+        for cell in np.flatnonzero(np.isfinite(powers).any(axis=1)).tolist()
+    }
+
+    def in_cell(cell: int, kinetic: float) -> float:
+        value = rate(kinetic) + drags[cell] * kinetic
+        for share, power in limited.get(cell, ()):
+            value -= share * max(effort(kinetic) - power / math.sqrt(max(2 * kinetic, 1e-12)), 0)
+        return value
+
+    return in_cell
+
+
+def _rates(course: Course) -> tuple[_Rate, _Rate, Array]:
     """Acceleration and deceleration on the level, and each cell's deceleration from its slope."""
     train = course.train
     speed = np.arange(0, min(course.limit_mps.max(), 200) + 1, _SPEED_STEP_MPS)
     resistance = np.polyval(train.davis[::-1], speed)
-    traction, _, brakes = train.usable_n(speed)
+    traction, dynamic, brakes = train.usable_n(speed)
     gravity = GRAVITY * train.mass_kg * course.slope
     if not traction.any():
         raise InputError(f"{train.name}: has no traction, so it cannot run")
@@ -50,12 +76,11 @@ def _rates(course: Course) -> tuple[Callable[[float], float], Callable[[float], 
             f"{course.line.name}: {train.name} cannot be held on {_place(course, cell)}: it needs "
             f"{-gravity[cell] / 1e3:.0f} kN, and its brakes and resistance give {holding_n / 1e3:.0f} kN"
         )
-    pulling, braking = traction - resistance, brakes + resistance
-    return (
-        _by_kinetic(pulling / train.inertia_kg),
-        _by_kinetic(braking / train.inertia_kg),
-        gravity / train.inertia_kg,
+    pulling = _on_line(course, traction - resistance, traction, braking=False)
+    braking = _on_line(
+        course, brakes + resistance, np.clip(brakes - train.air_brake_n, 0, dynamic), braking=True
     )
+    return pulling, braking, gravity / train.inertia_kg
 
 
 @dataclass(frozen=True)
@@ -101,7 +126,7 @@ def fastest_speeds(course: Course, restraint: Restraint = UNRESTRAINED) -> Array
         rate = 0.0
         for _ in range(passes):
             rate = min(
-                restraint.brake_share * (braking(kinetic[i + 1] + rate * length / 2) + slope),
+                restraint.brake_share * (braking(i, kinetic[i + 1] + rate * length / 2) + slope),
                 train.max_deceleration_mps2,
             )
         kinetic[i] = min(kinetic[i], kinetic[i + 1] + rate * length)
@@ -119,10 +144,12 @@ def fastest_speeds(course: Course, restraint: Restraint = UNRESTRAINED) -> Array
     for i, (length, slope) in enumerate(cells):
         rate, gentle = 0.0, max(spare - slope, restraint.least_acceleration_mps2)
         for _ in range(passes):
-            rate = min(pulling(kinetic[i] + rate * length / 2) - slope, train.max_acceleration_mps2, gentle)
+            rate = min(
+                pulling(i, kinetic[i] + rate * length / 2) - slope, train.max_acceleration_mps2, gentle
+            )
         if kinetic[i] + rate * length <= 0:
             foot = i
-            while foot > 0 and cells[foot - 1][1] >= pulling(0.0):
+            while foot > 0 and cells[foot - 1][1] >= pulling(foot - 1, 0.0):
                 foot -= 1
             raise InputError(
                 f"{name}: {train.name} cannot climb {_place(course, i)}, where it stalls; "

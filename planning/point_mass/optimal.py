@@ -1,12 +1,12 @@
 """The run of least net energy in a given time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...codegen.least_energy import LeastEnergySolver
-from ...models.errors import ToolchainError
+from ...models.errors import InputError, ToolchainError
 from ...models.journey import Journey
 from ...models.line import Array, Line
 from ...models.train import GRAVITY, Train
@@ -14,6 +14,7 @@ from ...ocp.problem import FAR
 from .fastest import UNRESTRAINED, Restraint, fastest, fastest_speeds
 from .plan import Course, Plan
 from .timing import running_times_s
+from .windows import Gate, check_windows, gates, plan_pace
 
 _CELLS_PER_LEG = 120
 _SHORTEST_CELL_M, _LONGEST_CELL_M = 5.0, 50.0
@@ -25,6 +26,8 @@ _ENERGY_TOLERANCE = 1e-6
 _SLIGHT_J_PER_KG = 10.0  # that tolerance is a share of at least this, for a plan that needs no traction
 _TIME_TOLERANCE_S = 0.01
 _SPEED_TOLERANCE_MPS = 0.01
+_MISSED_S = 0.2  # by more than this, and the windows are at fault rather than the solver
+_WINDOW_MARGIN_S = 2 * _TIME_TOLERANCE_S
 
 
 def first_guess(course: Course, quickest: Array, running_s: float) -> Array:
@@ -63,19 +66,26 @@ def converged(
     guess: Array,
     running_s: float,
     before_each: Callable[[], None] = lambda: None,
+    windows: Sequence[Gate] = (),
 ) -> tuple[Array, int]:
     """The speeds and the iterations, by SQP with a trust region and an augmented Lagrangian for the time."""
     nodes = solver.nodes
     nodes["position_m"], nodes["price"] = course.position_m, 1.0
     nodes["slope"][:-1], nodes["ceiling_mps"] = course.slope, quickest
     nodes["given"][[0, *course.stop_nodes]] = 1
-    nodes["speed_mps"] = guess
+    nodes["speed_mps"], nodes["tunnel_drag"][:-1] = guess, course.tunnel_drag
+    timed, bounds = [course.node_at(gate.at_m) for gate in windows], np.reshape(windows, (-1, 4)).T
+    for name, column in zip(("earliest_s", "latest_s", "floor_mps"), bounds[1:], strict=True):
+        nodes[name][timed] = np.nan_to_num(np.maximum(column, 0), posinf=0)
     solver.forget()
 
     value, trust, last_j = 3.0, 3.0, np.inf
+    late_s, missed_s = 0.0, np.zeros(len(timed))
     for iteration in range(1, _ITERATIONS + 1):
         before_each()
         before = nodes["speed_mps"].copy()
+        middle_mps = np.sqrt((before[:-1] ** 2 + before[1:] ** 2) / 2)
+        nodes["traction_cut"][:-1], nodes["electric_cut"][:-1] = course.cuts(middle_mps)
         result = solver.iterate(running_s, value, 100 * max(value, 0.1), trust)
         if result is None:
             trust = np.sqrt(trust)
@@ -83,15 +93,29 @@ def converged(
         value, move = result, np.abs(nodes["speed_mps"] - before).max()
         late_s = nodes["time_s"][-1] - running_s
         on_time = abs(late_s) < _TIME_TOLERANCE_S or (late_s < 0 and value < 1e-6)
+        passed_s, worth = nodes["time_s"][timed], nodes["window_value"][timed]
+        missed_s = passed_s - np.where(
+            worth > 0, bounds[2], np.where(worth < 0, bounds[1], np.clip(passed_s, *bounds[1:3]))
+        )
+        on_time &= bool((np.abs(missed_s) < _TIME_TOLERANCE_S).all())
         supply_j = Plan(course, nodes["speed_mps"]).supply_j
         # Compared at equal times, since an iterate may be a little late.
-        energy_j = supply_j.sum() + value * late_s * course.train.inertia_kg
+        energy_j = supply_j.sum() + (value * late_s + worth @ missed_s) * course.train.inertia_kg
         saved = (last_j - energy_j) / max(np.abs(supply_j).sum(), _SLIGHT_J_PER_KG * course.train.inertia_kg)
         if on_time and (move < _SPEED_TOLERANCE_MPS or abs(saved) < _ENERGY_TOLERANCE):
             return nodes["speed_mps"].copy(), iteration
         if iteration > 10 and saved < _ENERGY_TOLERANCE:  # circling a bend in an effort curve
             trust = max(trust**0.6, 1.0002)
         last_j = energy_j
+    if len(timed) and max(np.abs(missed_s).max(), late_s) > _MISSED_S:
+        misses_s, times_s = np.append(missed_s, max(late_s, 0)), np.append(passed_s, nodes["time_s"][-1])
+        worst = int(np.abs(misses_s).argmax())
+        at_m = np.append(bounds[0], course.position_m[-1])[worst]
+        dwelt_s = np.dot(np.less(course.journey.stops_m[:-1], at_m), course.journey.dwell_s)
+        raise InputError(
+            f"{course.line.name}: the window at {course.line.place(at_m)} cannot be kept together with the "
+            f"others; the nearest time that was found there is {times_s[worst] + dwelt_s:.1f} s"
+        )
     raise ToolchainError(
         f"{course.line.name}: the solver found no least-energy plan in {_ITERATIONS} iterations; "
         "try a slightly different time"
@@ -122,15 +146,17 @@ def _restrained_solver(
     return solver, limit_forces
 
 
-def _solve(course: Course, running_s: float, restraint: Restraint, nominal: Train) -> tuple[Array, int]:
+def _solve(
+    course: Course, running_s: float, restraint: Restraint, nominal: Train, windows: Sequence[Gate] = ()
+) -> tuple[Array, int]:
     quickest = fastest_speeds(course, restraint)
     if course.running_s(quickest).sum() >= running_s - _TIME_TOLERANCE_S:
         return quickest, 0
     task = course, quickest, first_guess(course, quickest, running_s), running_s
     if restraint == UNRESTRAINED:
-        return converged(LeastEnergySolver(course.train, len(course.length_m)), *task)
+        return converged(LeastEnergySolver(course.train, len(course.length_m)), *task, windows=windows)
     solver, limit_forces = _restrained_solver(course, restraint, nominal)
-    return converged(solver, *task, limit_forces)
+    return converged(solver, *task, limit_forces, windows)
 
 
 def _legs(journey: Journey) -> list[Journey]:
@@ -148,22 +174,35 @@ def optimal(
     restraint: Restraint = UNRESTRAINED,
     nominal: Train | None = None,
 ) -> Plan:
-    """With only a total time, the plan also shares it out among the legs.
+    """With only a total time, the plan also shares it out among the legs. Likewise within any windows.
 
     Under a restraint, `nominal` names a train that differs only in load and resistance, whose solver serves.
     """
     quickest, nominal = fastest(train, line, journey, restraint), nominal or train
-    running_s = running_times_s(quickest, journey)
     distance_m = journey.end_m - journey.start_m
     longest_m = max(_LONGEST_CELL_M, train.length_m / _LONG_TRAIN_CELLS * (restraint != UNRESTRAINED))
     cell_m = np.clip(distance_m / len(journey.stops_m) / _CELLS_PER_LEG, _SHORTEST_CELL_M, longest_m)
     course = Course.of(train, line, journey, max(cell_m, distance_m / _MOST_STAGES))
-    if journey.arrivals_s is None:
-        plan = Plan(course, *_solve(course, running_s.sum(), restraint, nominal))
+    if journey.timing_points:
+        check_windows(quickest, journey)
+        dwell_s, windows = gates(journey, _WINDOW_MARGIN_S)
+        journey = replace(journey, dwell_s=dwell_s)
+        course, quickest = (
+            replace(course, journey=journey),
+            replace(quickest, course=replace(quickest.course, journey=journey)),
+        )
+        running_s = plan_pace(quickest, windows, journey.slack)[-1]
+        plan = Plan(course, *_solve(course, running_s, restraint, nominal, windows[:-1]))
+    elif journey.arrivals_s is None:
+        plan = Plan(course, *_solve(course, running_times_s(quickest, journey).sum(), restraint, nominal))
     else:
         speeds, iterations = np.zeros_like(course.position_m), 0
         for leg, first, last, time_s in zip(
-            _legs(journey), [0, *course.stop_nodes], course.stop_nodes, running_s, strict=False
+            _legs(journey),
+            [0, *course.stop_nodes],
+            course.stop_nodes,
+            running_times_s(quickest, journey),
+            strict=False,
         ):
             part = replace(
                 course,

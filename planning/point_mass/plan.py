@@ -8,7 +8,7 @@ import numpy as np
 
 from ...models.journey import Journey
 from ...models.line import Array, Line, step_values
-from ...models.point import felt_slopes
+from ...models.point import felt_slopes, power_limits_w, tunnel_drags
 from ...models.train import GRAVITY, Train
 from .supervised import levelling_m, permitted_mps
 
@@ -47,7 +47,9 @@ class Course:
         grades = line.edges_m[1:-1][np.abs(np.diff(line.gradient)) > 1e-3] + train.length_m / 2
         nodes = np.array(ends)
         for wanted, clearance_m in (
+            (np.array([point.at_m for point in journey.timing_points]), 0.0),
             (line.limits_over(train.length_m)[0], _SAME_NODE_M),
+            (_wayside_m(train, line), _FIRST_CELL_M),
             (levelling_m(train, line, journey), _FIRST_CELL_M),
             ((nodes[:-1] + nodes[1:]) / 2, 0.0),  # a leg needs a node at which the train moves
             (np.concatenate([end + side * growing for end in ends for side in (-1, 1)]), _FIRST_CELL_M / 2),
@@ -81,8 +83,37 @@ class Course:
 
     @cached_property
     def allowed_mps(self) -> Array:
-        """At each node: the limit, or the ETCS permitted speed where that is lower."""
-        return np.minimum(self.limit_mps, permitted_mps(self.train, self.line, self.journey, self.position_m))
+        """At each node: the limit, or the ETCS permitted speed or a timing point's where that is lower."""
+        allowed = np.minimum(
+            self.limit_mps, permitted_mps(self.train, self.line, self.journey, self.position_m)
+        )
+        for point in self.journey.timing_points:
+            node = self.node_at(point.at_m)
+            allowed[node] = min(allowed[node], point.max_mps)
+        return allowed
+
+    def node_at(self, position_m: float) -> int:
+        return int(np.abs(self.position_m - position_m).argmin())
+
+    @cached_property
+    def tunnel_drag(self) -> Array:
+        return tunnel_drags(self.train, self.line, self.position_m)
+
+    @cached_property
+    def powers_w(self) -> Array:
+        """The limits on traction and on regeneration, by cell and by drive."""
+        return power_limits_w(self.train, self.line, self.position_m[:-1] + self.length_m / 2)
+
+    def cuts(self, speed_mps: Array) -> Array:
+        """The shares of traction and of the dynamic brake that power limits take, at each cell's speed."""
+        if not self.line.power_limits:
+            return np.zeros((2, len(self.length_m)))
+        full_w = speed_mps * np.array(
+            [self.train.traction_n(speed_mps), self.train.dynamic_brake_n(speed_mps)]
+        )
+        return (
+            np.maximum(1 - self.powers_w / np.maximum(full_w, 1e-9)[..., None], 0) @ self.train.drives[:, 2]
+        )
 
     @cached_property
     def stop_nodes(self) -> np.ndarray:
@@ -91,6 +122,12 @@ class Course:
     def running_s(self, speed_mps: Array) -> Array:
         """Time in each cell, at a constant acceleration."""
         return 2 * self.length_m / (speed_mps[:-1] + speed_mps[1:])
+
+
+def _wayside_m(train: Train, line: Line) -> Array:
+    """Where a drive meets or leaves a power limit, and where the train is half way into a tunnel or out."""
+    limits_m = np.reshape([limit[:2] for limit in line.power_limits], (-1, 1, 2)) + train.drives[:, :2]
+    return np.append(limits_m, np.array([tunnel[:2] for tunnel in line.tunnels]) + train.length_m / 2)
 
 
 def _with_nodes(nodes: Array, wanted: Array, clearance_m: float) -> Array:
@@ -133,8 +170,12 @@ class Plan:
         middle = np.sqrt((square[:-1] + square[1:]) / 2)
         force = train.inertia_kg * np.diff(square) / (2 * course.length_m)
         force += np.polyval(train.davis[::-1], middle) + GRAVITY * train.mass_kg * course.slope
-        braking = np.maximum(-force, 0)
-        dynamic = np.minimum(braking, train.usable_n(middle)[1])
+        force += course.tunnel_drag * train.davis[2] * middle**2
+        braking, supplied = (
+            np.maximum(-force, 0),
+            (1 - course.cuts(middle)[1]) * train.dynamic_brake_n(middle),
+        )
+        dynamic = np.minimum(braking, np.minimum(train.usable_n(middle)[1], supplied))
         return np.maximum(force, 0), dynamic, braking - dynamic
 
     @cached_property

@@ -16,7 +16,8 @@ def authority_m(journey: Journey, position_m: Array) -> Array:
 
 def _limits(line: Line, journey: Journey) -> list[Target]:
     """The line's limits have been lowered by any margins, but ETCS supervises the true ones."""
-    assert (data := journey.supervision)
+    data = journey.supervision
+    assert data
     return [
         Target(at_m, min(speed_mps + data.margin_mps, 2 * speed_mps) / (1 - data.tolerance))
         for at_m, speed_mps, _ in limit_targets(line)

@@ -13,7 +13,7 @@ from ...models.train import Train
 from .plan import Plan
 from .supervised import permitted_mps
 
-_ROUNDING_S = 0.05
+ROUNDING_S = 0.05
 
 
 def leg_times_s(journey: Journey, arrivals_s: Array | tuple[float, ...]) -> Array:
@@ -27,7 +27,7 @@ def running_times_s(quickest: Plan, journey: Journey, within: str = "") -> Array
     name = quickest.course.line.name
     if journey.arrivals_s is not None:
         given = leg_times_s(journey, journey.arrivals_s)
-        for leg in np.flatnonzero(given < shortest - _ROUNDING_S):
+        for leg in np.flatnonzero(given < shortest - ROUNDING_S):
             raise InputError(
                 f"{name}: the timetable leaves {given[leg]:g} s to run to the stop at "
                 f"{quickest.course.line.place(journey.stops_m[leg])}; "
@@ -36,7 +36,7 @@ def running_times_s(quickest: Plan, journey: Journey, within: str = "") -> Array
         return np.maximum(given, shortest)
     if journey.time_s is None:
         return shortest * (1 + journey.slack)
-    if journey.time_s < quickest.time_s[-1] - _ROUNDING_S:
+    if journey.time_s < quickest.time_s[-1] - ROUNDING_S:
         dwells = f", with {dwell_s:g} s at stops" if dwell_s else ""
         raise InputError(
             f"{name}: {journey.time_s:g} s is too short; "

@@ -103,7 +103,7 @@ class Convoy:
         self.members = []
         for index, unit in enumerate(units):
             values = code.settings_values(settings, line, units, index, length_m)
-            options = code.option_values(settings, [unit] if index else units, journey.supervision)
+            options = code.option_values(settings, [unit] if index else units, line, journey)
             controller = code.controller(design, settings, route, values, options, adjusts, laws[index])
             plant = scenario.plant.model_copy(update=train_set.plants[index % len(train_set.plants)])
             self.members.append(

@@ -130,13 +130,8 @@ class CouplingLoop:
             "method": settings.method,
             "step_time_us": metrics.step_time_us(step_times_s),
         }
-        notes = list(self.timetable.notes)
-        notes += [
-            f"arrived {-stop['late_s']:.0f} s early at {scenario.line.place(stop['position_m'])}, "
-            "since the set cannot go slowly enough to use all of its time"
-            for stop in each[0]["stops"]
-            if -stop.get("late_s", 0) > (scenario.journey.time_tolerance_s or _TIME_TOLERANCE_S)
-        ]
+        why = "the set cannot go slowly enough to use all of its time"
+        notes = [*self.timetable.notes, *metrics.early_arrivals(scenario, each[0], _TIME_TOLERANCE_S, why)]
         if emergency and not convoy.tripped:
             notes.append(f"the run ended before the emergency at {emergency.at_s:g} s")
         summary = metrics.summary(scenario, figures, notes)

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...codegen.controllers import eco_drive as code
 from ...formats.scenario import Scenario
-from ...models.line import Line
 from ...models.train import KWH
 from ...ocp.eco_drive.settings import EcoDriveSettings
 from ...planning.eco_drive import timetable
@@ -61,15 +60,6 @@ def mode_changes(
                 faults.append(f"changed {change}, after only {after.time_s - since_s:.1f} s")
         since_s = after.time_s
     return count, faults
-
-
-def _too_early(line: Line, stops: Sequence[dict[str, float]], tolerance_s: float) -> list[str]:
-    return [
-        f"arrived {-stop['late_s']:.1f} s early at {line.place(stop['position_m'])}: the controller found no "
-        "slower way to drive with its handle positions and least time in a mode"
-        for stop in stops
-        if -stop["late_s"] > tolerance_s
-    ]
 
 
 class _Unit:
@@ -189,8 +179,9 @@ class EcoDriveLoop:
             "step_time_us": metrics.step_time_us(step_times_s),
             "shortest_step_s": shortest_step_s,
         }
-        tolerance_s = scenario.journey.time_tolerance_s or TOLERANCES[self.settings.driver][1]
-        notes = [*self.timetable.notes, *_too_early(scenario.line, each[0]["stops"], tolerance_s)]
+        why = "the controller found no slower way to drive with its handle positions and least time in a mode"
+        early = metrics.early_arrivals(scenario, each[0], TOLERANCES[self.settings.driver][1], why)
+        notes = [*self.timetable.notes, *early]
         summary = metrics.summary(scenario, figures, notes)
 
         def page() -> str:

@@ -40,7 +40,7 @@ class HeavyHaulLoop:
         journey, self.due_s, self._notes = times.journey, times.due_s, times.notes
         due_s = [0.0] * len(journey.stops_m) if self.due_s is None else self.due_s.tolist()
         design = code.design(scenario.identifier, chain, settings, scenario.cost)
-        self._curve = journey.reference
+        self._curve, self._settled = journey.reference, times.settled or scenario.journey
         controller = code.controller(design, settings, scenario.line, journey, due_s)
         self._line = journey.restricting(scenario.line)
         self.controlled = ControlledTrain(scenario, controller)
@@ -120,12 +120,8 @@ class HeavyHaulLoop:
             figures["behind_curve_s"] = figures["time_s"] - np.interp(
                 scenario.journey.end_m, curve.position_m, curve.time_s
             )
-        for stop in figures["stops"]:
-            if stop.get("late_s", 0) < -time_tolerance_s:
-                self._notes += (
-                    f"arrived {-stop['late_s']:.0f} s early at {scenario.line.place(stop['position_m'])}, "
-                    "since taking the whole time would have saved no energy",
-                )
+        why = "taking the whole time would have saved no energy"
+        self._notes += tuple(metrics.early_arrivals(scenario, figures, time_tolerance_s, why))
         if self._failed_plans:
             self._notes += (f"the plan on board could not be renewed {self._failed_plans} times",)
         summary = metrics.summary(scenario, figures, self._notes)
@@ -153,7 +149,7 @@ class HeavyHaulLoop:
                     self.controlled.train,
                     scenario.train,
                     self._line,
-                    scenario.journey,
+                    self._settled,
                     self.settings,
                     arrivals_s,
                 )

@@ -13,13 +13,14 @@ from ...codegen.operation import ALERT
 from ...formats.scenario import Scenario
 from ...models.errors import InputError
 from ...models.etcs import Curves
-from ...models.journey import Signal
+from ...models.journey import Signal, TimingPoint
 from ...models.line import Array
 
 WORKS = ("traction_j", "dynamic_brake_j", "air_brake_j")
 _STALL_S = 300.0
 _STALL_M = 5.0
 _RUNAWAY_M = 10_000.0
+_LEAVING_MPS = 0.02
 
 
 class Simulation:
@@ -65,6 +66,8 @@ class Simulation:
         self._arrived_here = False
         self.stalled = False
         self.passed_s: dict[Signal, float] = {}
+        self.timed: dict[TimingPoint, tuple[float, float]] = {}  # the time and the speed at each
+        self._untimed = deque(journey.timing_points)
         self.alerts = 0  # of the last step
         self.raised: list[dict[str, Any]] = []  # each alert, when and where it came on
 
@@ -109,6 +112,7 @@ class Simulation:
         self.plant.advance(time_s - self.time_s)
 
     def advance_to(self, time_s: float) -> None:
+        before = self.totals.position_m, self.time_s, self.totals.speed_mps
         while self._pending and self._pending[0][0] <= time_s:
             due_s, drive, air_brake = self._pending.popleft()
             self._move_to(due_s)
@@ -126,11 +130,33 @@ class Simulation:
             self._note_arrival()
         elif standing and totals.moved_at_s < totals.time_s:
             self._note_arrival()
+        self._note_timing_points(before)
         waiting = self._arrived_here and STATUS.label(self.status) != "arrived"
         waiting |= any(signal.clears_at_s > self.time_s for signal in journey.signals)
         if position_m > self._furthest[0] + _STALL_M or waiting:
             self._furthest = (position_m, self.time_s)
         self.stalled = self.time_s - self._furthest[1] > _STALL_S or position_m > journey.end_m + _RUNAWAY_M
+
+    def _note_timing_points(self, before: tuple[float, float, float]) -> None:
+        """`before` has the position, the time and the speed at the start of the last advance."""
+        now = self.totals.position_m, self.time_s, self.totals.speed_mps
+        while self._untimed:
+            point = self._untimed[0]
+            if point.event == "passing":
+                if now[0] < point.at_m:
+                    return
+                _, time_s, speed_mps = (
+                    np.interp(point.at_m, (before[0], now[0]), ends) for ends in zip(before, now, strict=True)
+                )
+            elif len(self.calls) <= (stop := self._journey.stops_m.index(point.at_m)):
+                return
+            elif point.event == "arrival":
+                time_s, speed_mps = self.calls[stop][0], 0.0
+            elif self.status == STATUS.number("ok") and now[2] > _LEAVING_MPS:
+                time_s, speed_mps = now[1], 0.0
+            else:
+                return
+            self.timed[self._untimed.popleft()] = float(time_s), float(speed_mps)
 
     def _note_arrival(self) -> None:
         if not self._arrived_here and not self.done:
@@ -156,7 +182,7 @@ class Simulation:
         return curves.columns(self._journey.limit_targets(self.line), position_m, authority_m, limit_mps)
 
     def sample(self) -> tuple[float, ...]:
-        """Time, position, speed, limit, the three forces, their works so far, the alerts and the authority."""
+        """Time, position, speed, limit, the three forces, their works so far, alerts and authority."""
         totals, drive = self.totals, self.plant.drive_n
         pulling = np.maximum(drive, 0).sum()
         forces = pulling, max(pulling - drive.sum(), 0), self.plant.air_brake_n.sum()

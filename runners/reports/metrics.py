@@ -7,10 +7,11 @@ import numpy as np
 
 from ...formats.scenario import Scenario
 from ...formats.validation import FORMAT_VERSION
-from ...models.line import Array
+from ...models.line import Array, Line
 from ...models.train import KMH, KWH
 from ..loops.simulation import Simulation
 from ..result import Columns
+from .timing import missed_windows, supply_faults, timing_figures
 
 _OVERSPEED_TOLERANCE_KMH = 0.01  # rounding, for a train that starts exactly at its limit
 _END_SPEED_TOLERANCE_KMH = 1.0
@@ -91,6 +92,7 @@ def judge_motion(simulation: Simulation, trace: Columns, roll_back_m: float) -> 
             violations.append(
                 f"passed the red signal at {line.place(signal.at_m)}, {early_s:.1f} s before it cleared"
             )
+    violations += supply_faults(totals, line)
     for count, fault in (
         (totals.light_applications, "applied with less than the smallest reduction"),
         (totals.early_applications, "applied again before it had recharged"),
@@ -156,9 +158,10 @@ def judge(
             )
         if due_s is not None and np.isfinite(due_s[index]):
             stop["due_s"], stop["late_s"] = float(due_s[index]), float(time_s - due_s[index])
-            if stop["late_s"] > time_tolerance_s:
+            if stop["late_s"] > time_tolerance_s and not journey.timing_point("arrival", at_m).is_timed:
                 violations.append(f"arrived {stop['late_s']:.1f} s late at {line.place(at_m)}")
         stops.append(stop)
+    violations += missed_windows(simulation.timed, line, time_tolerance_s)
 
     figures: dict[str, Any] = {
         "violations": violations,
@@ -174,7 +177,16 @@ def judge(
             figures[name] = max(errors)
     if journey.end_speed_mps > 0:
         figures["end_speed_kmh"] = totals.speed_mps / KMH
-    return figures | motion | {"stops": stops}
+    return figures | motion | {"stops": stops} | timing_figures(simulation.timed)
+
+
+def early_arrivals(scenario: Scenario, figures: dict[str, Any], tolerance_s: float, why: str) -> list[str]:
+    """Notes, since being early breaks no limit unless the stop has a window."""
+    return [
+        f"arrived {-stop['late_s']:.1f} s early at {scenario.line.place(stop['position_m'])}, since {why}"
+        for stop in figures["stops"]
+        if -stop.get("late_s", 0) > (scenario.journey.time_tolerance_s or tolerance_s)
+    ]
 
 
 def combined(each: list[dict[str, Any]], word: str) -> dict[str, Any]:
@@ -203,14 +215,21 @@ def interleaved(traces: list[Columns]) -> Columns:
     )
 
 
-def _with_stations(figures: dict[str, Any], names: dict[float, str]) -> dict[str, Any]:
-    """Each stop at a station begins with its name."""
-    stops = [
-        {"station": names[stop["position_m"]]} | stop if stop["position_m"] in names else stop
-        for stop in figures.get("stops", [])
+def _with_stations(figures: dict[str, Any], line: Line) -> dict[str, Any]:
+    """Each stop or timing point at a station begins with its name, and each alert says where it was."""
+    names = {at_m: name for name, at_m in line.stations}
+    lists = {
+        key: [
+            {"station": names[row["position_m"]]} | row if row["position_m"] in names else row
+            for row in figures.get(key, [])
+        ]
+        for key in ("stops", "timing_points")
+    }
+    lists["alerts"] = [
+        one | {"place": line.place(one["position_m"])} for one in figures.get("alerts", []) if names
     ]
-    units = [_with_stations(unit, names) for unit in figures.get("units", [])]
-    return figures | {key: value for key, value in (("stops", stops), ("units", units)) if value}
+    lists["units"] = [_with_stations(unit, line) for unit in figures.get("units", [])]
+    return figures | {key: rows for key, rows in lists.items() if rows}
 
 
 def summary(scenario: Scenario, figures: dict[str, Any], notes: Sequence[str] = ()) -> dict[str, Any]:
@@ -221,5 +240,5 @@ def summary(scenario: Scenario, figures: dict[str, Any], notes: Sequence[str] = 
         "line": scenario.line.name,
         "limits_held": not figures["violations"],
     }
-    figures = _with_stations(figures, {at_m: name for name, at_m in scenario.line.stations})
+    figures = _with_stations(figures, scenario.line)
     return head | figures | {"notes": [*scenario.notes, *notes]}

@@ -54,7 +54,8 @@ def alerts(summary: dict[str, Any]) -> list[str]:
             first, *later = (alert for alert in one["alerts"] if alert["alert"] == name)
             who = f"train {unit}: " if len(summary.get("units", [])) > 1 else ""
             again = f", and {len(later)} more" if later else ""
-            place = f"at {first['position_m']:.0f} m after {first['time_s']:.0f} s"
+            where = first.get("place", f"{first['position_m']:.0f} m")
+            place = f"at {where} after {first['time_s']:.0f} s"
             lines.append(f"{who}{name.replace('_', ' ')}, {place}{again}")
     return lines
 
@@ -81,6 +82,16 @@ def grid(table: Mapping[str, Any]) -> dict[str, Any]:
     return _grid(table if "" in table else map(heading, table), rows)
 
 
+def _listed(summary: dict[str, Any], key: str) -> dict[str, Any]:
+    """One of the summary's lists as a grid, or those of all its trains."""
+    units = enumerate(summary.get("units", []))
+    rows = summary.get(key) or [{"train": unit} | row for unit, one in units for row in one.get(key, [])]
+    keys = sorted(
+        dict.fromkeys(name for row in rows for name in row), key=lambda name: name not in ("train", "station")
+    )
+    return _grid(map(heading, keys), [map(row.get, keys) for row in rows])
+
+
 def report(
     title: str,
     summary: dict[str, Any],
@@ -89,12 +100,7 @@ def report(
     table: Mapping[str, Any] | None = None,
 ) -> str:
     """`table` is columns by their names."""
-    stops = summary.get("stops") or [
-        {"train": unit} | stop
-        for unit, one in enumerate(summary.get("units", []))
-        for stop in one.get("stops", [])
-    ]
-    keys = list(dict.fromkeys(key for stop in stops for key in stop))
+
     template = jinja2.Template(
         Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8"), autoescape=True
     )
@@ -104,7 +110,8 @@ def report(
         figures=list(figures(summary)),
         alerts=alerts(summary),
         table=table and grid(table),
-        stops=_grid(map(heading, keys), [map(stop.get, keys) for stop in stops]),
+        stops=_listed(summary, "stops"),
+        timing_points=_listed(summary, "timing_points"),
         charts=[(chart.title, chart.caption, _png(chart)) for chart in charts],
         settings=settings,
         versions=versions() | {"Python": platform.python_version()},

@@ -79,8 +79,8 @@ def _mark_stations(axes: Sequence[Any], scenario: Scenario) -> None:
 
 
 def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Array, Array] | None) -> Chart:
-    signals, alerts = scenario.journey.signals, operation_plots.raised(traces)
-    extra = [0.5 + 0.25 * len(alerts)] * bool(alerts) + [2.2] * bool(signals)
+    graph, alerts = operation_plots.has_graph(scenario.journey), operation_plots.raised(traces)
+    extra = [0.5 + 0.25 * len(alerts)] * bool(alerts) + [2.2] * graph
     figure, (speed, *more, profile, forces) = panels(3.4, *extra, 1.9, 2.5)
     lead, line = traces[0], scenario.line
     km = lead["position_m"] / 1e3
@@ -97,8 +97,8 @@ def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Arr
     colours = [unit_style(traces, unit)["color"] for unit in range(len(traces))]
     if alerts:
         operation_plots.draw_alerts(more[0], traces, colours)
-    if signals:
-        operation_plots.draw_signals(more[-1], scenario.journey, traces, colours)
+    if graph:
+        operation_plots.draw_graph(more[-1], scenario.journey, traces, colours)
         legend(more[-1])
 
     start, end = scenario.journey.start_m, scenario.journey.end_m
@@ -121,6 +121,9 @@ def journey(scenario: Scenario, traces: Sequence[Columns], other: tuple[str, Arr
         forces.plot(km[moving], sign * lead[column][moving], color=colour, lw=1, label=label)
     forces.set(ylabel="effort, kN", xlabel="position of the front, km")
     _mark_stations([speed, *more, profile, forces], scenario)
+    operation_plots.mark_wayside(profile, forces, line, scenario.journey)
+    if profile.get_legend_handles_labels()[0]:
+        legend(profile)
     legend(speed)
     legend(forces)
     whose = "the whole train" if len(traces) == 1 else unit_style(traces, 0)["label"]

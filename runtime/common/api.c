@@ -25,7 +25,8 @@ static rmpc_failure checked(const rmpc_route *route, const rmpc_settings *settin
         return (rmpc_failure){RMPC_ERROR_ROUTE, text};
     if ((text = settings_fault(settings))) return (rmpc_failure){RMPC_ERROR_SETTINGS, text};
     if ((text = options_fault(options)) || (text = rmpc_adhesion_fault(options->adhesion)) ||
-        (text = rmpc_etcs_fault(&options->etcs)))
+        (text = rmpc_etcs_fault(&options->etcs)) || (text = rmpc_line_equipment_fault(options)) ||
+        (text = rmpc_timing_points_fault(options)))
         return (rmpc_failure){RMPC_ERROR_OPTIONS, text};
     return (rmpc_failure){RMPC_ERROR_NONE, ""};
 }
@@ -36,13 +37,14 @@ static rmpc_controller *made(rmpc_pool *pool, const rmpc_route *route, const rmp
     rmpc_controller *c = rmpc_pool_take(pool, 1, sizeof *c);
     const rmpc_failure no_memory = {RMPC_ERROR_MEMORY, "there is not enough memory"};
     if (c) c->shared = (rmpc_shared){.pool = pool, .options = *options, .failure = no_memory};
-    if (!c || !(c->control = rmpc_control_create(&c->shared, route, settings))) {
+    if (!c || !(c->control = rmpc_control_create(&c->shared, route, settings)) ||
+        !rmpc_line_equip(c->shared.line, pool, &c->shared.options) ||
+        (c->shared.timetable && !rmpc_timetable_add_points(c->shared.timetable, pool, options))) {
         *failure = c ? c->shared.failure : no_memory;
         return NULL;
     }
     if (c->shared.timetable) c->shared.timetable->authority.margin_m = options->signal_margin_m;
     c->adhesion = options->adhesion;
-    line_supervise(c->shared.line, &c->shared.options.etcs);
     rmpc_input_check_init(&c->check, route, options, c->shared.behind_m);
     rmpc_reset(c);
     return c;

@@ -5,6 +5,7 @@
 #include "common/bisection.h"
 #include "common/etcs.h"
 #include "common/point_mass.h"
+#include "common/supply.h"
 
 /* Whether the braking curve to this place is near, with plenty to spare. */
 static int is_near(const rmpc_envelope_rules *rules, rmpc_fix now, double stop_m)
@@ -59,8 +60,11 @@ rmpc_status rmpc_authority_update(rmpc_timetable *timetable, const rmpc_line *li
         return status;
 
     now.speed_mps = greater(now.speed_mps, 0);
-    const double stop_m = authority->end_m - authority->margin_m;
+    double stop_m = authority->end_m - authority->margin_m;
     const double rate = greater(rules->deceleration(rules->context, stop_m, HEEDING_MPS), LEAST_HEEDING_MPS2);
+    const double rest_m = rmpc_supply_rest_m(line, stop_m);
+    if (rest_m > now.position_m + kinetic(now.speed_mps) / rate + rules->lead_s * now.speed_mps)
+        stop_m = rest_m;
     const double pace = pace_mps(line, now, &timetable->target, rules->top_speed_mps, rate);
 
     /* The best run is about to brake as the signal clears. It is due there that braking's time later. */

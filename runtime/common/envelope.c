@@ -39,16 +39,29 @@ static void work_back(rmpc_envelope *envelope, const rmpc_envelope_rules *rules)
     }
 }
 
-static void restrict_to(rmpc_envelope *envelope, const rmpc_envelope_rules *rules, rmpc_restriction limit)
+static void cap(rmpc_envelope *envelope, double from_m, double to_m, double allowed)
 {
-    const double from_m = limit.from_m - rules->lead_s * limit.limit_mps;
-    const double to_m = limit.to_m + rules->train_length_m + rules->trail_s * limit.limit_mps;
     const int first =
         (int)clamp(floor((from_m - envelope->start_m) / envelope->spacing_m), 0, envelope->cells + 1);
     const int last = (int)clamp(ceil((to_m - envelope->start_m) / envelope->spacing_m), -1, envelope->cells);
-    const double allowed = square_below(limit.limit_mps, rules->margin_mps);
     for (int node = first; node <= last; node++)
         envelope->square[node] = lesser(envelope->square[node], allowed);
+}
+
+static void restrict_to(rmpc_envelope *envelope, const rmpc_envelope_rules *rules, rmpc_restriction limit)
+{
+    cap(envelope, limit.from_m - rules->lead_s * limit.limit_mps,
+        limit.to_m + rules->train_length_m + rules->trail_s * limit.limit_mps,
+        square_below(limit.limit_mps, rules->margin_mps));
+}
+
+/* The highest speed of a timing point is for the front alone, and its margin leaves room for the least. */
+static void restrict_at(rmpc_envelope *envelope, const rmpc_envelope_rules *rules, const rmpc_timing_point *p)
+{
+    const double most_mps = p->max_speed_mps;
+    if (most_mps == 0) return;
+    cap(envelope, p->position_m - rules->lead_s * most_mps, p->position_m + rules->trail_s * most_mps,
+        square_below(most_mps, lesser(rules->margin_mps, (most_mps - p->min_speed_mps) / 4)));
 }
 
 /* Each node also keeps the curve of the cell after it, so that the speeds between nodes do. */
@@ -82,6 +95,7 @@ void rmpc_envelope_fill(rmpc_envelope *envelope, const rmpc_line *line, const rm
         const double end_m = next < line->count ? line->stretches[next].start_m : HUGE_VAL;
         restrict_to(envelope, rules, (rmpc_restriction){line->stretches[i].start_m, end_m, limit});
     }
+    for (int i = 0; i < timetable->points_count; i++) restrict_at(envelope, rules, &timetable->points[i]);
     if (line->etcs)
         supervise(envelope, rules, supervised(line, timetable, rules->train_length_m, rules->lead_s));
 

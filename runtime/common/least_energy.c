@@ -22,7 +22,8 @@ void rmpc_least_energy_forget(rmpc_least_energy *planner) { rmpc_solver_forget(p
 
 static double guessed_speed(const rmpc_node *node)
 {
-    return node->given ? node->speed_mps : fmax(fmin(node->speed_mps, node->ceiling_mps), SLOWEST_GUESS_MPS);
+    if (node->given) return node->speed_mps;
+    return fmax(fmin(fmax(node->speed_mps, node->floor_mps), node->ceiling_mps), SLOWEST_GUESS_MPS);
 }
 
 static void set_node(rmpc_stage *stage, const rmpc_node *node, double trust)
@@ -31,7 +32,8 @@ static void set_node(rmpc_stage *stage, const rmpc_node *node, double trust)
     stage->state_min.kinetic = guess - 1;
     stage->state_max.kinetic = guess + 1;
     if (node->given) return;
-    stage->state_min.kinetic = guess / trust;
+    const double floor_mps = fmin(node->floor_mps, REACHABLE_SHARE * node->ceiling_mps);
+    stage->state_min.kinetic = fmax(guess / trust, kinetic(floor_mps) / MODEL_SCALE);
     stage->state_max.kinetic = fmax(fmin(guess * trust, kinetic(node->ceiling_mps) / MODEL_SCALE), guess);
 }
 
@@ -41,6 +43,9 @@ static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *
     const double from = guessed_speed(node), to = guessed_speed(node + 1);
     stage->parameters = (rmpc_ocp_parameters){.length_m = length_m,
                                               .slope = node->slope,
+                                              .tunnel_drag = node->tunnel_drag,
+                                              .traction_cut = node->traction_cut,
+                                              .electric_cut = node->electric_cut,
                                               .force_gain = goal->force_gain,
                                               .resistance_gain = goal->resistance_gain,
                                               .price = node->price,
@@ -65,8 +70,9 @@ static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *
         (rmpc_ocp_input){.acceleration = fmax(fmin(MODEL_MAX_ACCELERATION, strongest), rate + INTERIOR_MPS2),
                          .traction = fmin(MODEL_PEAK_TRACTION, driven),
                          .electric_brake = fmax(fmin(MODEL_PEAK_ELECTRIC_BRAKE, driven), NO_BRAKE_MPS2)};
-    stage->constraint_min =
-        (rmpc_ocp_constraints){.electric_brake_left = MODEL_PEAK_ELECTRIC_BRAKE > 0 ? 0 : -NO_BRAKE_MPS2};
+    stage->constraint_min = (rmpc_ocp_constraints){
+        .traction_left = -NO_BRAKE_MPS2 * node->traction_cut,
+        .electric_brake_left = -NO_BRAKE_MPS2 * (MODEL_PEAK_ELECTRIC_BRAKE > 0 ? node->electric_cut : 1)};
     stage->constraint_max = (rmpc_ocp_constraints){.air_brake = fmax(MODEL_AIR_BRAKE, NO_BRAKE_MPS2),
                                                    .traction_left = strongest,
                                                    .electric_brake_left = strongest};
@@ -99,14 +105,55 @@ static void restrain(rmpc_stage *stages, const rmpc_node *nodes, int cells, cons
 }
 #endif
 
-int rmpc_least_energy_iterate(rmpc_least_energy *planner, rmpc_node *nodes, const rmpc_goal *goal,
-                              double *time_value)
+/* A window that binds is held at its bound by an augmented Lagrangian, as the arrival is. A second before it
+ * is worth the window's value more than one after it. */
+static void hold_windows(rmpc_stage *stages, const rmpc_node *nodes, int cells, const rmpc_goal *goal,
+                         double time_value)
+{
+    for (int k = cells - 1; k > 0; k--) {
+        const rmpc_node *node = &nodes[k];
+        const double value = node->window_value;
+        const double stiffness = goal->stiffness * fmax(fabs(value) / fmax(goal->time_value, 1), 1);
+        stages[k - 1].costate.time = fmax(time_value += value, LEAST_COSTATE_W_PER_KG);
+        if (value == 0) continue;
+        const double bound_s = (value > 0 ? node->latest_s : node->earliest_s) - node->unseen_s;
+        stages[k].parameters.due = (bound_s - value / stiffness) / MODEL_SCALE;
+        stages[k].parameters.urgency = sqrt(stiffness * MODEL_SCALE / stages[k].weight);
+    }
+}
+
+/* The window's new value. It is let go where that changes its sign. */
+static double revalue(rmpc_node *node, const rmpc_stage *stage)
+{
+    const rmpc_ocp_parameters *p = &stage->parameters;
+    const double value = stage->weight * p->urgency * p->urgency * (stage->state.time - p->due);
+    node->window_value =
+        value * node->window_value > 0 ? clamp(value, -MOST_WINDOW_W_PER_KG, MOST_WINDOW_W_PER_KG) : 0;
+    return value;
+}
+
+/* Returns whether the plan misses any window that did not bind. */
+static int bind_windows(rmpc_node *nodes, int cells)
+{
+    int missed = 0;
+    for (rmpc_node *node = nodes + 1; node < nodes + cells; node++) {
+        const double time_s = node->time_s + node->unseen_s;
+        const int late = node->latest_s > 0 && time_s > node->latest_s + WINDOW_TOLERANCE_S;
+        if (node->window_value != 0 || !(late || time_s < node->earliest_s - WINDOW_TOLERANCE_S)) continue;
+        node->window_value = late ? LEAST_WINDOW_W_PER_KG : -LEAST_WINDOW_W_PER_KG;
+        missed = 1;
+    }
+    return missed;
+}
+
+static int solve(rmpc_least_energy *planner, rmpc_node *nodes, const rmpc_goal *goal, double *time_value)
 {
     const int cells = planner->cells;
     rmpc_stage *stages = planner->stages;
     stages[0].state.time = 0;
     for (int k = 0; k <= cells; k++) set_node(&stages[k], &nodes[k], goal->trust);
     for (int k = 0; k < cells; k++) set_cell(&stages[k], &nodes[k], goal, *time_value);
+    hold_windows(stages, nodes, cells, goal, *time_value);
 #if MODEL_LONG_TRAIN
     restrain(stages, nodes, cells, goal);
 #endif
@@ -121,16 +168,25 @@ int rmpc_least_energy_iterate(rmpc_least_energy *planner, rmpc_node *nodes, cons
 
     const int iterations = rmpc_solver_iterate(planner->solver, stages, &earliest, &latest);
     if (iterations < 0) return -1;
-    *time_value = fmax(stages[0].costate.time, 0);
+    double value = stages[0].costate.time;
+    for (int k = 1; k < cells; k++) value -= revalue(&nodes[k], &stages[k]);
+    *time_value = fmax(value, 0);
     nodes[0].time_s = 0;
-    nodes[0].kinetic_value = -stages[0].costate.kinetic;
     for (int k = 1; k <= cells; k++) {
         rmpc_node *node = &nodes[k];
         if (!node->given)
             node->speed_mps = fmax(sqrt(2 * MODEL_SCALE * fmax(stages[k].state.kinetic, 0)), 1e-3);
         node->time_s =
             node[-1].time_s + cell_time_s(node[-1].speed_mps, node->speed_mps, cell_length_m(node - 1));
-        node->kinetic_value = -stages[k - 1].costate.kinetic;
     }
     return iterations;
+}
+
+int rmpc_least_energy_iterate(rmpc_least_energy *planner, rmpc_node *nodes, const rmpc_goal *goal,
+                              double *time_value)
+{
+    const int iterations = solve(planner, nodes, goal, time_value);
+    if (iterations < 0 || !bind_windows(nodes, planner->cells)) return iterations;
+    const int more = solve(planner, nodes, goal, time_value);
+    return iterations + (more > 0 ? more : 0);
 }

@@ -16,7 +16,8 @@ rmpc_least_energy *rmpc_least_energy_create(rmpc_pool *pool, int cells);
 void rmpc_least_energy_forget(rmpc_least_energy *planner);
 
 /* One SQP iteration from the speeds in the cells + 1 nodes and a guess at the value of time, which
- * are both replaced. Returns the QP's iterations, or -1 with nothing changed. */
+ * are both replaced; or two, if the first misses a window that did not bind.
+ * Returns the QP's iterations, or -1 with nothing changed. */
 int rmpc_least_energy_iterate(rmpc_least_energy *planner, rmpc_node *nodes, const rmpc_goal *goal,
                               double *time_value);
 

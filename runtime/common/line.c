@@ -39,6 +39,45 @@ int rmpc_line_init(rmpc_line *line, rmpc_pool *pool, const rmpc_route *route, do
     return line->stretches != NULL;
 }
 
+const char *rmpc_line_equipment_fault(const rmpc_options *o)
+{
+    if (!is_list(o->tunnels, o->tunnels_count) || !is_list(o->power_limits, o->power_limits_count))
+        return "options.tunnels or power_limits is NULL, or its count is negative";
+    for (int i = 0; i < o->tunnels_count; i++) {
+        const rmpc_tunnel *one = &o->tunnels[i];
+        if (!tunnel_in_range(one)) return tunnel_fault(one);
+        if (!within(one->from_m, i ? one[-1].to_m : 0, one->to_m))
+            return "options.tunnels must be in order, with no overlap";
+    }
+    for (int i = 0; i < o->power_limits_count; i++) {
+        const rmpc_power_limit *one = &o->power_limits[i];
+        if (!power_limit_in_range(one)) return power_limit_fault(one);
+        if (!within(one->from_m, i ? one[-1].to_m : 0, one->to_m))
+            return "options.power_limits must be in order, with no overlap";
+    }
+    return NULL;
+}
+
+int rmpc_line_equip(rmpc_line *line, rmpc_pool *pool, const rmpc_options *o)
+{
+    line->etcs = o->etcs.steps ? &o->etcs : NULL;
+    line->tunnels = rmpc_pool_copy(pool, o->tunnels, o->tunnels_count, sizeof *o->tunnels);
+    line->power_limits =
+        rmpc_pool_copy(pool, o->power_limits, o->power_limits_count, sizeof *o->power_limits);
+    line->tunnels_count = o->tunnels_count;
+    line->power_limits_count = o->power_limits_count;
+    return line->tunnels && line->power_limits;
+}
+
+double rmpc_line_tunnel_drag(const rmpc_line *line, double from_m, double to_m)
+{
+    const rmpc_tunnel *one = line->tunnels, *end = one + line->tunnels_count;
+    double sum_m = 0;
+    for (one += row_at(one, sizeof *one, line->tunnels_count, from_m); one < end && one->from_m < to_m; one++)
+        sum_m += (one->factor - 1) * greater(lesser(one->to_m, to_m) - greater(one->from_m, from_m), 0);
+    return sum_m / (to_m - from_m);
+}
+
 static void split_at(rmpc_line *line, double position_m)
 {
     const int i = line_find(line, position_m);

@@ -22,6 +22,16 @@ typedef struct {
     double from_m, to_m, limit_mps;
 } rmpc_restriction;
 
+/* Where a train's groups of drives are, and how soon they must give way to a power limit. */
+typedef struct {
+    int count;
+    const double *nose_m, *tail_m; /* behind the train's front */
+    const double *share;           /* of the train's effort */
+    double inertia_kg;
+    double lead_s;       /* from the last command that ignores a limit until the force has gone */
+    double ramp_n_per_s; /* of all drives together; before that, they fade at this rate */
+} rmpc_drives;
+
 typedef struct {
     rmpc_stretch *stretches;
     int count;
@@ -29,8 +39,12 @@ typedef struct {
     double speed_tolerance;                 /* the share by which the speed may read low */
     rmpc_adhesion adhesion;
     const rmpc_etcs *etcs; /* NULL with no supervision */
-    int slippery;          /* the adhesion has been found lower than it was given */
-    int revision;          /* changes with any of these */
+    const rmpc_tunnel *tunnels;
+    const rmpc_power_limit *power_limits;
+    int tunnels_count, power_limits_count;
+    rmpc_drives drives;
+    int slippery; /* the adhesion has been found lower than it was given */
+    int revision; /* changes with any of these */
 } rmpc_line;
 
 extern const rmpc_line rmpc_level_line;
@@ -51,10 +65,22 @@ void rmpc_line_restrict(rmpc_line *line, int slot, rmpc_restriction limit);
 /* The wheels have passed on only this share of their load, at this speed. */
 void rmpc_line_lower_adhesion(rmpc_line *line, double found, double speed_mps);
 
-/* Before any envelope is filled. The data must outlive the line. */
-static inline void line_supervise(rmpc_line *line, const rmpc_etcs *etcs)
+/* What is wrong with the options' tunnels and power limits, or NULL. */
+const char *rmpc_line_equipment_fault(const rmpc_options *options);
+
+/* Copy those, before any envelope is filled. The options' ETCS data must outlive the line.
+ * 0 if memory is short. */
+int rmpc_line_equip(rmpc_line *line, rmpc_pool *pool, const rmpc_options *options);
+
+double rmpc_line_tunnel_drag(const rmpc_line *line, double from_m, double to_m);
+
+/* The share by which tunnels raise the air resistance of a train while its front goes from here to there. */
+static inline double tunnel_drag(const rmpc_line *line, double length_m, double from_m, double to_m)
 {
-    line->etcs = etcs->steps ? etcs : NULL;
+    if (!line->tunnels_count) return 0;
+    const double middle_m = (from_m + to_m - length_m) / 2;
+    const double half_m = greater(greater(length_m, to_m - from_m), SHORTEST_LIMIT_M) / 2;
+    return rmpc_line_tunnel_drag(line, middle_m - half_m, middle_m + half_m);
 }
 
 static inline int restriction_is_valid(rmpc_restriction limit)

@@ -20,6 +20,8 @@ static inline double clamp(double value, double low, double high)
 /* False for a NaN. */
 static inline int within(double value, double low, double high) { return value >= low && value <= high; }
 
+static inline int is_list(const void *rows, int count) { return count == 0 || (count > 0 && rows); }
+
 static inline int all_within(const double *values, int count, double low, double high)
 {
     int all = 1;

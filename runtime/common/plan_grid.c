@@ -35,7 +35,7 @@ double rmpc_plan_grid_speed(const rmpc_node *nodes, int cells, double position_m
 
 double rmpc_plan_grid_time_s(rmpc_node *nodes, int cells, const rmpc_grid_driving *driving, int flat_out)
 {
-    double time_s = 0, speed_mps = nodes->speed_mps;
+    double time_s = 0, planned_s = 0, speed_mps = nodes->speed_mps;
     for (rmpc_node *node = nodes; node < nodes + cells; node++) {
         const int steps = (int)clamp(ceil(cell_length_m(node) / driving->step_m), 1, driving->most_steps);
         const double step_m = cell_length_m(node) / steps;
@@ -48,6 +48,24 @@ double rmpc_plan_grid_time_s(rmpc_node *nodes, int cells, const rmpc_grid_drivin
             speed_mps = next_mps;
         }
         if (flat_out && !node[1].given) node[1].speed_mps = speed_mps;
+        planned_s += cell_time_s(node->speed_mps, node[1].speed_mps, cell_length_m(node));
+        node[1].unseen_s = time_s - planned_s;
     }
     return time_s;
+}
+
+void rmpc_plan_grid_equip(rmpc_node *nodes, int cells, const rmpc_line *line, double train_length_m,
+                          rmpc_supplied supplied, const void *context)
+{
+    for (rmpc_node *node = nodes; node < nodes + cells; node++) {
+        node->tunnel_drag = tunnel_drag(line, train_length_m, node->position_m, node[1].position_m);
+        node->traction_cut = node->electric_cut = 0;
+        for (int i = 0; line->power_limits_count && i < SUPPLY_SAMPLES; i++) {
+            const double share = (i + 0.5) / SUPPLY_SAMPLES;
+            const rmpc_drive_pair left = supplied(context, node->position_m + share * cell_length_m(node),
+                                                  speed_between(node->speed_mps, node[1].speed_mps, share));
+            node->traction_cut += (1 - left.traction) / SUPPLY_SAMPLES;
+            node->electric_cut += (1 - left.electric) / SUPPLY_SAMPLES;
+        }
+    }
 }

@@ -3,6 +3,7 @@
 #define RMPC_COMMON_PLAN_GRID_H
 
 #include "common/least_energy.h"
+#include "common/supply.h"
 
 /* Cells grow from the train and from the stop. */
 typedef struct {
@@ -28,7 +29,14 @@ typedef struct {
 } rmpc_grid_driving;
 
 /* The time that the nodes' speeds take once every limit and hill between them is heeded. With `flat_out` the
- * speeds that are not given are first made as high as they can be. */
+ * speeds that are not given are first made as high as they can be. It sets each node's `unseen_s`. */
 double rmpc_plan_grid_time_s(rmpc_node *nodes, int cells, const rmpc_grid_driving *driving, int flat_out);
+
+/* The shares of its efforts that the supply leaves a train. */
+typedef rmpc_drive_pair (*rmpc_supplied)(const void *context, double position_m, double speed_mps);
+
+/* Give each cell its tunnels, and its power limits at the speeds that the nodes have. */
+void rmpc_plan_grid_equip(rmpc_node *nodes, int cells, const rmpc_line *line, double train_length_m,
+                          rmpc_supplied supplied, const void *context);
 
 #endif

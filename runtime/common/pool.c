@@ -67,3 +67,9 @@ void *rmpc_pool_take(rmpc_pool *pool, int count, size_t size)
     pool->bytes += blocks * sizeof(block);
     return taken + 1;
 }
+
+void *rmpc_pool_copy(rmpc_pool *pool, const void *rows, int count, size_t size)
+{
+    void *copy = rmpc_pool_take(pool, count, size);
+    return copy && count ? memcpy(copy, rows, (size_t)count * size) : copy;
+}

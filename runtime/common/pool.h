@@ -20,4 +20,7 @@ size_t rmpc_pool_bytes(const rmpc_pool *pool);
 /* Zeroed. NULL if memory is short or there is no pool. */
 void *rmpc_pool_take(rmpc_pool *pool, int count, size_t size);
 
+/* NULL if memory is short. `rows` may be NULL if there are none. */
+void *rmpc_pool_copy(rmpc_pool *pool, const void *rows, int count, size_t size);
+
 #endif

@@ -27,6 +27,58 @@ int rmpc_timetable_init(rmpc_timetable *timetable, rmpc_pool *pool, const rmpc_r
     return 1;
 }
 
+const char *rmpc_timing_points_fault(const rmpc_options *o)
+{
+    if (!is_list(o->timing_points, o->timing_points_count))
+        return "options.timing_points is NULL, or its count is negative";
+    for (int i = 0; i < o->timing_points_count; i++) {
+        const rmpc_timing_point *one = &o->timing_points[i];
+        if (!timing_point_in_range(one)) return timing_point_fault(one);
+        if (i && one->position_m <= one[-1].position_m) return "options.timing_points: position_m must rise";
+        if ((one->latest_s > 0 && one->latest_s < one->earliest_s) ||
+            (one->max_speed_mps > 0 && one->max_speed_mps < one->min_speed_mps))
+            return "options.timing_points: a lower bound is above its upper one";
+    }
+    return NULL;
+}
+
+int rmpc_timetable_add_points(rmpc_timetable *timetable, rmpc_pool *pool, const rmpc_options *o)
+{
+    timetable->points_count = o->timing_points_count;
+    timetable->points =
+        rmpc_pool_copy(pool, o->timing_points, o->timing_points_count, sizeof *o->timing_points);
+    return timetable->points != NULL;
+}
+
+/* The last one up to a place, or NULL. */
+static rmpc_timing_point *point_up_to(const rmpc_timetable *timetable, double position_m)
+{
+    rmpc_timing_point *first = timetable->points;
+    if (!timetable->points_count || first->position_m > position_m) return NULL;
+    return first + row_at(first, sizeof *first, timetable->points_count, position_m);
+}
+
+const rmpc_timing_point *rmpc_timetable_point_after(const rmpc_timetable *timetable, double position_m)
+{
+    const rmpc_timing_point *passed = point_up_to(timetable, greater(position_m, timetable->from_m));
+    const int next = passed ? (int)(passed - timetable->points) + 1 : 0;
+    return next < timetable->points_count && timetable->points[next].position_m < timetable->target.position_m
+               ? &timetable->points[next]
+               : NULL;
+}
+
+static rmpc_timing_point *point_at(const rmpc_timetable *timetable, const rmpc_stop *stop)
+{
+    rmpc_timing_point *point = point_up_to(timetable, stop->position_m);
+    return point && point->position_m == stop->position_m ? point : NULL;
+}
+
+static double departure_s(const rmpc_timetable *timetable, const rmpc_stop *stop, double arrived_s)
+{
+    const rmpc_timing_point *point = point_at(timetable, stop);
+    return greater(fmax(arrived_s, stop->arrival_s) + stop->dwell_s, point ? point->earliest_s : 0);
+}
+
 void rmpc_timetable_head_for(rmpc_timetable *timetable, int leg)
 {
     int before = leg - 1;
@@ -54,6 +106,8 @@ void rmpc_timetable_amend(rmpc_timetable *timetable, int index, rmpc_stop stop, 
     if (old.arrival_s == stop.arrival_s && old.dwell_s == stop.dwell_s &&
         timetable->skipped[index] == skipped)
         return;
+    rmpc_timing_point *point = point_at(timetable, &stop);
+    if (point && timetable->skipped[index] == skipped) point->earliest_s = 0; /* it has been retimed */
     timetable->stops[index] = stop;
     timetable->skipped[index] = skipped;
     timetable->amendments++;
@@ -61,7 +115,7 @@ void rmpc_timetable_amend(rmpc_timetable *timetable, int index, rmpc_stop stop, 
     if (index < timetable->leg && stop.position_m < greater(position_m, timetable->from_m) + AT_STOP_M)
         return;
     if (timetable->standing && !timetable->at_signal)
-        timetable->departure_s = greater(timetable->arrived_s, stop.arrival_s) + stop.dwell_s;
+        timetable->departure_s = departure_s(timetable, &stop, timetable->arrived_s);
     else if (index == timetable->leg || !skipped) rmpc_timetable_head_for(timetable, index);
 }
 
@@ -72,7 +126,7 @@ void rmpc_timetable_relocate(rmpc_timetable *timetable, double time_s, double po
     const double from_m = timetable->standing ? stop->position_m : timetable->from_m;
     if ((from_m > 0 && position_m < from_m - OFF_LEG_M) || position_m > stop->position_m + OFF_LEG_M)
         rmpc_timetable_reset(timetable);
-    else timetable->departure_s = fmin(timetable->departure_s, fmax(time_s, stop->arrival_s) + stop->dwell_s);
+    else timetable->departure_s = fmin(timetable->departure_s, departure_s(timetable, stop, time_s));
 }
 
 static int is_last(const rmpc_timetable *timetable)
@@ -95,7 +149,7 @@ static void begin(rmpc_timetable *timetable, rmpc_fix now)
         rmpc_timetable_head_for(timetable, timetable->leg + 1);
     if (is_last(timetable) || timetable->target.position_m >= now.position_m + near_m) return;
     const rmpc_stop *stop = &timetable->target;
-    const int in_time = stop->arrival_s > 0 && now.time_s <= stop->arrival_s + stop->dwell_s;
+    const int in_time = stop->arrival_s > 0 && now.time_s <= departure_s(timetable, stop, 0);
     rmpc_timetable_arrive(timetable, in_time ? lesser(now.time_s, stop->arrival_s) : now.time_s);
 }
 
@@ -130,7 +184,7 @@ rmpc_status rmpc_timetable_arrive(rmpc_timetable *timetable, double time_s)
     timetable->standing = 1;
     timetable->arrived_s = time_s;
     timetable->departure_s =
-        timetable->at_signal ? timetable->authority.clears_s : fmax(time_s, stop->arrival_s) + stop->dwell_s;
+        timetable->at_signal ? timetable->authority.clears_s : departure_s(timetable, stop, time_s);
     return standing_status(timetable);
 }
 

@@ -23,6 +23,8 @@ typedef struct {
     int *skipped;
     int count;
     double end_speed_mps;
+    rmpc_timing_point *points;
+    int points_count;
     rmpc_authority authority;
     int amendments; /* counts the changes to the stops */
     int held;       /* at the present stop, or the next */
@@ -43,6 +45,15 @@ const char *rmpc_timetable_fault(const rmpc_route *route);
 /* 0 if the stops are invalid or memory is short. */
 int rmpc_timetable_init(rmpc_timetable *timetable, rmpc_pool *pool, const rmpc_route *route);
 void rmpc_timetable_reset(rmpc_timetable *timetable);
+
+/* What is wrong with the options' timing points, or NULL. */
+const char *rmpc_timing_points_fault(const rmpc_options *options);
+
+/* 0 if memory is short. */
+int rmpc_timetable_add_points(rmpc_timetable *timetable, rmpc_pool *pool, const rmpc_options *options);
+
+/* The first timing point that is passed between a place and the target, or NULL. */
+const rmpc_timing_point *rmpc_timetable_point_after(const rmpc_timetable *timetable, double position_m);
 
 /* Make this stop the target, or the first after it that is not skipped. */
 void rmpc_timetable_head_for(rmpc_timetable *timetable, int leg);
@@ -74,5 +85,18 @@ static inline double timetable_end_speed(const rmpc_timetable *timetable)
 
 /* Whether the present leg ends at speed rather than at rest. */
 static inline int passes_end(const rmpc_timetable *timetable) { return timetable_end_speed(timetable) > 0; }
+
+/* The point as it is aimed at: a margin inside its times, and a little above its least speed. */
+static inline rmpc_timing_point aimed_at(const rmpc_timing_point *point, double margin_s)
+{
+    rmpc_timing_point aim = *point;
+    if (aim.latest_s > 0) margin_s = lesser(margin_s, (aim.latest_s - aim.earliest_s) / 2);
+    if (aim.earliest_s > 0) aim.earliest_s += margin_s;
+    if (aim.latest_s > 0) aim.latest_s -= margin_s;
+    if (aim.min_speed_mps > 0) aim.min_speed_mps += WINDOW_SPEED_MPS;
+    if (aim.max_speed_mps > 0)
+        aim.min_speed_mps = lesser(aim.min_speed_mps, (point->min_speed_mps + aim.max_speed_mps) / 2);
+    return aim;
+}
 
 #endif

@@ -25,6 +25,21 @@
 #define NO_ADHESION_LIMIT 10.0 /* beyond any drive or brake */
 #define LEAST_ADHESION 0.01    /* less than on wet leaves */
 
+/* Neutral sections and power limits */
+#define SUPPLY_MARGIN_M 2.0   /* on either side, for the error of the position */
+#define SUPPLY_LAGS 3.0       /* of a drive, after which a twentieth of its force is left */
+#define NEUTRAL_RUN_UP_M 50.0 /* and the section's own length are left before it, at a signal */
+#define NEUTRAL_CLEAR_M 15.0  /* behind it, for the error of a stop */
+#define SUPPLY_SAMPLES 4      /* in a cell of a plan */
+
+/* Timing points */
+#define WINDOW_NEAR_S 3.0          /* so near a point, nothing is left to plan for it */
+#define WINDOW_SPEED_MPS 0.25      /* is aimed at above a least speed, for the error of tracking */
+#define REACHABLE_SHARE 0.99       /* of the fastest run's speed, so that the QP keeps an interior */
+#define WINDOW_TOLERANCE_S 0.005   /* a window that is missed by more begins to bind */
+#define LEAST_WINDOW_W_PER_KG 1e-9 /* its value then, which only marks the side */
+#define MOST_WINDOW_W_PER_KG 300.0 /* and where it cannot be kept, so that the value would grow for ever */
+
 /* The end of authority, and the alerts */
 #define HEEDING_S 10.0          /* before its braking curve, it becomes the target */
 #define HEEDING_MPS 2.0         /* that the train may still gain by then */

@@ -117,9 +117,11 @@ static void actuate(const rmpc_control *c, const rmpc_state *own, double jerk_mp
     const double force_n =
         s->inertia_kg * (holding ? -UNIT_HOLD_MPS2 - fabs(load)
                                  : own->force_mps2 + jerk_mps3 * (lead_s - s->own.lag_s) + load);
-    const double dynamic_n =
-        holding && s->air_brake_n > 0 ? 0 : rmpc_onboard_drive_n(onboard, s->dynamic_brake_n, speed_mps);
-    out->drive_n = clamp(force_n, -dynamic_n, rmpc_onboard_drive_n(onboard, s->traction_n, own->speed_mps));
+    const double dynamic_n = holding && s->air_brake_n > 0 ? 0
+                                                           : rmpc_onboard_drive_n(onboard, s->dynamic_brake_n,
+                                                                                  own->position_m, speed_mps);
+    out->drive_n = clamp(force_n, -dynamic_n,
+                         rmpc_onboard_drive_n(onboard, s->traction_n, own->position_m, own->speed_mps));
     if (c->grip.probe_mps2 > 0) out->drive_n = lesser(out->drive_n, s->inertia_kg * c->grip.probe_mps2);
     out->air_brake_n = clamp(out->drive_n - force_n, 0, s->air_brake_n);
 }

@@ -3,6 +3,7 @@
 #define RMPC_COUPLING_ONBOARD_H
 
 #include "common/envelope.h"
+#include "common/supply.h"
 #include "coupling/separation.h"
 
 #define STEPS RMPC_HORIZON_STEPS
@@ -48,8 +49,12 @@ static inline double ceiling_mps(const rmpc_onboard *onboard, double position_m)
     return rmpc_envelope_speed(&onboard->ceiling, position_m);
 }
 
-/* One of the settings' effort tables at a speed, within the adhesion of the driven axles. */
-double rmpc_onboard_drive_n(const rmpc_onboard *onboard, const double *table_n, double speed_mps);
+/* One of the settings' effort tables at a speed, within the adhesion of the driven axles and the supply. */
+double rmpc_onboard_drive_n(const rmpc_onboard *onboard, const double *table_n, double position_m,
+                            double speed_mps);
+
+/* The shares of the two tables that the supply leaves. A power limit holds while any of the unit is in it. */
+rmpc_drive_pair rmpc_onboard_supply(const void *onboard, double position_m, double speed_mps);
 
 /* The force per kg that the drives and brakes are giving. */
 double rmpc_onboard_effort_mps2(const rmpc_onboard *onboard, const rmpc_state *own);

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "common/windows.h"
+
 int rmpc_plan_init(rmpc_plan *plan, rmpc_pool *pool, const rmpc_profile *profile)
 {
     plan->profile = profile;
@@ -24,7 +26,7 @@ static double running_time_s(rmpc_plan *plan, int flat_out)
 
 /* Lays the grid, and returns the shortest time. The fastest run is the ceiling, which so holds every limit
  * of the profile. All units move as one, so the slope is the mean under the set. */
-static double survey(rmpc_plan *plan, rmpc_point from)
+static double survey(rmpc_plan *plan, double time_s, rmpc_point from)
 {
     const rmpc_onboard *onboard = plan->profile->onboard;
     const double set_m = greater(onboard->settings.set_length_m, onboard->settings.own.length_m);
@@ -36,6 +38,9 @@ static double survey(rmpc_plan *plan, rmpc_point from)
                                    LEADER_STOP_GROWTH_FACTOR,
                                    PROFILE_HALVINGS};
     rmpc_plan_grid_lay(nodes, MODEL_PLAN_CELLS, shape);
+    const rmpc_fix now = {time_s + profile_lead_s(plan->profile), from.position_m, from.speed_mps};
+    rmpc_windows_lay(nodes, plan->saving ? plan->before : NULL, MODEL_PLAN_CELLS, &plan->profile->timetable,
+                     now, LEADER_WINDOW_MARGIN_S);
     nodes->speed_mps = from.speed_mps;
     last->given = 0;
     const double shortest_s = running_time_s(plan, 1);
@@ -54,6 +59,8 @@ static double survey(rmpc_plan *plan, rmpc_point from)
 static int iterate(rmpc_plan *plan, double left_s)
 {
     const rmpc_settings *s = &plan->profile->onboard->settings;
+    rmpc_plan_grid_equip(plan->nodes, MODEL_PLAN_CELLS, &plan->profile->onboard->line, s->own.length_m,
+                         rmpc_onboard_supply, plan->profile->onboard);
     double unseen_s = running_time_s(plan, 0), traction_n = 0;
     for (const rmpc_node *node = plan->nodes; node < plan->nodes + MODEL_PLAN_CELLS; node++)
         unseen_s -= cell_time_s(node->speed_mps, node[1].speed_mps, cell_length_m(node));
@@ -81,7 +88,8 @@ static int iterate(rmpc_plan *plan, double left_s)
 static void avoid_waiting(rmpc_plan *plan, double left_s)
 {
     for (int i = 0; i < SLOWING_ITERATIONS; i++) {
-        const double used = running_time_s(plan, 0) / (left_s - TIMING_ERROR_S);
+        const double whole = running_time_s(plan, 0) / (left_s - TIMING_ERROR_S);
+        const double used = rmpc_windows_used(plan->nodes, MODEL_PLAN_CELLS, whole);
         if (used >= 1) return;
         plan->share *= used;
     }
@@ -92,21 +100,24 @@ int rmpc_plan_update(rmpc_plan *plan, double time_s, rmpc_point from)
     const rmpc_timetable *timetable = &plan->profile->timetable;
     const rmpc_stop *stop = stop_ahead(timetable);
     if (plan->revision != plan->profile->revision) plan->early_s = 0;
-    const double left_s = stop->arrival_s - plan->early_s - profile_delay_s(plan->profile) - time_s;
+    double left_s = stop->arrival_s - plan->early_s - profile_delay_s(plan->profile) - time_s;
     const double left_m = stop->position_m - from.position_m;
     if (plan->revision != plan->profile->revision) plan->late_s = plan->saving = 0;
     else if (within(time_s - plan->made_s, 0, REPLANNING_S - RMPC_STEP_S / 2)) return 1;
     plan->revision = plan->profile->revision;
     plan->made_s = time_s;
-    if (stop->arrival_s == 0 || left_s < 0) plan->saving = 0;
-    if (stop->arrival_s == 0 || left_s < LAST_PLAN_S || left_m < LAST_PLAN_M) return 1;
+    const int timed = rmpc_timetable_point_after(timetable, from.position_m) != NULL;
+    if (!timed && (stop->arrival_s == 0 || left_s < 0)) plan->saving = 0;
+    if ((!timed && (stop->arrival_s == 0 || left_s < LAST_PLAN_S)) || left_m < LAST_PLAN_M) return 1;
 
     const int fresh = !plan->saving;
-    plan->least_mps = lesser(LEAST_TARGET_MPS, LEAST_PACE_SHARE * left_m / left_s);
+    plan->least_mps = lesser(LEAST_TARGET_MPS, LEAST_PACE_SHARE * left_m / greater(left_s, LAST_PLAN_S));
     plan->share = 1;
     memcpy(plan->before, plan->nodes, sizeof plan->before);
-    const double shortest_s = survey(plan, from);
-    plan->late_s = shortest_s - left_s - plan->early_s;
+    const double shortest_s = survey(plan, time_s, from),
+                 wait_s = rmpc_windows_ease(plan->nodes, MODEL_PLAN_CELLS);
+    plan->late_s = stop->arrival_s > 0 ? wait_s + shortest_s - left_s - plan->early_s : 0;
+    left_s = greater(left_s, wait_s + shortest_s);
     if (!(plan->saving = left_s > shortest_s + (fresh ? TIMING_ERROR_S : 0))) return 1;
     for (rmpc_node *node = plan->nodes + 1; node < plan->nodes + MODEL_PLAN_CELLS; node++)
         node->speed_mps = fresh

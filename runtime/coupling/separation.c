@@ -11,7 +11,8 @@ double rmpc_total_resistance(const rmpc_line *line, const rmpc_unit *unit, doubl
                              double stretch_m)
 {
     const double centre_m = front_m - unit->length_m / 2, half_m = greater(unit->length_m, stretch_m) / 2;
-    return davis(unit->resistance, speed_mps) +
+    const double drag = tunnel_drag(line, unit->length_m, front_m - stretch_m / 2, front_m + stretch_m / 2);
+    return davis(unit->resistance, speed_mps) + drag * unit->resistance[2] * speed_mps * speed_mps +
            unit->gravity_mps2 * rmpc_line_slope(line, centre_m - half_m, centre_m + half_m);
 }
 

@@ -41,7 +41,7 @@ void rmpc_stopping_find_brake(rmpc_stopping *s, double speed_mps);
 /* The same along a stop, whose look-ups follow each other. */
 static inline double stopping_resistance(rmpc_stopping *s, double front_m, double speed_mps, double stretch_m)
 {
-    if (stretch_m > s->unit->length_m)
+    if (stretch_m > s->unit->length_m || s->line->tunnels_count)
         return rmpc_total_resistance(s->line, s->unit, front_m, speed_mps, stretch_m);
     if (!piece_covers(&s->gravity, front_m)) rmpc_stopping_find_gravity(s, front_m);
     return davis(s->unit->resistance, speed_mps) + piece_at(&s->gravity, front_m);

@@ -125,4 +125,8 @@
 /* Incommensurate, and from a few steps to beyond the horizon. */
 static const double SINE_PERIODS_S[] = {0.7, 1.3, 2.9, 6.1};
 
+/* Timing points and power limits */
+#define LEADER_WINDOW_MARGIN_S 1.0 /* inside a window, for the filter and the tracking */
+#define SUPPLY_JERK_SHARE 0.5      /* of the jerk limit, at which the drives fade before a power limit */
+
 #endif

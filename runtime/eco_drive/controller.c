@@ -169,15 +169,15 @@ static rmpc_decision pass_end(rmpc_handle *h)
 {
     const rmpc_onboard *o = &h->onboard;
     const rmpc_motion ahead = rmpc_motion_ahead(o, &h->estimator.motion);
-    const double end_m = stop_ahead(&o->timetable)->position_m,
-                 slope = felt_slope(o, ahead.position_m, end_m);
+    const double end_m = stop_ahead(&o->timetable)->position_m;
+    const rmpc_track track = track_at(o, ahead.position_m, end_m, ahead.speed_mps);
     const int order[] = {left_m(h) > 0 ? h->driving.choice : -1, o->cruise, o->coast};
     rmpc_decision decision = {rmpc_handle_towards_braking(h), HUGE_VAL, 0, 0};
     double least_mps = HUGE_VAL;
     h->cruising = h->driving.cruising;
     for (int i = 0; i < COUNT(order); i++) {
         if (order[i] < 0 || !rmpc_handle_may(h, order[i])) continue;
-        const double rate = law_at(o, &o->choices[order[i]], ahead.speed_mps, slope).rate;
+        const double rate = law_at(o, &o->choices[order[i]], ahead.speed_mps, track).rate;
         const double reach_m =
             greater(end_m - ahead.position_m, 0) + (left_m(h) > 0) * MODEL_DRIVE_LAG_S * ahead.speed_mps / 2;
         const double miss_mps = fabs(speed_after(ahead.speed_mps, rate, reach_m) - ceiling_at(o, end_m));

@@ -63,7 +63,7 @@ static void begin(rmpc_estimator *e, const rmpc_onboard *onboard, const double *
 {
     rmpc_command last = e->history.given->command;
     if (!e->history.count && e->forces == FORCES_TRUSTED) {
-        last = rmpc_motion_share(onboard, readings[X_DRIVE], greater(readings[X_SPEED], 0));
+        last = rmpc_motion_share(onboard, readings[X_DRIVE], greater(readings[X_SPEED], 0), 1);
         last.air_brake = clamp(readings[X_AIR_BRAKE] / greater(MODEL_AIR_BRAKE, 1e-12), 0, 1);
         last.force = readings[X_DRIVE] - readings[X_AIR_BRAKE];
     }

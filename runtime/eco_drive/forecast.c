@@ -15,7 +15,15 @@ static void take(rmpc_run *r, rmpc_move m)
     r->taken = m;
 }
 
-/* The rmpc_run after a command has been held for a time. */
+/* When the front is at a place, between two states. */
+static double reaching_s(const rmpc_run *from, const rmpc_run *to, double position_m, double dt)
+{
+    const double v = from->motion.speed_mps, gap_m = position_m - from->motion.position_m;
+    const double rate = 2 * (to->motion.position_m - from->motion.position_m - v * dt) / (dt * dt);
+    return clamp(cell_time_s(v, speed_after(v, rate, gap_m), gap_m), 1e-3, dt);
+}
+
+/* The run after a command has been held for a time. */
 static rmpc_run after(const rmpc_run *from, const rmpc_command *command, double dt, double price)
 {
     rmpc_run r = *from;
@@ -24,6 +32,12 @@ static rmpc_run after(const rmpc_run *from, const rmpc_command *command, double 
     const double distance_m = r.motion.position_m - from->motion.position_m;
     r.energy += price * distance_m * model_supply(drive, distance_m / dt).per_metre;
     r.time_s += moved_s > 0 ? moved_s : dt;
+    for (; r.passing->aim.position_m <= r.motion.position_m; r.passing++) {
+        const double after_s = reaching_s(from, &r, r.passing->aim.position_m, dt);
+        r.passing->time_s = from->time_s + after_s;
+        r.passing->speed_mps =
+            from->motion.speed_mps + (r.motion.speed_mps - from->motion.speed_mps) * after_s / dt;
+    }
     r.behind = (rmpc_point){from->ahead.position_m, from->ahead.speed_mps};
     r.ahead = rmpc_motion_ahead(r.onboard, &r.motion);
     r.driving.age_s += dt;
@@ -33,21 +47,27 @@ static rmpc_run after(const rmpc_run *from, const rmpc_command *command, double 
     return r;
 }
 
-/* Steps grow with the time ahead, but not where the speed changes quickly. */
+static int supply_changes(const rmpc_run *r, double dt)
+{
+    const double at_m = r->ahead.position_m, v = r->ahead.speed_mps;
+    const rmpc_drive_pair now = rmpc_onboard_supply(r->onboard, at_m, v);
+    int changes = 0;
+    for (int i = 1; i <= SUPPLY_SAMPLES; i++) {
+        const rmpc_drive_pair then = rmpc_onboard_supply(r->onboard, at_m + v * dt * i / SUPPLY_SAMPLES, v);
+        changes |= then.traction != now.traction || then.electric != now.electric;
+    }
+    return changes;
+}
+
+/* Steps grow with the time ahead, but not where the speed or the supply changes. */
 static double step_s(const rmpc_run *r, int changed)
 {
     const double grown_s = greater(lesser(r->time_s * FORECAST_GROWTH_SHARE, FORECAST_COARSE_STEP_S),
                                    r->time_s * FORECAST_FAR_SHARE);
     const double rate = changed ? 1 : fabs(r->ahead.speed_mps - r->motion.speed_mps) / MODEL_DRIVE_LAG_S;
-    return greater(lesser(grown_s, FORECAST_STEP_MPS / greater(rate, 1e-3)), FORECAST_STEP_S);
-}
-
-/* When the front is at a place, between two states. */
-static double reaching_s(const rmpc_run *from, const rmpc_run *to, double position_m, double dt)
-{
-    const double v = from->motion.speed_mps, gap_m = position_m - from->motion.position_m;
-    const double rate = 2 * (to->motion.position_m - from->motion.position_m - v * dt) / (dt * dt);
-    return clamp(cell_time_s(v, speed_after(v, rate, gap_m), gap_m), 1e-3, dt);
+    double dt = lesser(grown_s, FORECAST_STEP_MPS / greater(rate, 1e-3));
+    while (r->onboard->line.power_limits_count && dt > FORECAST_STEP_S && supply_changes(r, dt)) dt /= 2;
+    return greater(dt, FORECAST_STEP_S);
 }
 
 static double price_at(const rmpc_run *r, const rmpc_task *task)
@@ -223,6 +243,25 @@ static double surprise_s(const rmpc_task *task, const rmpc_forecast *f)
     return h->driving.choice < 0 ? 0 : greater(notice_s - (at_once ? 0 : f->change_s), 0);
 }
 
+/* The timing points ahead. One that the forecast does not reach counts as kept. */
+static void list_points(const rmpc_task *task, rmpc_forecast *f)
+{
+    const rmpc_onboard *o = &task->handle->onboard;
+    const rmpc_timing_point *point =
+        rmpc_timetable_point_after(&o->timetable, task->handle->estimator.motion.position_m);
+    for (; point && f->points < FORECAST_POINTS;
+         point = rmpc_timetable_point_after(&o->timetable, point->position_m)) {
+        rmpc_timing_point aim = aimed_at(point, window_margin_s(o));
+        if (aim.latest_s == 0) aim.latest_s = HUGE_VAL;
+        const double wider_s =
+            greater(NARROWEST_AIM_S * o->driver.leniency - (aim.latest_s - aim.earliest_s), 0) / 2;
+        aim.earliest_s -= task->from_s + wider_s;
+        aim.latest_s -= task->from_s - wider_s;
+        f->passed[f->points++] = (rmpc_passing){aim, aim.earliest_s, aim.min_speed_mps};
+    }
+    f->passed[f->points].aim.position_m = HUGE_VAL;
+}
+
 rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
 {
     const rmpc_onboard *o = &task->handle->onboard;
@@ -230,6 +269,8 @@ rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
     rmpc_run r = run_from(task, programme);
     rmpc_forecast f = {.next = -1, .change_s = HUGE_VAL};
     rmpc_ending ending = {.spells = programme->count, .braked_from_mps = HUGE_VAL};
+    list_points(task, &f);
+    r.passing = f.passed;
     const int stops = drive(&r, task, programme, &f, &ending);
     const double from_mps = r.motion.speed_mps;
     if (stops) stop_from(&r, task, &f.work);
@@ -248,6 +289,10 @@ rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
     f.late_s = r.time_s + greater(ending.short_m, 0) / CREEPING_MPS - task->running_time_s;
     ending.energy = r.energy;
     ending.late_s = f.late_s / o->driver.leniency;
+    for (const rmpc_passing *p = f.passed; p < f.passed + f.points; p++) {
+        ending.missed_s += fabs(missed_s(p)) / o->driver.leniency;
+        ending.slow_mps += greater(p->aim.min_speed_mps - p->speed_mps, 0);
+    }
     ending.surprise_s = surprise_s(task, &f);
     const struct model_programme_cost priced = model_programme_cost(
         &ending, task->time_value * o->driver.leniency, o->settings.switch_cost_j_per_kg);

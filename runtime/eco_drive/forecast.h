@@ -4,11 +4,12 @@
 #define RMPC_ECO_DRIVE_FORECAST_H
 
 #include "eco_drive/handle.h"
-#include "eco_drive/programme.h"
+#include "eco_drive/move.h"
 
 typedef struct {
     const rmpc_handle *handle;
     int allowed;           /* a bit for each choice that the guard allows now */
+    double from_s;         /* when a command would act */
     double running_time_s; /* until the train is due */
     double time_value;     /* in J/kg/s */
     double price;          /* of energy in the next few seconds */
@@ -18,7 +19,7 @@ typedef struct {
 
 typedef struct {
     double cost;   /* of ocp/eco_drive/cost.py in railmpc, in J/kg */
-    double timing; /* the part of it that is for being late or early */
+    double timing; /* the part of it that is for being late or early, at timing points too */
     double late_s;
     int choice; /* for now */
     rmpc_cruising cruising;
@@ -26,7 +27,15 @@ typedef struct {
     double change_s, change_m;
     int stopping; /* whether that is the final braking, which the guard times */
     int work;     /* the steps that were simulated */
+    int points;
+    rmpc_passing passed[FORECAST_POINTS + 1];
 } rmpc_forecast;
+
+/* By how much a point is passed after its window, or before it. */
+static inline double missed_s(const rmpc_passing *p)
+{
+    return p->time_s - clamp(p->time_s, p->aim.earliest_s, p->aim.latest_s);
+}
 
 /* Also notes each spell's speed in the programme. */
 rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme);

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "common/plan_grid.h"
+
 static void note(rmpc_grid *grid, double position_m, double weight)
 {
     if (grid->breakpoint_count == MOST_BREAKPOINTS) { /* drop the least one */
@@ -150,11 +152,19 @@ void rmpc_grid_lay(const rmpc_grid *grid, const rmpc_onboard *onboard, const rmp
                    double rate_mps2, rmpc_node *nodes)
 {
     memset(nodes, 0, (MODEL_CELLS + 1) * sizeof *nodes);
-    rmpc_node *last = &nodes[MODEL_CELLS];
-    last->position_m = stop_ahead(&onboard->timetable)->position_m;
-    nodes[0].position_m = fmin(from->position_m, last->position_m - 1);
+    nodes[MODEL_CELLS].position_m = stop_ahead(&onboard->timetable)->position_m;
+    nodes[0].position_m = fmin(from->position_m, nodes[MODEL_CELLS].position_m - 1);
     lay_horizon(grid, onboard, from, rate_mps2, nodes);
     lay_rest(grid, onboard, nodes);
+}
+
+void rmpc_grid_bound(const rmpc_onboard *onboard, const rmpc_motion *from, rmpc_node *nodes)
+{
+    rmpc_node *last = &nodes[MODEL_CELLS];
+    for (rmpc_node *node = nodes; node <= last; node++)
+        node->speed_mps = ceiling_at(onboard, node->position_m);
+    rmpc_plan_grid_equip(nodes, MODEL_CELLS, &onboard->line, MODEL_TRAIN_LENGTH_M, rmpc_onboard_supply,
+                         onboard);
 
     double braked_mps = from->speed_mps; /* a ceiling that even the full brake cannot meet is raised to it */
     for (rmpc_node *node = nodes; node < last; node++) {

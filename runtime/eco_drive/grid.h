@@ -19,8 +19,11 @@ typedef struct {
 /* Find the present leg's breakpoints. */
 void rmpc_grid_survey(rmpc_grid *grid, const rmpc_onboard *onboard);
 
-/* Fill in the position, slope and ceiling of MODEL_CELLS + 1 nodes. The horizon's cells come first. */
+/* Place MODEL_CELLS + 1 nodes. The horizon's cells come first. */
 void rmpc_grid_lay(const rmpc_grid *grid, const rmpc_onboard *onboard, const rmpc_motion *from,
                    double rate_mps2, rmpc_node *nodes);
+
+/* Give them their slopes, ceilings and power limits, and the two ends their speeds. */
+void rmpc_grid_bound(const rmpc_onboard *onboard, const rmpc_motion *from, rmpc_node *nodes);
 
 #endif

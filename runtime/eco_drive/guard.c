@@ -85,9 +85,9 @@ static rmpc_outcome brake(trial *t, const rmpc_estimator *estimator, int choice,
         passes_end(&onboard->timetable) ? HUGE_VAL : stop_ahead(&onboard->timetable)->position_m;
     /* A brake that is capped by the train's deceleration has force to spare once the estimate is better. */
     const double from_m = t->motion.position_m, from_mps = t->motion.speed_mps;
-    const int capped =
-        law_at(onboard, &onboard->choices[choice], from_mps, felt_slope(onboard, from_m, from_m + from_mps))
-            .rate < 1e-9 - MODEL_MAX_DECELERATION;
+    const int capped = law_at(onboard, &onboard->choices[choice], from_mps,
+                              track_at(onboard, from_m, from_m + from_mps, from_mps))
+                           .rate < 1e-9 - MODEL_MAX_DECELERATION;
     const double uncertain_m = capped || onboard->driver.human ? LEARNING_S * from_mps : HUGE_VAL;
     while (t->motion.speed_mps > 0 && t->time_s < LONGEST_BRAKING_S) {
         hold(t, choice, onboard->cadence.usual_s);

@@ -107,10 +107,11 @@ static double until_holding_s(const rmpc_handle *h)
     const rmpc_onboard *onboard = &h->onboard;
     if (!is_braking(onboard, h->driving.choice)) return HUGE_VAL;
     const rmpc_motion ahead = rmpc_motion_ahead(onboard, &h->estimator.motion);
-    const double slope = felt_slope(onboard, ahead.position_m, ahead.position_m + ahead.speed_mps);
+    const rmpc_track track =
+        track_at(onboard, ahead.position_m, ahead.position_m + ahead.speed_mps, ahead.speed_mps);
     const struct model_law law =
-        law_at(onboard, &onboard->choices[h->driving.choice], ahead.speed_mps, slope);
-    return -law.force < holding_force(onboard, slope) && law.rate < 0
+        law_at(onboard, &onboard->choices[h->driving.choice], ahead.speed_mps, track);
+    return -law.force < holding_force(onboard, track.slope) && law.rate < 0
                ? (ahead.speed_mps - HOLDING_MPS / 2) / -law.rate
                : HUGE_VAL;
 }

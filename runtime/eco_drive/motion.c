@@ -5,11 +5,14 @@ rmpc_motion rmpc_motion_ahead(const rmpc_onboard *onboard, const rmpc_motion *no
     const struct model_forces most = model_forces(now->speed_mps);
     rmpc_motion ahead = *now;
     ahead.position_m += MODEL_DRIVE_LAG_S * now->speed_mps;
-    const double slope = felt_slope(onboard, now->position_m, ahead.position_m);
+    const double slope = resisting_slope(onboard, now->position_m, ahead.position_m, now->speed_mps);
+    const double supplied = onboard->line.power_limits_count
+                                ? rmpc_onboard_supply(onboard, ahead.position_m, now->speed_mps).electric
+                                : 1;
     const double pending = MODEL_DRIVE_LAG_S * now->drive - MODEL_AIR_BRAKE_LAG_S * now->air_brake;
     const double load = onboard->resistance_gain * most.resistance + MODEL_GRAVITY * slope;
     /* Where only the air brake can hold the train, it gains speed for as long as that brake lags. */
-    const double for_air = greater(-load - onboard->force_gain * most.electric, 0);
+    const double for_air = greater(-load - onboard->force_gain * supplied * most.electric, 0);
     const double gained = (MODEL_AIR_BRAKE_LAG_S - MODEL_DRIVE_LAG_S) * for_air - MODEL_DRIVE_LAG_S * load;
     ahead.speed_mps = greater(now->speed_mps + onboard->force_gain * pending + gained, 0);
     return ahead;
@@ -23,11 +26,11 @@ static double electric_grip(const rmpc_onboard *onboard, double force, double sp
     return greater(room, 0) / greater(1 - MODEL_DRIVEN_AIR_SHARE, 1e-6);
 }
 
-rmpc_command rmpc_motion_share(const rmpc_onboard *onboard, double force, double speed_mps)
+rmpc_command rmpc_motion_share(const rmpc_onboard *onboard, double force, double speed_mps, double supplied)
 {
     const double full = onboard->air_strength * MODEL_AIR_BRAKE;
     const struct model_forces most = model_forces(speed_mps);
-    const double electric = lesser(most.electric, electric_grip(onboard, force, speed_mps));
+    const double electric = lesser(supplied * most.electric, electric_grip(onboard, force, speed_mps));
     const double drive = clamp(force, -electric, most.traction), air_brake = clamp(drive - force, 0, full);
     return (rmpc_command){drive / fmax(drive > 0 ? most.traction : most.electric, 1e-12),
                           air_brake / fmax(full, 1e-12), drive - air_brake};
@@ -37,24 +40,26 @@ rmpc_command rmpc_motion_command(const rmpc_onboard *onboard, const rmpc_motion 
                                  const rmpc_driving *driving, double duration_s)
 {
     const rmpc_motion ahead = rmpc_motion_ahead(onboard, motion);
-    double slope = felt_slope(onboard, ahead.position_m, ahead.position_m + ahead.speed_mps * duration_s);
+    rmpc_track track = track_at(onboard, ahead.position_m, ahead.position_m + ahead.speed_mps * duration_s,
+                                motion->speed_mps);
     rmpc_choice choice = onboard->choices[driving->choice];
     if (driving->choice == onboard->cruise) {
         /* Pulling ahead of a climb would raise the speed first, which a limit may not allow. */
         const double beyond_s =
             greater(duration_s - LONGEST_STEP * onboard->settings.step_s, 0); /* in a forecast's long steps */
-        slope = lesser(
-            slope, felt_slope(onboard, motion->position_m, ahead.position_m + beyond_s * ahead.speed_mps));
+        track.slope = lesser(track.slope, resisting_slope(onboard, motion->position_m,
+                                                          ahead.position_m + beyond_s * ahead.speed_mps,
+                                                          motion->speed_mps));
         const double trim = (driving->cruise_mps - ahead.speed_mps) / fmax(CRUISE_TIME_S, duration_s);
         choice.law[LAW_AIM] = clamp(trim, -CRUISE_TRIM_MPS2, CRUISE_TRIM_MPS2);
         choice.law[LAW_TRACTION] = driving->cruising != CRUISE_ONLY_BRAKES;
     }
     const double brake_share = onboard->driver.brake_share - driving->easing;
-    double force = rmpc_onboard_law(onboard, &choice, motion->speed_mps, slope, brake_share).force;
+    double force = rmpc_onboard_law(onboard, &choice, motion->speed_mps, track, brake_share).force;
     /* On a climb, a brake that is capped by the deceleration would not hold the train once it rests. */
     if (is_braking(onboard, driving->choice) && ahead.speed_mps < HOLDING_MPS)
-        force = lesser(force, -holding_force(onboard, slope));
-    return rmpc_motion_share(onboard, force, motion->speed_mps);
+        force = lesser(force, -holding_force(onboard, track.slope));
+    return rmpc_motion_share(onboard, force, motion->speed_mps, track.supply.electric);
 }
 
 /* A first-order lag over dt: moves `value` on, and gives its mean and its mean weighted by the time left. */
@@ -69,7 +74,7 @@ static void lag(double *value, double target, double lag_s, double dt, double *m
 double rmpc_motion_advance(const rmpc_onboard *onboard, rmpc_motion *m, const rmpc_command *command,
                            double dt, double *mean_drive)
 {
-    const double v = m->speed_mps, slope = felt_slope(onboard, m->position_m, m->position_m + v * dt);
+    const double v = m->speed_mps, slope = resisting_slope(onboard, m->position_m, m->position_m + v * dt, v);
     double drive, air_brake, early_drive, early_air_brake;
     const double middle_mps =
         v + dt / 2 * (onboard->force_gain * (m->drive - m->air_brake) - MODEL_GRAVITY * slope);

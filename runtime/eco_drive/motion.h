@@ -37,8 +37,9 @@ rmpc_motion rmpc_motion_ahead(const rmpc_onboard *onboard, const rmpc_motion *mo
 rmpc_command rmpc_motion_command(const rmpc_onboard *onboard, const rmpc_motion *motion,
                                  const rmpc_driving *driving, double duration_s);
 
-/* A force as shares of the drive and the air brake. The electric brake acts first. */
-rmpc_command rmpc_motion_share(const rmpc_onboard *onboard, double force, double speed_mps);
+/* A force as shares of the drive and the air brake. The electric brake acts first, up to the share
+ * that is supplied. */
+rmpc_command rmpc_motion_share(const rmpc_onboard *onboard, double force, double speed_mps, double supplied);
 
 /* Advance by a short time, or until the train rests. Returns the time it moved for. `mean_drive` may be NULL.
  */

@@ -3,8 +3,9 @@
 /* Keep a choice for a time, from a state that answers at once. Returns its force. */
 static double glide(const rmpc_onboard *o, int choice, double duration_s, rmpc_point *p)
 {
-    const double slope = felt_slope(o, p->position_m, p->position_m + p->speed_mps * duration_s);
-    const struct model_law law = law_at(o, &o->choices[choice], p->speed_mps, slope);
+    const rmpc_track track =
+        track_at(o, p->position_m, p->position_m + p->speed_mps * duration_s, p->speed_mps);
+    const struct model_law law = law_at(o, &o->choices[choice], p->speed_mps, track);
     point_mass_step(&p->position_m, &p->speed_mps, law.rate, law.rate, duration_s);
     return law.force;
 }

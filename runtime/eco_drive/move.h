@@ -14,6 +14,12 @@ typedef struct {
     int overdue; /* it is too late to begin braking electrically, so it waits for the full brake */
 } rmpc_move;
 
+/* How a forecast passes a timing point. Times count from its start. */
+typedef struct {
+    rmpc_timing_point aim;
+    double time_s, speed_mps;
+} rmpc_passing;
+
 /* A train on its way through a forecast. */
 typedef struct {
     const rmpc_onboard *onboard;
@@ -29,6 +35,7 @@ typedef struct {
     int begun;          /* whether the choice is the real one, which can no longer be begun sooner */
     int allowed;        /* a bit for each choice */
     rmpc_move taken;
+    rmpc_passing *passing; /* the next; the last one lies infinitely far ahead */
 } rmpc_run;
 
 /* The move that the programme wants if it may be made, else the nearest below it that may. */

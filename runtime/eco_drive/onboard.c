@@ -44,8 +44,17 @@ int rmpc_onboard_init(rmpc_onboard *onboard, rmpc_pool *pool, const rmpc_route *
             add_choice(onboard, RMPC_MODE_TRACTION, MODEL_MAX_ACCELERATION, settings->handles[i], 0, 0);
 
     const rmpc_mass_distribution mass = {MODEL_VEHICLES, model_centre_m, model_mass_share, HEIGHT_SPACING_M};
-    return rmpc_line_init(&onboard->line, pool, route, MODEL_CURVE_RESISTANCE_M) &&
-           rmpc_timetable_init(&onboard->timetable, pool, route) &&
+    if (!rmpc_line_init(&onboard->line, pool, route, MODEL_CURVE_RESISTANCE_M)) return 0;
+    const double lead_s =
+        LONGEST_STEP * settings->step_s + SUPPLY_LAGS * MODEL_DRIVE_LAG_S + 2 * onboard->driver.error_s;
+    onboard->line.drives = (rmpc_drives){COUNT(model_drive_share),
+                                         model_drive_nose_m,
+                                         model_drive_tail_m,
+                                         model_drive_share,
+                                         MODEL_INERTIA_KG,
+                                         lead_s,
+                                         HUGE_VAL};
+    return rmpc_timetable_init(&onboard->timetable, pool, route) &&
            rmpc_envelope_init(&onboard->envelope, pool, &onboard->timetable, ENVELOPE_SPACING_M) &&
            (onboard->electric_brake < 0 ||
             rmpc_envelope_init(&onboard->electric_envelope, pool, &onboard->timetable, ENVELOPE_SPACING_M)) &&
@@ -57,6 +66,15 @@ void rmpc_onboard_set_air_strength(rmpc_onboard *onboard, double strength)
 {
     onboard->air_strength = onboard->choices[onboard->cruise].law[LAW_AIR] =
         onboard->choices[onboard->brake].law[LAW_AIR] = strength;
+}
+
+rmpc_drive_pair rmpc_onboard_supply(const void *context, double position_m, double speed_mps)
+{
+    const rmpc_onboard *o = context;
+    const struct model_forces most = model_forces(speed_mps);
+    return rmpc_supply_least(
+        &o->line, position_m - MODEL_DRIVE_LAG_S * speed_mps, speed_mps,
+        (rmpc_drive_pair){MODEL_INERTIA_KG * most.traction, MODEL_INERTIA_KG * most.electric});
 }
 
 /* Driven wheels carry the drive and their own air brakes; the others only theirs. */
@@ -75,29 +93,31 @@ static struct model_law changed_by(const rmpc_onboard *o, struct model_law law, 
 }
 
 static struct model_law gripping(const rmpc_onboard *o, const rmpc_choice *choice, double speed_mps,
-                                 double slope)
+                                 rmpc_track track)
 {
-    const struct model_law law = model_law(choice->law, speed_mps, slope, o->force_gain, o->resistance_gain);
+    const rmpc_choice supplied = supplied_choice(*choice, track.supply);
+    const struct model_law law =
+        model_law(supplied.law, speed_mps, track.slope, o->force_gain, o->resistance_gain);
     return changed_by(o, law, rmpc_onboard_beyond_grip(o, choice, speed_mps, law.force));
 }
 
 struct model_law rmpc_onboard_law(const rmpc_onboard *o, const rmpc_choice *choice, double speed_mps,
-                                  double slope, double brake_share)
+                                  rmpc_track track, double brake_share)
 {
-    const struct model_law law = gripping(o, choice, speed_mps, slope);
+    const struct model_law law = gripping(o, choice, speed_mps, track);
     if (brake_share >= 1 || choice->mode < RMPC_MODE_ELECTRIC_BRAKE) return law;
     const double full = choice->mode == RMPC_MODE_BRAKE
                             ? law.rate
-                            : gripping(o, &o->choices[o->brake], speed_mps, slope).rate;
+                            : gripping(o, &o->choices[o->brake], speed_mps, track).rate;
     return changed_by(o, law, clamp((brake_share * full - law.rate) / o->force_gain, 0, -law.force));
 }
 
 static double rate_at_share(const rmpc_onboard *onboard, int choice, double position_m, double speed_mps,
                             double share)
 {
-    const double slope =
-        felt_slope(onboard, position_m - ENVELOPE_SPACING_M / 2, position_m + ENVELOPE_SPACING_M / 2);
-    const double rate = rmpc_onboard_law(onboard, &onboard->choices[choice], speed_mps, slope, share).rate;
+    const rmpc_track track = track_at(onboard, position_m - ENVELOPE_SPACING_M / 2,
+                                      position_m + ENVELOPE_SPACING_M / 2, speed_mps);
+    const double rate = rmpc_onboard_law(onboard, &onboard->choices[choice], speed_mps, track, share).rate;
     return lesser(-rate, MODEL_MAX_DECELERATION);
 }
 

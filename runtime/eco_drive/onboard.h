@@ -5,6 +5,7 @@
 #include "common/envelope.h"
 #include "common/heights.h"
 #include "common/least_energy.h"
+#include "common/supply.h"
 #include "eco_drive/cadence.h"
 
 enum { LAW_AIM, LAW_TRACTION, LAW_ELECTRIC, LAW_AIR };
@@ -55,6 +56,49 @@ static inline double felt_slope(const rmpc_onboard *onboard, double from_m, doub
     return heights_slope(&onboard->heights, from_m, to_m);
 }
 
+/* The shares of the effort curves that one handle may use, at a place that is a lag ahead of the train. */
+rmpc_drive_pair rmpc_onboard_supply(const void *onboard, double position_m, double speed_mps);
+
+/* A slope, with the drag of tunnels as the climb that resists as much. */
+static inline double with_drag(const rmpc_onboard *o, double slope, double drag, double speed_mps)
+{
+    return slope + drag * o->resistance_gain * speed_mps * speed_mps * (MODEL_DRAG / MODEL_GRAVITY);
+}
+
+static inline double resisting_slope(const rmpc_onboard *o, double from_m, double to_m, double speed_mps)
+{
+    return with_drag(o, felt_slope(o, from_m, to_m),
+                     tunnel_drag(&o->line, MODEL_TRAIN_LENGTH_M, from_m, to_m), speed_mps);
+}
+
+/* What the line does to the train on a stretch. */
+typedef struct {
+    double slope;
+    rmpc_drive_pair supply;
+} rmpc_track;
+
+static inline rmpc_track open_track(double slope) { return (rmpc_track){slope, {1, 1}}; }
+
+static inline rmpc_track track_at(const rmpc_onboard *o, double from_m, double to_m, double speed_mps)
+{
+    const double slope = resisting_slope(o, from_m, to_m, speed_mps);
+    return o->line.power_limits_count ? (rmpc_track){slope, rmpc_onboard_supply(o, from_m, speed_mps)}
+                                      : open_track(slope);
+}
+
+static inline rmpc_track track_in(const rmpc_onboard *o, const rmpc_node *node, double speed_mps)
+{
+    return (rmpc_track){with_drag(o, node->slope, node->tunnel_drag, speed_mps),
+                        {1 - node->traction_cut, 1 - node->electric_cut}};
+}
+
+static inline rmpc_choice supplied_choice(rmpc_choice choice, rmpc_drive_pair supply)
+{
+    choice.law[LAW_TRACTION] = lesser(choice.law[LAW_TRACTION], supply.traction);
+    choice.law[LAW_ELECTRIC] = lesser(choice.law[LAW_ELECTRIC], supply.electric);
+    return choice;
+}
+
 static inline double squared(double value) { return value * value; }
 
 static inline int adhesion_is_limited(const rmpc_onboard *o)
@@ -76,21 +120,23 @@ double rmpc_onboard_beyond_grip(const rmpc_onboard *onboard, const rmpc_choice *
 /* The force and the acceleration under a choice's law, for the train as estimated. A brake gives no more than
  * this share of the full deceleration. */
 struct model_law rmpc_onboard_law(const rmpc_onboard *onboard, const rmpc_choice *choice, double speed_mps,
-                                  double slope, double brake_share);
+                                  rmpc_track track, double brake_share);
 
 /* Likewise, with the planned brake. */
 static inline struct model_law law_at(const rmpc_onboard *o, const rmpc_choice *choice, double speed_mps,
-                                      double slope)
+                                      rmpc_track track)
 {
-    return rmpc_onboard_law(o, choice, speed_mps, slope, o->driver.brake_share);
+    return rmpc_onboard_law(o, choice, speed_mps, track, o->driver.brake_share);
 }
 
 /* The force in a node's cell and the kinetic energy at its end. */
 static inline struct model_cell crossed(const rmpc_onboard *o, int choice, double speed_mps,
                                         const rmpc_node *node)
 {
-    const struct model_cell cell = model_cell(o->choices[choice].law, kinetic(speed_mps), cell_length_m(node),
-                                              node->slope, o->force_gain, o->resistance_gain);
+    const rmpc_track track = track_in(o, node, speed_mps);
+    const rmpc_choice supplied = supplied_choice(o->choices[choice], track.supply);
+    const struct model_cell cell = model_cell(supplied.law, kinetic(speed_mps), cell_length_m(node),
+                                              track.slope, o->force_gain, o->resistance_gain);
     const double change = rmpc_onboard_beyond_grip(o, &o->choices[choice], speed_mps, cell.force);
     return (struct model_cell){.end = cell.end + o->force_gain * change * cell_length_m(node),
                                .force = cell.force + change};
@@ -101,6 +147,8 @@ static inline double headroom_mps(const rmpc_onboard *o, double speed_mps)
 {
     return o->settings.speed_margin_mps + o->line.speed_tolerance * speed_mps;
 }
+
+static inline double window_margin_s(const rmpc_onboard *o) { return WINDOW_MARGIN_S * o->driver.leniency; }
 
 static inline int is_braking(const rmpc_onboard *o, int choice)
 {

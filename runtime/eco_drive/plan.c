@@ -3,6 +3,8 @@
 #include <string.h>
 
 #include "common/bisection.h"
+#include "common/plan_grid.h"
+#include "common/windows.h"
 
 void rmpc_plan_prepare(rmpc_plan *plan, rmpc_onboard *onboard)
 {
@@ -73,7 +75,8 @@ static double middle_mps(const rmpc_node *node)
 static double planned_force(const rmpc_onboard *onboard, const rmpc_node *node)
 {
     const double resistance = model_forces(middle_mps(node)).resistance;
-    return (planned_rate(node) + onboard->resistance_gain * resistance + MODEL_GRAVITY * node->slope) /
+    return (planned_rate(node) + onboard->resistance_gain * resistance +
+            MODEL_GRAVITY * track_in(onboard, node, middle_mps(node)).slope) /
            onboard->force_gain;
 }
 
@@ -104,16 +107,24 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_handle *h, double from_s, doubl
         ahead.speed_mps = fmin(ahead.speed_mps, ceiling);
     const int pulls = ahead.speed_mps < 1 || h->driving.choice >= onboard->full_traction;
     const double rate =
-        pulls ? law_at(onboard, &onboard->choices[onboard->full_traction], ahead.speed_mps, 0).rate : 0;
+        pulls
+            ? law_at(onboard, &onboard->choices[onboard->full_traction], ahead.speed_mps, open_track(0)).rate
+            : 0;
     plan->grid.switch_count = 0;
     if (plan->warm) find_switches(plan, onboard, ahead.drive - ahead.air_brake);
     memcpy(plan->before, plan->nodes, sizeof plan->before);
     rmpc_grid_lay(&plan->grid, onboard, &ahead, rate, plan->nodes);
+    rmpc_windows_lay(plan->nodes, plan->warm ? plan->before : NULL, MODEL_CELLS, &onboard->timetable,
+                     (rmpc_fix){from_s, ahead.position_m, ahead.speed_mps}, window_margin_s(onboard));
+    rmpc_grid_bound(onboard, &ahead, plan->nodes);
     /* What cannot be made up is not asked for. */
-    const double running_time_s =
-        fmax(stop_ahead(&onboard->timetable)->arrival_s - from_s, cruise_at(plan->nodes, onboard, HUGE_VAL));
+    const double shortest_s = cruise_at(plan->nodes, onboard, HUGE_VAL);
+    const double running_time_s = fmax(stop_ahead(&onboard->timetable)->arrival_s - from_s,
+                                       shortest_s + rmpc_windows_ease(plan->nodes, MODEL_CELLS));
     if (plan->warm) guess_from_last_plan(plan);
     else guess_afresh(plan, onboard, running_time_s);
+    rmpc_plan_grid_equip(plan->nodes, MODEL_CELLS, &onboard->line, MODEL_TRAIN_LENGTH_M, rmpc_onboard_supply,
+                         onboard);
 
     double elapsed_s = 0;
     for (rmpc_node *node = plan->nodes; elapsed_s < PRICE_WINDOW_S && node < plan->nodes + MODEL_CELLS;
@@ -149,7 +160,7 @@ rmpc_mode rmpc_plan_mode(const rmpc_plan *plan, const rmpc_onboard *onboard, int
     const struct model_forces most = model_forces(middle_mps(node));
     const double rate = planned_rate(node), force = planned_force(onboard, node);
     if (fabs(force) < COASTING_MPS2) return RMPC_MODE_COAST;
-    if (force > 0.95 * most.traction) return RMPC_MODE_TRACTION;
+    if (force > 0.95 * (1 - node->traction_cut) * most.traction) return RMPC_MODE_TRACTION;
     if (fabs(rate) < 0.5 * fabs(force)) return RMPC_MODE_CRUISE;
     if (force > 0) return rate > 0 ? RMPC_MODE_TRACTION : RMPC_MODE_COAST;
     return onboard->electric_brake >= 0 && -force < 1.05 * most.electric ? RMPC_MODE_ELECTRIC_BRAKE

@@ -33,7 +33,7 @@ rmpc_programme rmpc_propose_guess(const rmpc_proposer *s, const rmpc_plan *plan,
     else rmpc_programme_round(&p, plan, o, electric);
     if (passes_end(&o->timetable)) { /* pull in good time for the end speed, which is then held as a limit */
         const double end_mps = ceiling_at(o, s->end_m);
-        const double rate = law_at(o, &o->choices[o->full_traction], end_mps, 0).rate;
+        const double rate = law_at(o, &o->choices[o->full_traction], end_mps, open_track(0)).rate;
         const double run_up_m = kinetic(end_mps) / greater(rate, CRUISE_TRIM_MPS2) + RUN_UP_S * end_mps;
         const double at_m = s->end_m - draw(s) * lesser(run_up_m, s->end_m - s->from_m);
         p.count = spell_at(&p, at_m) + 1;

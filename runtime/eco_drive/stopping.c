@@ -44,6 +44,6 @@ rmpc_command rmpc_stopping_hold(const rmpc_handle *h, double speed_mps, double w
     const double applied = leaving ? 0 : full * h->estimator.history.given->command.air_brake;
     const double needed =
         greater(holding_force(onboard, slope) + fabs(speed_mps) / onboard->force_gain, applied);
-    if (needed > full) return rmpc_motion_share(onboard, -needed, 0);
+    if (needed > full) return rmpc_motion_share(onboard, -needed, 0, 1);
     return (rmpc_command){0, needed / greater(full, 1e-12), -needed};
 }

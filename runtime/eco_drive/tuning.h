@@ -23,6 +23,12 @@
 #define DRIVER_SWITCH_J_PER_KG 1.5 /* adds to the price of a change */
 #define REMEMBERED_REACTIONS 8     /* in the usual delay */
 
+/* Timing points */
+#define WINDOW_MARGIN_S 1.0     /* inside a window; more than a forecast's error near it */
+#define NARROWEST_AIM_S 0.6     /* a programme cannot be timed much more finely */
+#define FORECAST_POINTS 8       /* ahead, that a forecast heeds */
+#define WINDOW_TRIAL_SHARE 0.25 /* of changes are retimed, though the arrival's value of time says no */
+
 /* Alerts */
 #define ALERTED_OVERRUN_M 1.0 /* as runs are judged, */
 #define ALERTED_LATE_S 2.0    /* by default */

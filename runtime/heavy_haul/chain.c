@@ -75,8 +75,10 @@ double rmpc_chain_loads(const rmpc_line *line, double front_m, double speed_mps,
         const double at_m = front_m - model_tail_m[i];
         while (here > line->stretches && here->start_m > at_m) here--;
         const double tail_m = line_rise_m(here, at_m);
+        const double head_m = front_m - (i ? model_tail_m[i - 1] : 0);
+        const double air = 1 + tunnel_drag(line, head_m - at_m, head_m, head_m);
         total_n += load_n[i] = model_weight_n_per_m[i] * (nose_m - tail_m) + model_rolling_n[i] +
-                               model_drag_n_per_mps2[i] * speed_mps * speed_mps -
+                               air * model_drag_n_per_mps2[i] * speed_mps * speed_mps -
                                bias_mps2 * model_inertia_kg[i];
         load_n[i] += pipe * model_air_brake_n[i];
         nose_m = tail_m;

@@ -1,23 +1,40 @@
 #include "heavy_haul/limits.h"
 
-struct model_whole_train rmpc_limits_train(const rmpc_limits *limits, double speed_mps)
+static rmpc_drive_pair efforts_n(struct model_whole_train train)
+{
+    return (rmpc_drive_pair){train.traction_n, train.dynamic_brake_n};
+}
+
+rmpc_drive_pair rmpc_limits_supply(const void *context, double position_m, double speed_mps)
+{
+    const rmpc_limits *limits = context;
+    return rmpc_supply_mean(&limits->line, position_m, speed_mps, efforts_n(model_whole_train(speed_mps)));
+}
+
+struct model_whole_train rmpc_limits_train(const rmpc_limits *limits, double position_m, double speed_mps)
 {
     struct model_whole_train train = model_whole_train(speed_mps);
+    const rmpc_drive_pair supply = rmpc_supply_mean(&limits->line, position_m, speed_mps, efforts_n(train));
     const double grip_n = MODEL_DRIVEN_SHARE * MODEL_TRAIN_WEIGHT_N * line_adhesion(&limits->line, speed_mps);
-    train.traction_n = lesser(train.traction_n, grip_n);
-    train.dynamic_brake_n = lesser(train.dynamic_brake_n, grip_n);
+    train.traction_n = lesser(supply.traction * train.traction_n, grip_n);
+    train.dynamic_brake_n = lesser(supply.electric * train.dynamic_brake_n, grip_n);
     return train;
 }
 
-void rmpc_limits_efforts(const rmpc_limits *limits, const double *speeds_mps, double *traction_n,
-                         double *dynamic_brake_n)
+void rmpc_limits_efforts(const rmpc_limits *limits, double front_m, const double *speeds_mps,
+                         double *traction_n, double *dynamic_brake_n)
 {
+    const rmpc_line *line = &limits->line;
     model_efforts(speeds_mps, traction_n, dynamic_brake_n);
     for (int j = 0; j < MODEL_LOCOMOTIVES; j++) {
         const int i = model_locomotive_mass[j];
-        const double grip_n = model_weight_n[i] * line_adhesion(&limits->line, speeds_mps[i]);
-        traction_n[i] = lesser(traction_n[i], grip_n);
-        dynamic_brake_n[i] = lesser(dynamic_brake_n[i], grip_n);
+        const double grip_n = model_weight_n[i] * line_adhesion(line, speeds_mps[i]);
+        rmpc_drive_pair supply = {1, 1};
+        if (line->power_limits_count)
+            supply = rmpc_supply_at(line, front_m - (i ? model_tail_m[i - 1] : 0), front_m - model_tail_m[i],
+                                    speeds_mps[i], efforts_n(model_whole_train(speeds_mps[i])));
+        traction_n[i] = lesser(supply.traction * traction_n[i], grip_n);
+        dynamic_brake_n[i] = lesser(supply.electric * dynamic_brake_n[i], grip_n);
     }
 }
 
@@ -29,7 +46,7 @@ double rmpc_limits_slope(const rmpc_limits *limits, double position_m)
 static double deceleration(const void *context, double position_m, double speed_mps)
 {
     const rmpc_braking *plan = context;
-    const struct model_whole_train train = rmpc_limits_train(plan->limits, speed_mps);
+    const struct model_whole_train train = rmpc_limits_train(plan->limits, position_m, speed_mps);
     const double gravity_n = MODEL_TRAIN_WEIGHT_N * rmpc_limits_slope(plan->limits, position_m);
     const double brakes_n = lesser(MODEL_TRAIN_AIR_BRAKE_N + train.dynamic_brake_n,
                                    MODEL_TRAIN_WEIGHT_N * line_adhesion(&plan->limits->line, speed_mps));
@@ -72,6 +89,7 @@ int rmpc_limits_refresh(rmpc_limits *limits, double step_s)
     if (revision == limits->revision && !retimed) return 0;
     limits->revision = revision;
     if (retimed) limits->step_s = step_s;
+    limits->line.drives.lead_s = limits->step_s + MODEL_DRIVE_CUT_OFF_S;
     const rmpc_settings *s = limits->settings;
     const rmpc_braking planned = {limits, s->braking_mps2, MODEL_PLANNED_BRAKE_SHARE};
     const rmpc_braking ceiling = {limits, CEILING_RATE_FACTOR * s->braking_mps2, CEILING_BRAKE_SHARE};
@@ -102,8 +120,16 @@ int rmpc_limits_init(rmpc_limits *limits, rmpc_pool *pool, const rmpc_route *rou
     limits->settings = settings;
     limits->aimed_traction_n = settings->coupler_aim_n / MODEL_WORST_COUPLER_SHARE;
     limits->step_s = RMPC_STEP_S;
-    return rmpc_line_init(&limits->line, pool, route, MODEL_CURVE_RESISTANCE_M) &&
-           rmpc_timetable_init(&limits->timetable, pool, route) && init_heights(limits, pool) &&
+    if (!rmpc_line_init(&limits->line, pool, route, MODEL_CURVE_RESISTANCE_M)) return 0;
+    limits->line.drives =
+        (rmpc_drives){COUNT(model_drive_share),
+                      model_drive_nose_m,
+                      model_drive_tail_m,
+                      model_drive_share,
+                      MODEL_TRAIN_INERTIA_KG,
+                      RMPC_STEP_S + MODEL_DRIVE_CUT_OFF_S,
+                      SUPPLY_RAMP_SHARE * MODEL_LOCOMOTIVES * settings->effort_rate_n_per_s};
+    return rmpc_timetable_init(&limits->timetable, pool, route) && init_heights(limits, pool) &&
            rmpc_envelope_init(&limits->planned, pool, &limits->timetable, LIMITS_SPACING_M) &&
            rmpc_envelope_init(&limits->ceiling, pool, &limits->timetable, LIMITS_SPACING_M);
 }

@@ -5,6 +5,7 @@
 #include "common/envelope.h"
 #include "common/heights.h"
 #include "common/point_mass.h"
+#include "common/supply.h"
 #include "heavy_haul/tuning.h"
 
 typedef struct {
@@ -35,10 +36,13 @@ int rmpc_limits_refresh(rmpc_limits *limits, double step_s);
 /* The braking must outlive the rules. */
 rmpc_envelope_rules rmpc_limits_rules(const rmpc_braking *braking, double margin_mps, double lead_s);
 
-/* The forces of the whole train, and the effort limits of each mass, within the adhesion. */
-struct model_whole_train rmpc_limits_train(const rmpc_limits *limits, double speed_mps);
-void rmpc_limits_efforts(const rmpc_limits *limits, const double *speeds_mps, double *traction_n,
-                         double *dynamic_brake_n);
+/* The forces of the whole train, and the effort limits of each mass, within the adhesion and the supply. */
+struct model_whole_train rmpc_limits_train(const rmpc_limits *limits, double position_m, double speed_mps);
+void rmpc_limits_efforts(const rmpc_limits *limits, double front_m, const double *speeds_mps,
+                         double *traction_n, double *dynamic_brake_n);
+
+/* The shares of the whole train's efforts that the supply leaves. */
+rmpc_drive_pair rmpc_limits_supply(const void *limits, double position_m, double speed_mps);
 
 /* The traction to keep within: the one aimed at, or more if the train would not gain speed with that. */
 double rmpc_limits_traction_n(const rmpc_limits *limits, double total_resistance_n);

@@ -68,8 +68,11 @@ static void correct(rmpc_estimate *e, const rmpc_input *in, int trusting)
     rmpc_force_check_update(&e->forces, in->effort_n, rmpc_chain_speed(in->speed_mps),
                             e->commands == 1 ? e->step_s : 0);
     if (used && e->forces.doubted && !doubted) forget_gains(e);
+    const int couplers_alone =
+        all_near(in->effort_n, MASSES, 0, 0) && !all_near(in->coupler_force_n, MASSES - 1, 0, 0);
+    if (e->forces.measured || couplers_alone)
+        memcpy(e->masses.force_n, in->coupler_force_n, sizeof in->coupler_force_n);
     if (!e->forces.measured) return;
-    memcpy(e->masses.force_n, in->coupler_force_n, sizeof in->coupler_force_n);
     memcpy(e->masses.effort_n, in->effort_n, sizeof in->effort_n);
     if (!MODEL_CONVENTIONAL) return;
     double braking_n = 0, capacity_n = 1e-9;

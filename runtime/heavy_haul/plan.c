@@ -4,6 +4,7 @@
 
 #include "common/bisection.h"
 #include "common/plan_grid.h"
+#include "common/windows.h"
 
 int rmpc_plan_init(rmpc_plan *plan, rmpc_pool *pool, const rmpc_limits *limits)
 {
@@ -23,19 +24,27 @@ static double ceiling_mps(const rmpc_plan *plan, const rmpc_curve *curve, double
 }
 
 /* The force that holds a speed, as the drives of the nominal train would give it. */
-static double load_n(const rmpc_plan *plan, double speed_mps, double slope)
+static double load_n(const rmpc_plan *plan, double speed_mps, double slope, double drag)
 {
-    const double resistance_n = plan->gains.resistance * model_whole_train(speed_mps).resistance_n;
+    const double tunnel_n = drag * MODEL_DRAG * MODEL_TRAIN_INERTIA_KG * speed_mps * speed_mps;
+    const double resistance_n =
+        plan->gains.resistance * (model_whole_train(speed_mps).resistance_n + tunnel_n);
     return (resistance_n + MODEL_TRAIN_WEIGHT_N * slope) / plan->gains.force;
+}
+
+static double load_between_n(const rmpc_plan *plan, double speed_mps, double from_m, double to_m)
+{
+    return load_n(plan, speed_mps, heights_slope(&plan->limits->heights, from_m, to_m),
+                  tunnel_drag(&plan->limits->line, MODEL_TRAIN_LENGTH_M, from_m, to_m));
 }
 
 /* The speed after pulling as hard as the limits allow. */
 static double pulled_mps(const rmpc_plan *plan, double speed_mps, double from_m, double length_m)
 {
-    const double holding_n =
-        load_n(plan, speed_mps, heights_slope(&plan->limits->heights, from_m, from_m + length_m));
-    const double traction_n = lesser(rmpc_limits_train(plan->limits, speed_mps).traction_n,
-                                     rmpc_limits_traction_n(plan->limits, holding_n));
+    const double holding_n = load_between_n(plan, speed_mps, from_m, from_m + length_m);
+    const double traction_n =
+        lesser(rmpc_limits_train(plan->limits, from_m + length_m / 2, speed_mps).traction_n,
+               rmpc_limits_traction_n(plan->limits, holding_n));
     const double rate_mps2 = plan->gains.force * (traction_n - holding_n) / MODEL_TRAIN_INERTIA_KG;
     return greater(speed_after(speed_mps, lesser(rate_mps2, MODEL_MAX_ACCELERATION_MPS2), length_m),
                    CREEP_MPS);
@@ -45,8 +54,8 @@ static double pulled_mps(const rmpc_plan *plan, double speed_mps, double from_m,
 static int cycles(const rmpc_plan *plan, double speed_mps, double position_m)
 {
     if (!MODEL_CONVENTIONAL || speed_mps < planned_mps(plan->limits, position_m) - PIPE_NEEDED_MPS) return 0;
-    const double slope = heights_slope(&plan->limits->heights, position_m, position_m);
-    return load_n(plan, speed_mps, slope) < -rmpc_limits_train(plan->limits, speed_mps).dynamic_brake_n;
+    return load_between_n(plan, speed_mps, position_m, position_m) <
+           -rmpc_limits_train(plan->limits, position_m, speed_mps).dynamic_brake_n;
 }
 
 typedef struct {
@@ -115,11 +124,15 @@ static double limit_forces(rmpc_plan *plan)
     double time_s = 0;
     for (rmpc_node *node = plan->nodes; node < plan->nodes + PLAN_CELLS; node++) {
         const double speed_mps = speed_between(node->speed_mps, node[1].speed_mps, 0.5);
-        node->max_traction_mps2 = rmpc_limits_traction_n(plan->limits, load_n(plan, speed_mps, node->slope)) /
-                                  MODEL_TRAIN_INERTIA_KG;
+        node->max_traction_mps2 =
+            rmpc_limits_traction_n(plan->limits, load_n(plan, speed_mps, node->slope, node->tunnel_drag)) /
+            MODEL_TRAIN_INERTIA_KG;
         const double reserve = MODEL_CONVENTIONAL * DYNAMIC_RESERVE_SHARE * lesser(time_s / PLAN_MEMORY_S, 1);
         const double dynamic_n =
-            reserve > 0 ? rmpc_limits_train(plan->limits, speed_mps).dynamic_brake_n : HUGE_VAL;
+            reserve > 0
+                ? rmpc_limits_train(plan->limits, (node->position_m + node[1].position_m) / 2, speed_mps)
+                      .dynamic_brake_n
+                : HUGE_VAL;
         node->max_electric_brake_mps2 =
             (1 - reserve) * lesser(dynamic_n, plan->limits->aimed_traction_n) / MODEL_TRAIN_INERTIA_KG;
         const int needed = node[1].speed_mps > node[1].ceiling_mps - PIPE_NEEDED_MPS;
@@ -133,6 +146,8 @@ static double limit_forces(rmpc_plan *plan)
 static int iterate(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve *curve, double left_s,
                    double learning)
 {
+    rmpc_plan_grid_equip(plan->nodes, PLAN_CELLS, &plan->limits->line, MODEL_TRAIN_LENGTH_M,
+                         rmpc_limits_supply, plan->limits);
     const double unseen_s = running_time_s(plan, curve, 0) - limit_forces(plan),
                  usual = plan->usual_time_value;
     rmpc_goal goal = {.running_time_s = left_s - unseen_s,
@@ -149,8 +164,9 @@ static int iterate(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve
     for (int j = 0; j < MODEL_LOCOMOTIVES; j++)
         goal.drive_mps2 += train->command_n[model_locomotive_mass[j]] / MODEL_TRAIN_INERTIA_KG;
     goal.drive_mps2 =
-        greater(goal.drive_mps2, -rmpc_limits_train(plan->limits, plan->nodes->speed_mps).dynamic_brake_n /
-                                     MODEL_TRAIN_INERTIA_KG);
+        greater(goal.drive_mps2,
+                -rmpc_limits_train(plan->limits, train->position_m, plan->nodes->speed_mps).dynamic_brake_n /
+                    MODEL_TRAIN_INERTIA_KG);
     plan->time_value = greater(plan->time_value, usual);
     if (rmpc_least_energy_iterate(plan->solver, plan->nodes, &goal, &plan->time_value) < 0) return 0;
     plan->usual_time_value = clamp(usual + learning * (plan->time_value - usual), LOWEST_TIME_VALUE_W_PER_KG,
@@ -178,13 +194,16 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_cur
                                    GROWTH_HALVINGS};
     rmpc_plan_grid_lay(plan->nodes, PLAN_CELLS, shape);
     move_to_limits(plan, ceiling);
+    rmpc_windows_lay(plan->nodes, fresh ? NULL : plan->before, PLAN_CELLS, timetable,
+                     (rmpc_fix){train->time_s, train->position_m, train->speed_mps}, PLAN_WINDOW_MARGIN_S);
     survey(plan, train, ceiling);
 
     /* What cannot be made up is not asked for. */
     const double shortest_s = running_time_s(plan, ceiling, 1),
+                 wait_s = rmpc_windows_ease(plan->nodes, PLAN_CELLS),
                  reserve_s = lesser(RESERVE_SHARE * shortest_s, MOST_RESERVE_S);
-    plan->late_s = due_s > 0 && !timetable->at_signal ? train->time_s + shortest_s - due_s : 0;
-    const double left_s = greater(due_s - train->time_s - reserve_s, shortest_s);
+    plan->late_s = due_s > 0 && !timetable->at_signal ? train->time_s + wait_s + shortest_s - due_s : 0;
+    const double left_s = greater(due_s - train->time_s - reserve_s, wait_s + shortest_s);
     for (rmpc_node *node = plan->nodes + 1; node < plan->nodes + PLAN_CELLS && !node->given; node++)
         node->speed_mps = fresh ? node->speed_mps * shortest_s / left_s
                                 : lesser(rmpc_plan_grid_speed(plan->before, PLAN_CELLS, node->position_m),
@@ -213,8 +232,8 @@ double rmpc_plan_effort_n(const rmpc_plan *plan, double from_m, double to_m)
         const double part_m =
             greater(lesser(to_m, node[1].position_m) - greater(from_m, node->position_m), 1e-3);
         const double inertial_n = MODEL_TRAIN_INERTIA_KG * cell_acceleration(from, to, cell_length_m(node));
-        work_j += part_m *
-                  (inertial_n / plan->gains.force + load_n(plan, speed_between(from, to, 0.5), node->slope));
+        work_j += part_m * (inertial_n / plan->gains.force +
+                            load_n(plan, speed_between(from, to, 0.5), node->slope, node->tunnel_drag));
         length_m += part_m;
     } while (++node < plan->nodes + PLAN_CELLS && node->position_m < to_m);
     return work_j / length_m;

@@ -20,7 +20,7 @@ typedef struct {
 
 static reach reach_of(const survey *s, int i, double square, int means)
 {
-    const struct model_whole_train train = rmpc_limits_train(s->limits, sqrt(square));
+    const struct model_whole_train train = rmpc_limits_train(s->limits, s->given[i].position_m, sqrt(square));
     const double total_resistance_n = train.resistance_n + s->gravity_n[i], dynamic_n = train.dynamic_brake_n;
     const double gain = 2 * s->cell_m / MODEL_TRAIN_INERTIA_KG;
     const int air =

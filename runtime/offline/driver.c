@@ -8,7 +8,7 @@
 typedef struct {
     rmpc_body body;
     rmpc_line line;
-    rmpc_etcs etcs;
+    rmpc_options options;
     rmpc_timetable timetable;
     rmpc_handling handling;
     rmpc_programme programme;
@@ -16,22 +16,23 @@ typedef struct {
     double *running_s; /* of each leg */
     double *commands;  /* drives, then air brakes */
     int gene, revision;
-    double last_mps, last_mps2, departed_s;
+    double last_m, last_mps, last_mps2, departed_s;
 } rmpc_driver;
 
 rmpc_driver *rmpc_driver_create(rmpc_pool *pool, const rmpc_body *body, const rmpc_route *route,
-                                const rmpc_adhesion *adhesion, const rmpc_etcs *etcs, int vehicles)
+                                const rmpc_options *options, int vehicles)
 {
     rmpc_driver *d = rmpc_pool_take(pool, 1, sizeof *d);
     if (!d) return NULL;
     d->body = *body;
+    d->options = *options;
     d->commands = rmpc_pool_take(pool, 2 * vehicles, sizeof *d->commands);
     const int made = d->commands && rmpc_line_init(&d->line, pool, route, body->curve_resistance_m) &&
                      rmpc_timetable_init(&d->timetable, pool, route) &&
-                     rmpc_body_init(&d->handling, pool, &d->body, &d->line, &d->timetable);
-    if (made) d->line.adhesion = *adhesion;
-    d->etcs = *etcs;
-    line_supervise(&d->line, &d->etcs);
+                     rmpc_body_init(&d->handling, pool, &d->body, &d->line, &d->timetable) &&
+                     rmpc_line_equip(&d->line, pool, &d->options) &&
+                     rmpc_timetable_add_points(&d->timetable, pool, options);
+    d->line.adhesion = options->adhesion;
     return made ? d : NULL;
 }
 
@@ -47,6 +48,14 @@ void rmpc_driver_start(rmpc_driver *d, const rmpc_plant *plant, const rmpc_progr
     rmpc_timetable_reset(&d->timetable);
     rmpc_handling_reset(&d->handling, 0, plant->setup->holding * d->body.air_brake_n);
     d->handling.style = programme->style;
+    d->line.drives = (rmpc_drives){d->body.drives,
+                                   d->body.drive_nose_m,
+                                   d->body.drive_tail_m,
+                                   d->body.drive_share,
+                                   d->body.inertia_kg,
+                                   programme->style.step_s + d->body.drive_cut_off_s,
+                                   programme->style.ramp_n_per_s};
+    d->last_m = plant->totals.position_m;
     d->revision = 0;
     d->gene = 0;
     d->last_mps = d->last_mps2 = d->departed_s = 0;
@@ -78,7 +87,7 @@ static int needs_air_ahead(const rmpc_handling *h, double position_m)
 {
     const double speed_mps = handling_ceiling_mps(h, position_m);
     return rmpc_body_resistance_n(h, position_m, LOOK_AHEAD_M / 2, speed_mps) +
-               rmpc_body_dynamic_n(h, speed_mps) <
+               rmpc_body_dynamic_n(h, position_m, speed_mps) <
            0;
 }
 
@@ -92,8 +101,8 @@ static double wanted_n(rmpc_driver *d, double position_m, double speed_mps)
                  share = gene->notch / 8;
     const double hold_n = holding_n(
         h, position_m, speed_mps, gene->speed * (gene->regime == RMPC_REGIME_BRAKE ? p->top_mps : pace_mps));
-    const double traction_n = share * rmpc_body_effort_n(h, d->body.traction_n, speed_mps);
-    const double dynamic_n = share * rmpc_body_effort_n(h, d->body.dynamic_brake_n, speed_mps);
+    const double traction_n = share * rmpc_body_effort_n(h, d->body.traction_n, position_m, speed_mps);
+    const double dynamic_n = share * rmpc_body_effort_n(h, d->body.dynamic_brake_n, position_m, speed_mps);
     double force_n = 0;
     switch ((rmpc_regime)gene->regime) {
     case RMPC_REGIME_POWER:
@@ -117,6 +126,24 @@ static double wanted_n(rmpc_driver *d, double position_m, double speed_mps)
     if (speed_mps < 2 * creep_mps) force_n = greater(force_n, holding_n(h, position_m, speed_mps, creep_mps));
     /* Under a conventional air brake the dynamic brake stays on, so that the cycle is short. */
     return d->body.conventional && h->now.air > 0 ? lesser(force_n, lesser(h->now.drive_n, 0)) : force_n;
+}
+
+static void pass_points(rmpc_driver *d, const rmpc_totals *now)
+{
+    const rmpc_timing_point *point;
+    while ((point = rmpc_timetable_point_after(&d->timetable, d->last_m)) &&
+           point->position_m <= now->position_m) {
+        const rmpc_timing_point aim = aimed_at(point, 0);
+        const double time_s =
+            now->time_s - (now->position_m - aim.position_m) / greater(now->speed_mps, REST_MPS);
+        const double half_s = aim.latest_s > 0 ? (aim.latest_s - aim.earliest_s) / 2 : HUGE_VAL;
+        const double outside_s =
+            greater(aim.earliest_s - time_s, aim.latest_s > 0 ? time_s - aim.latest_s : -HUGE_VAL);
+        d->outcome->missed_s += greater(outside_s + lesser(half_s - DRIVER_WINDOW_S, DRIVER_WINDOW_S / 2), 0);
+        d->outcome->slow_mps += greater(point->min_speed_mps - now->speed_mps, 0);
+        d->last_m = point->position_m;
+    }
+    d->last_m = greater(d->last_m, now->position_m);
 }
 
 static void observe(rmpc_driver *d, const rmpc_plant *plant)
@@ -143,12 +170,23 @@ static void observe(rmpc_driver *d, const rmpc_plant *plant)
 static void command(rmpc_driver *d, rmpc_plant *plant)
 {
     const rmpc_handles *now = &d->handling.now;
-    double available_n = 1e-9;
+    const double speed_mps = fabs(plant->totals.speed_mps);
+    double most_n = 0, available_n = 1e-9;
     for (int j = 0; j < plant->powered_count; j++) {
         const int i = plant->powered[j];
         const rmpc_vehicle *vehicle = &plant->setup->vehicles[i];
-        available_n += d->commands[i] = rmpc_plant_effort(
-            now->drive_n > 0 ? &vehicle->traction : &vehicle->dynamic_brake, fabs(plant->totals.speed_mps));
+        most_n += d->commands[i] =
+            rmpc_plant_effort(now->drive_n > 0 ? &vehicle->traction : &vehicle->dynamic_brake, speed_mps);
+    }
+    for (int j = 0; j < plant->powered_count; j++) {
+        const int i = plant->powered[j];
+        if (d->line.power_limits_count) {
+            const double centre_m = plant->at.position[i], half_m = plant->setup->vehicles[i].length_m / 2;
+            const rmpc_drive_pair supply = rmpc_supply_at(&d->line, centre_m + half_m, centre_m - half_m,
+                                                          speed_mps, (rmpc_drive_pair){most_n, most_n});
+            d->commands[i] *= now->drive_n > 0 ? supply.traction : supply.electric;
+        }
+        available_n += d->commands[i];
     }
     for (int i = 0; i < plant->count; i++) {
         d->commands[i] *= now->drive_n / available_n;
@@ -167,6 +205,7 @@ rmpc_status rmpc_driver_step(rmpc_driver *d, rmpc_plant *plant)
     rmpc_timetable *timetable = &d->timetable;
     const int stood = timetable->standing;
     observe(d, plant);
+    pass_points(d, &plant->totals);
     rmpc_status status = rmpc_timetable_update(timetable, (rmpc_fix){time_s, position_m, speed_mps});
     if (d->revision != timetable->revision) rmpc_body_refresh(&d->handling);
     d->revision = timetable->revision;

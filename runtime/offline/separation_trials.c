@@ -27,7 +27,8 @@ int rmpc_distances(const rmpc_route *route, const rmpc_pair *pair, const rmpc_ca
 {
     rmpc_line line = {.count = 0};
     rmpc_pool *pool = rmpc_pool_create();
-    const int made = rmpc_line_init(&line, pool, route, pair->curve_resistance_m);
+    const int made = rmpc_line_init(&line, pool, route, pair->curve_resistance_m) &&
+                     rmpc_line_equip(&line, pool, &pair->options);
     assume(&line, &pair->options);
     for (int i = 0; made && i < count; i++)
         exact_m[i] = distances(&line, pair, &cases[i], smooth_m ? smooth_m + i : 0);

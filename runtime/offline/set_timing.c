@@ -7,9 +7,10 @@ int rmpc_flat_out(const rmpc_route *route, const rmpc_settings *settings, const 
     rmpc_profile profile = {0};
     rmpc_pool *pool = rmpc_pool_create();
     const int made = rmpc_onboard_init(&onboard, pool, route, settings, options) &&
-                     rmpc_profile_init(&profile, pool, &onboard, route);
+                     rmpc_profile_init(&profile, pool, &onboard, route) &&
+                     rmpc_line_equip(&onboard.line, pool, options) &&
+                     rmpc_timetable_add_points(&profile.timetable, pool, options);
     if (made) rmpc_line_assume(&onboard.line, options->speed_tolerance_percent / 100, options->adhesion);
-    line_supervise(&onboard.line, &options->etcs);
     motion->position_m += motion->speed_mps * profile_lead_s(&profile);
     for (int leg = 0; made && leg < profile.timetable.count; leg++) {
         rmpc_timetable_head_for(&profile.timetable, leg);

@@ -19,4 +19,6 @@
 #define PIPE_REST_MPS 0.05      /* a driver takes this for rest, where no rule of the pipe applies */
 #define PLANT_STILL_MPS 1e-3    /* a braked vehicle can creep for minutes while its draft gear settles */
 
+#define DRIVER_WINDOW_S 1.0 /* either side of a window's middle always counts as inside it */
+
 #endif

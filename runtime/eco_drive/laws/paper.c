@@ -10,7 +10,7 @@ static int gap_is_for_cruise(const rmpc_plan *plan, const rmpc_handle *h)
     const rmpc_onboard *onboard = &h->onboard;
     const rmpc_node *now = plan->nodes, *later = now + onboard->settings.horizon_cells;
     const rmpc_choice *weakest = &onboard->choices[onboard->choice_count - 1];
-    const double rate = law_at(onboard, weakest, now->speed_mps, now->slope).rate;
+    const double rate = law_at(onboard, weakest, now->speed_mps, open_track(now->slope)).rate;
     const double gap_mps = now->ceiling_mps - now->speed_mps;
     const double spell_mps = rate * (onboard->settings.min_mode_time_s + onboard->settings.step_s);
     return h->driving.choice < onboard->full_traction && gap_mps > 0.1 && gap_mps < spell_mps &&
@@ -100,8 +100,9 @@ rmpc_decision rmpc_paper_decide(rmpc_plan *plan, rmpc_handle *h, const rmpc_inpu
     search.choices = memcpy(choices, h->onboard.choices, sizeof choices);
     for (int i = 0; i < search.choices_count; i++) /* the search knows nothing of adhesion or of a reserve */
         if (choices[i].law[LAW_AIM] != 0 && (adhesion_is_limited(&h->onboard) || h->onboard.driver.human))
-            choices[i].law[LAW_AIM] =
-                law_at(&h->onboard, &choices[i], plan->nodes->speed_mps, plan->nodes->slope).rate;
+            choices[i].law[LAW_AIM] = law_at(&h->onboard, &choices[i], plan->nodes->speed_mps,
+                                             track_in(&h->onboard, plan->nodes, plan->nodes->speed_mps))
+                                          .rate;
     if (closing) choices[search.cruise].law[LAW_AIM] = CRUISE_TRIM_MPS2;
     rmpc_sequence best;
     rmpc_search_solve(&search, &best);

@@ -36,8 +36,14 @@ rmpc_decision rmpc_switching_decide(rmpc_switching *law, rmpc_plan *plan, rmpc_h
         law->planned_s = in->time_s;
         if (!rmpc_plan_update(plan, h, from_s + MODEL_DRIVE_LAG_S, price, RIVAL_LIFE_S)) return decision;
     }
-    rmpc_task task = {
-        h, 0, due_s - from_s, plan->usual_time_value, price, law->announced, law->change_s - in->time_s};
+    rmpc_task task = {h,
+                      0,
+                      from_s,
+                      due_s - from_s,
+                      plan->usual_time_value,
+                      price,
+                      law->announced,
+                      law->change_s - in->time_s};
     for (int choice = 0; choice < onboard->choice_count; choice++)
         task.allowed |= rmpc_handle_may(h, choice) << choice;
     h->cruising = CRUISE_ONLY_BRAKES;

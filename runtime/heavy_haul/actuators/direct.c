@@ -15,7 +15,8 @@ static void issue(const rmpc_situation *s, double *effort_n, rmpc_output *out)
 {
     double traction_n[MASSES], dynamic_brake_n[MASSES];
     const double rate_n = s->settings.effort_rate_n_per_s * s->limits.step_s, *last_n = s->train.command_n;
-    rmpc_limits_efforts(&s->limits, s->train.masses.speed_mps, traction_n, dynamic_brake_n);
+    rmpc_limits_efforts(&s->limits, s->train.position_m, s->train.masses.speed_mps, traction_n,
+                        dynamic_brake_n);
     for (int i = 0; i < MASSES; i++) {
         if (model_consist[i] >= 0) effort_n[i] = clamp(effort_n[i], last_n[i] - rate_n, last_n[i] + rate_n);
         out->drive_n[i] = clamp(effort_n[i], -dynamic_brake_n[i], traction_n[i]);

@@ -65,7 +65,8 @@ static void issue(const rmpc_actuators *a, const rmpc_situation *s, const double
 {
     const rmpc_handles *now = &a->handling.now;
     double traction_n[MASSES], dynamic_brake_n[MASSES], wanted_n = 0, room_n = 1e-9;
-    rmpc_limits_efforts(&s->limits, s->train.masses.speed_mps, traction_n, dynamic_brake_n);
+    rmpc_limits_efforts(&s->limits, s->train.position_m, s->train.masses.speed_mps, traction_n,
+                        dynamic_brake_n);
     const double sign = now->drive_n > 0 ? 1 : -1, *most_n = now->drive_n > 0 ? traction_n : dynamic_brake_n;
     for (int i = 0; i < MASSES; i++) {
         wanted_n += out->drive_n[i] = clamp(sign * effort_n[i], 0, most_n[i]);
@@ -88,7 +89,8 @@ static double planned_air(const rmpc_actuators *a, const rmpc_situation *s, doub
     const rmpc_waypoint target = rmpc_curve_at(&s->reference.curve, s->train.position_m);
     const double over_mps = s->train.speed_mps - target.speed_mps;
     if (target.air_brake > 0 && over_mps > -ASTRAY_MPS) return target.air_brake;
-    const int spent = wanted_n < -SPENT_SHARE * rmpc_body_dynamic_n(&a->handling, s->train.speed_mps);
+    const int spent =
+        wanted_n < -SPENT_SHARE * rmpc_body_dynamic_n(&a->handling, s->train.position_m, s->train.speed_mps);
     return spent && over_mps > ASTRAY_MPS ? body.smallest_reduction : NO_PLANNED_AIR;
 }
 

@@ -5,6 +5,7 @@
 #include "common/envelope.h"
 #include "common/heights.h"
 #include "common/point_mass.h"
+#include "common/supply.h"
 #include "heavy_haul/tuning.h"
 
 typedef struct {
@@ -34,8 +35,8 @@ int rmpc_body_init(rmpc_handling *h, rmpc_pool *pool, const rmpc_body *body, con
 /* Work out the ceiling, for the present leg and style. */
 void rmpc_body_refresh(rmpc_handling *h);
 
-/* One of the body's effort tables at a speed, within the adhesion. */
-double rmpc_body_effort_n(const rmpc_handling *h, const double *table_n, double speed_mps);
+/* One of the body's effort tables at a speed, within the adhesion and the supply. */
+double rmpc_body_effort_n(const rmpc_handling *h, const double *table_n, double position_m, double speed_mps);
 
 /* The mean of resistance and gradient while the front runs on over a distance. */
 double rmpc_body_resistance_n(const rmpc_handling *h, double position_m, double distance_m, double speed_mps);
@@ -47,7 +48,7 @@ static inline double handling_ceiling_mps(const rmpc_handling *h, double positio
 
 /* The drive's limits here, in this style. */
 double rmpc_body_traction_n(const rmpc_handling *h, double position_m, double speed_mps);
-double rmpc_body_dynamic_n(const rmpc_handling *h, double speed_mps);
+double rmpc_body_dynamic_n(const rmpc_handling *h, double position_m, double speed_mps);
 
 /* The time in which the drives correct an error of speed. */
 static inline double response_s(const rmpc_handling *h)

@@ -25,7 +25,7 @@ static double excess_mps(const rmpc_handling *h, double position_m, double speed
     double drive_n = h->now.acting_n, air_n = h->now.air_n, most = -HUGE_VAL;
     for (double t = 0; t < acts_s + 3 * body->build_lag_s && speed_mps > 0; t += dt) {
         const double ramp_n = h->style.ramp_n_per_s * clamp(t + dt - body->drive_lag_s, 0, dt);
-        const double next_drive_n = greater(drive_n - ramp_n, -rmpc_body_dynamic_n(h, speed_mps));
+        const double next_drive_n = greater(drive_n - ramp_n, -rmpc_body_dynamic_n(h, position_m, speed_mps));
         const double next_air_n = rmpc_brake_pipe_force_n(h, air_n, first, then, acts_s - t, dt);
         const double force_n = effect_n(h, drive_n + next_drive_n, air_n + next_air_n) / 2 -
                                rmpc_body_resistance_n(h, position_m, speed_mps * dt, speed_mps);
@@ -93,7 +93,8 @@ double rmpc_brake_pipe_reduction(const rmpc_handling *h, double time_s, double p
     /* A dynamic brake fades at walking pace, which is no reason to stay there. */
     const int gaining =
         rmpc_body_resistance_n(h, position_m, 0, speed_mps) +
-            h->now.drive_gain * rmpc_body_dynamic_n(h, greater(speed_mps, body->lowest_release_mps)) <
+            h->now.drive_gain *
+                rmpc_body_dynamic_n(h, position_m, greater(speed_mps, body->lowest_release_mps)) <
         0;
     *easing = gaining && recharging_s > 0 ? -1 : clamp(recharging_s > 0 ? -excess : 1 - 2 * excess, -1, 1);
     return recharging_s <= 0 &&

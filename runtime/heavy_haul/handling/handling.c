@@ -67,11 +67,11 @@ static void set_drive(rmpc_handling *h, double position_m, double speed_mps, dou
 {
     const double ramp_n = h->style.ramp_n_per_s * h->style.step_s, last_n = h->now.drive_n;
     const rmpc_body *body = h->body;
-    const double styled_n =
-        clamp(wanted_n, -rmpc_body_dynamic_n(h, speed_mps), rmpc_body_traction_n(h, position_m, speed_mps));
+    const double styled_n = clamp(wanted_n, -rmpc_body_dynamic_n(h, position_m, speed_mps),
+                                  rmpc_body_traction_n(h, position_m, speed_mps));
     h->now.drive_n = clamp(clamp(styled_n, last_n - ramp_n, last_n + ramp_n),
-                           -rmpc_body_effort_n(h, body->dynamic_brake_n, speed_mps),
-                           rmpc_body_effort_n(h, body->traction_n, speed_mps));
+                           -rmpc_body_effort_n(h, body->dynamic_brake_n, position_m, speed_mps),
+                           rmpc_body_effort_n(h, body->traction_n, position_m, speed_mps));
 }
 
 /* Set the air brake, and carry the estimates over the step. */
@@ -128,7 +128,7 @@ void rmpc_handling_drive(rmpc_handling *h, double time_s, double position_m, dou
         set_drive(h, position_m, speed_mps, lesser(wanted_n, most_n / gain));
         const double needed_n =
             (gain * h->now.drive_n - meeting_n(h, position_m, speed_mps, response_s(h))) / h->now.air_gain;
-        const double beyond_n = -rmpc_body_dynamic_n(h, speed_mps) - wanted_n;
+        const double beyond_n = -rmpc_body_dynamic_n(h, position_m, speed_mps) - wanted_n;
         const double rolling_back_n =
             speed_mps < HANDLING_REST_MPS ? rmpc_body_resistance_n(h, position_m, 0, 0) - h->now.acting_n : 0;
         air = clamp(greater(greater(needed_n, beyond_n), rolling_back_n) / (body->air_brake_n + 1e-9), 0, 1);

@@ -42,7 +42,7 @@ void rmpc_preview_update(rmpc_preview *preview, const rmpc_situation *s)
     /* A reference far out of reach would outweigh every other cost, and make the locomotives pull against the
      * brakes ahead of a rising limit. So it rises no faster than the train can. */
     double within_reach_mps = speed[0] + LEAD_MPS;
-    const double traction_n = rmpc_limits_train(&s->limits, speed[0]).traction_n;
+    const double traction_n = rmpc_limits_train(&s->limits, train->position_m, speed[0]).traction_n;
 
     double front_m = train->position_m, on_curve_m = front_m, total_resistance_n = 0;
     for (int k = 0; k <= STAGES; k++) {
@@ -96,7 +96,8 @@ void rmpc_preview_efforts(const rmpc_preview *preview, const rmpc_situation *s, 
     double speeds_mps[MASSES]; /* the paper takes the limits at the measured speeds */
     for (int i = 0; i < MASSES; i++)
         speeds_mps[i] = MODEL_PAPER ? s->train.masses.speed_mps[i] : preview->stages[move].mean_mps;
-    rmpc_limits_efforts(&s->limits, speeds_mps, high_n, low_n);
+    const double front_m = s->train.position_m + move * MODEL_STAGE_S * s->train.speed_mps;
+    rmpc_limits_efforts(&s->limits, front_m, speeds_mps, high_n, low_n);
     for (int i = 0; i < MASSES; i++) { /* an interior-point method needs an interior */
         const double air_n = MODEL_CONVENTIONAL ? 0 : model_air_brake_n[i];
         low_n[i] = lesser(-low_n[i] - air_n, high_n[i] - 1e-6 * MODEL_EFFORT_UNIT_N);

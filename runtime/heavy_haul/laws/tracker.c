@@ -71,7 +71,8 @@ void rmpc_tracker_efforts(const rmpc_situation *s, double acceleration_mps2, dou
 {
     const double total_n = acceleration_mps2 * MODEL_TRAIN_INERTIA_KG + total_resistance_n(s);
     double traction_n[MASSES], dynamic_brake_n[MASSES], available_n = 1e-9;
-    rmpc_limits_efforts(&s->limits, s->train.masses.speed_mps, traction_n, dynamic_brake_n);
+    rmpc_limits_efforts(&s->limits, s->train.position_m, s->train.masses.speed_mps, traction_n,
+                        dynamic_brake_n);
     const double *most_n = total_n > 0 ? traction_n : dynamic_brake_n;
     for (int i = 0; i < MASSES; i++) available_n += most_n[i];
     const double load = clamp(total_n / available_n, -1, 1);

@@ -26,6 +26,7 @@ void rmpc_plant_place(rmpc_plant *plant, int i)
     at->to[i] = section_start_m(setup, first + 1) - half_m;
     at->gravity[i] = 0;
     at->rolling[i] = vehicle->davis[0];
+    at->drag[i] = vehicle->davis[2] * setup->tunnel_factors[section_at(setup, first, greater(centre_m, 0))];
     for (int k = first < 0 ? 0 : first; k <= last; k++) {
         const double on_m = lesser(section_start_m(setup, k + 1), centre_m + half_m) -
                             greater(section_start_m(setup, k), centre_m - half_m);

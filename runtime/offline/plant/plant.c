@@ -75,7 +75,6 @@ rmpc_plant *rmpc_plant_create(rmpc_pool *pool, const rmpc_setup *setup)
         at->air_brake[i] = at->air_brake_target[i] = setup->holding * vehicle->air_brake_n;
         at->mobility[i] = 1 / vehicle->inertia_kg;
         at->viscous[i] = vehicle->davis[1];
-        at->drag[i] = vehicle->davis[2];
         at->half_slack[i] = vehicle->gear.slack_m / 2;
         at->solid[i] = vehicle->gear.solid_n_per_m;
         at->piece_from[i] = HUGE_VAL;
@@ -182,6 +181,45 @@ static double notch_force(const rmpc_effort_curve *curve, int notch, double spee
                             curve->notch_power[row] * curve->power_w / greater(speed, 1e-9));
 }
 
+static double train_effort_n(const rmpc_plant *plant, int pulling, double speed)
+{
+    double total_n = 0;
+    for (int j = 0; j < plant->powered_count; j++) {
+        const rmpc_vehicle *vehicle = &plant->setup->vehicles[plant->powered[j]];
+        total_n += rmpc_plant_effort(pulling ? &vehicle->traction : &vehicle->dynamic_brake, speed);
+    }
+    return total_n;
+}
+
+/* Under a power limit, each drive is cut back to the share of its effort at which the whole train would have
+ * that power. What it would have given beyond that is noted. */
+static void keep_within_supply(rmpc_plant *plant, int i)
+{
+    const rmpc_setup *setup = plant->setup;
+    const rmpc_vehicle *vehicle = &setup->vehicles[i];
+    rmpc_totals *totals = &plant->totals;
+    double *drive = &plant->at.drive[i];
+    const double nose_m = plant->at.position[i] + vehicle->length_m / 2, tail_m = nose_m - vehicle->length_m;
+    const double speed = greater(fabs(plant->at.speed[i]), PLANT_STILL_MPS);
+    const rmpc_power_limit *limit = setup->power_limits, *end = limit + setup->power_limits_count;
+    for (limit += row_at(limit, sizeof *limit, setup->power_limits_count, tail_m);
+         limit < end && limit->from_m <= nose_m; limit++) {
+        if (limit->to_m <= tail_m) continue;
+        if (limit->traction_w == 0 && speed < REST_MPS) totals->stranded_at_m = totals->position_m;
+        const int pulling = *drive > 0;
+        const double own_n = rmpc_plant_effort(pulling ? &vehicle->traction : &vehicle->dynamic_brake, speed);
+        const double most_n = own_n * (pulling ? limit->traction_w : limit->regeneration_w) / speed /
+                              greater(train_effort_n(plant, pulling, speed), 1);
+        if (fabs(*drive) <= most_n) continue;
+        const double beyond = (greater(fabs(*drive), plant->cars[i].wanted_n) - most_n) / greater(own_n, 1);
+        if (beyond > totals->beyond_supply) {
+            totals->beyond_supply = beyond;
+            totals->beyond_supply_at_m = totals->position_m;
+        }
+        *drive = copysign(most_n, *drive);
+    }
+}
+
 static void run_drives(rmpc_plant *plant)
 {
     const rmpc_setup *setup = plant->setup;
@@ -198,8 +236,9 @@ static void run_drives(rmpc_plant *plant)
                                   : notch_force(curve, (int)fabs(command), speed);
         plant->totals.traction_j += greater(drive, 0) * at->moved[i];
         plant->totals.dynamic_brake_j += greater(-drive, 0) * fabs(at->moved[i]);
-        at->drive[i] = lagged(drive, copysign((1 - plant->cars[i].lost) * lesser(wanted, available), command),
-                              plant->cars[i].drive_gain);
+        plant->cars[i].wanted_n = (1 - plant->cars[i].lost) * lesser(wanted, available);
+        at->drive[i] = lagged(drive, copysign(plant->cars[i].wanted_n, command), plant->cars[i].drive_gain);
+        if (setup->power_limits_count) keep_within_supply(plant, i);
     }
 }
 

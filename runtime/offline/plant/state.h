@@ -21,7 +21,7 @@ typedef struct {
 
 typedef struct {
     int section, piece;
-    double drive_command, drive_gain, lost;
+    double drive_command, drive_gain, lost, wanted_n;
     double cut_drive_n, kept_air_brake_n;    /* as they were when an emergency's cut-off began */
     long heard;                              /* the pipe's signals that have reached it */
     double reduction, shortfall, released_s; /* the shortfall is its reservoir's, as a reduction */
