@@ -284,7 +284,8 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
             train, lambda name: assumed("coupling.unit", name), recording, origin
         )
     trains = [unit.train for unit in train_set.units] if train_set else [train]
-    check_wayside(trains, line, journey)
+    gap_m = file.controller.safety_margin_m + 2 * file.controller.control_margin_m if train_set else 0.0
+    check_wayside(trains, line, journey, gap_m)
     journey = replace(
         journey, supervision=supervision(task, trains, line, journey, origin("task.supervision"))
     )

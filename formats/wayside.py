@@ -128,16 +128,19 @@ def with_table(line: Line, table: Table, marks_m: tuple[Array, Array]) -> Line:
     return equipped(line, table.path, limits=(PowerLimit(*row) for row in rows.tolist()))
 
 
-def check_wayside(trains: Sequence[Train], line: Line, journey: Journey) -> None:
+def check_wayside(trains: Sequence[Train], line: Line, journey: Journey, gap_m: float) -> None:
     """Refuses a stop with a drive in a neutral section, and notes a tunnel resistance that is assumed."""
+    behind_m, name = trains[0].drives[:, :2], trains[0].name
+    if len(trains) > 1:  # the gaps of a coupled set vary, so all of it must be clear
+        behind_m, name = np.array([[0, sum(one.length_m + gap_m for one in trains) - gap_m]]), "the set"
     rests_m = [journey.start_m] * (not journey.start_speed_mps) + list(journey.stops_m[:-1])
     for at_m in rests_m + [journey.end_m] * (not journey.end_speed_mps):
-        noses_m, tails_m = at_m - trains[0].drives[:, :2].T
+        noses_m, tails_m = at_m - behind_m.T
         for limit in line.power_limits:
             if not limit.traction_w and ((noses_m >= limit.from_m) & (tails_m < limit.to_m)).any():
                 raise InputError(
-                    f"{line.name}: at rest at {line.place(at_m)}, {trains[0].name} would have a drive in the "
+                    f"{line.name}: at rest at {line.place(at_m)}, {name} would have a drive in the "
                     f"neutral section from {limit.from_m:g} to {limit.to_m:g} m"
                 )
-    for name in dict.fromkeys(train.name for train in trains if line.tunnels and not train.tunnel_factors):
-        note(f"{name}: has no tunnel resistance of its own, so usual tunnel factors are assumed")
+    for one in dict.fromkeys(train.name for train in trains if line.tunnels and not train.tunnel_factors):
+        note(f"{one}: has no tunnel resistance of its own, so usual tunnel factors are assumed")

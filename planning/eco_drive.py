@@ -84,6 +84,8 @@ def shortest_times_s(design: Design, settings: EcoDriveSettings, quickest: Plan)
     times_s = leg_times_s(journey, quickest.arrivals_s)
     for leg, from_m in enumerate([journey.start_m, *journey.stops_m[:-1]]):
         speed_mps = 0.0 if leg else journey.start_speed_mps
+        if leg:  # or it would wait there after each reset
+            controller.order("retime_stop", leg - 1, 0.0, 0.0)
         least_s = min(foreseen_s(from_m, speed_mps, share * times_s[leg]) for share in _ASKED_SHARES)
         if np.isfinite(least_s):
             times_s[leg] = max(times_s[leg], least_s)

@@ -1,9 +1,11 @@
 """Ordinary journeys drawn from seeds, and how many of them a controller drives well.
 
-    python -m benchmarks.campaigns.journeys KIND [--runs=N] [--first=SEED] [--write=FOLDER] [--human]
+    python -m benchmarks.campaigns.journeys KIND [--runs=N] [--first=SEED] [--write=FOLDER]
+        [--human] [--features]
 
 KIND is eco-drive, virtual-coupling or heavy-haul. With `--write`, each journey stays in FOLDER/SEED, where
 `railmpc run` takes it. With `--human`, eco-drive advises a driver who is 1 to 3 s late.
+With `--features`, the journeys also get what features.py draws.
 Every value of the trains and lines is assumed.
 """
 
@@ -18,6 +20,7 @@ from typing import Any, NamedTuple
 from benchmarks.common import table  # isort: skip
 
 import numpy as np
+from benchmarks.campaigns.features import with_features
 
 from railmpc.codegen.controllers.eco_drive import lags
 from railmpc.formats import Scenario, load_scenario
@@ -339,12 +342,15 @@ def outcome(scenario: Scenario) -> Outcome:
     stops = summary.get("units", [summary])[0]["stops"]
     tolerance_s = max(30, 0.01 * summary["time_s"]) if kind == "heavy-haul" else 2
     for stop in stops:
-        if stop.get("late_s", 0) < -tolerance_s:
+        windowed = scenario.journey.timing_point("arrival", stop["position_m"]).is_timed  # and so judged
+        if stop.get("late_s", 0) < -tolerance_s and not windowed:
             faults.append(f"arrived {-stop['late_s']:.1f} s early at {stop['position_m']:.0f} m")
     if summary["fallback_steps"]:
         faults.append(f"took {summary['fallback_steps']} fallback steps")
-    unsafe = any(word in fault for fault in faults for word in ("overspeed", " past the ", "passed the end"))
-    if kind != "eco-drive" or len(stops) < len(scenario.journey.stops_m):
+    unsafe = any(
+        word in fault for fault in faults for word in ("overspeed", " past the ", "passed the end", "ETCS")
+    )
+    if kind != "eco-drive" or scenario.journey.timing_points or len(stops) < len(scenario.journey.stops_m):
         return Outcome(faults, unsafe)
     try:
         return Outcome(faults, unsafe, energies=energies(scenario, summary))
@@ -430,6 +436,7 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--write", type=Path)
     parser.add_argument("--human", action="store_true")
+    parser.add_argument("--features", action="store_true")
     options, outcomes = parser.parse_args(), {}
     if options.human and options.kind != "eco-drive":
         parser.error("only eco-drive advises a driver")
@@ -437,6 +444,7 @@ def main() -> None:
         for seed in range(options.first, options.first + options.runs):
             folder = (options.write or Path(scratch)) / str(seed)
             scenario = journey(options.kind, seed, folder)
+            scenario = with_features(scenario, seed, folder) if options.features else scenario
             outcomes[seed] = one = human_outcome(scenario, seed) if options.human else outcome(scenario)
             if one.faults:
                 print(f"seed {seed}, {type_of(options.kind, seed)}: {'; '.join(one.faults)}", flush=True)

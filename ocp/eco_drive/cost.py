@@ -15,7 +15,7 @@ ENDING = (
     "energy",  # net, from the supply
     *("changes", "spells"),  # of mode on the way, and in the programme
     "late_s",
-    *("missed_s", "slow_mps"),  # in all, outside the windows of timing points and below their least speeds
+    *("missed_s", "missed_mps"),  # in all, outside the windows of timing points and their bounds on speed
     "short_m",  # of the stop, where the train comes to rest
     "overspeed_mps",  # beyond what the guard allows
     "end_speed_miss_mps",  # where it does not stop
@@ -28,7 +28,7 @@ _LEAST_STIFFNESS = 2.0  # in J/kg per s^2, where time is nearly free
 _UNPUNCTUAL = 200.0  # in J/kg per s^2 beyond that: far more than a second's energy
 _STOP_M, _OFF_STOP = 0.35, 200.0  # a stop is this exact, and a larger miss costs J/kg per m^2
 _END_SPEED_MPS, _OFF_SPEED = 0.1, 2000.0  # likewise, in J/kg per (m/s)^2
-_OFF_PASSING = 1000.0  # in J/kg per (m/s)^2 below the least speed of a timing point
+_OFF_WINDOW = 10 * _UNPUNCTUAL  # a timing point comes first, since the arrival can still be mended after it
 _FINAL_BRAKING_MPS, _DRIFTING = 1.5, 10.0  # a train that drifts in more slowly arrives at no certain time
 _SURPRISE = 5.0  # in J/kg per s: more than a late change of plan usually saves
 
@@ -67,14 +67,14 @@ def programme_cost() -> Any:
     near = ca.fmin(ca.fmax(end["late_s"], -_PUNCTUAL_S), _PUNCTUAL_S)
     timing = time_value * near + ca.fmax(time_value, _LEAST_STIFFNESS) * end["late_s"] ** 2
     timing += _UNPUNCTUAL * beyond(end["late_s"], _PUNCTUAL_S)
-    timing += _UNPUNCTUAL * end["missed_s"] * (end["missed_s"] + _PUNCTUAL_S)
+    timing += _OFF_WINDOW * end["missed_s"] * (end["missed_s"] + _PUNCTUAL_S)
     cost = end["energy"] + switch_cost * end["changes"] + _SPELL_COST * end["spells"] + timing
     # However late or early the train is, it may not gain by missing the stop or a speed.
     urgency = 1 + ca.fabs(end["late_s"])
     cost += urgency * _OFF_STOP * beyond(end["short_m"], _STOP_M)
     cost += urgency * _OFF_SPEED * beyond(end["end_speed_miss_mps"], _END_SPEED_MPS)
     cost += urgency * _OFF_SPEED * end["overspeed_mps"] ** 2
-    cost += _OFF_PASSING * end["slow_mps"] ** 2
+    cost += urgency * _OFF_SPEED * end["missed_mps"] ** 2
     cost += _DRIFTING * ca.fmax(_FINAL_BRAKING_MPS - end["braked_from_mps"], 0) ** 2
     cost += _SURPRISE * end["surprise_s"]
     given = {"ending": end.all, "time_value": time_value, "switch_cost": switch_cost}

@@ -42,6 +42,7 @@ def restrained(
         settings.coupler_aim_n / chain.worst_coupler_share,
         rules.LEAST_ACCELERATION_MPS2,
         len(chain.locomotives) * 1e3 * settings.effort_rate_kn_per_s,
+        lowers_start=True,
     )
     return gentle, line, journey, restraint
 

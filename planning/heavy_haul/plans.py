@@ -62,7 +62,7 @@ def drivable(
     arrivals_s = journey.arrivals_s and tuple(times.due_s)
     journey = times.settled or replace(journey, time_s=float(times.due_s[-1]), arrivals_s=arrivals_s)
     train, line, journey, restraint = restrained(train, journey.restricting(line), journey, settings)
-    restraint = replace(restraint, room_mps=partial(_room_for_slack_mps, settings))
+    restraint = replace(restraint, room_mps=partial(_room_for_slack_mps, settings), lowers_start=False)
     return (train, _lengthened(line, train, settings), journey, restraint), times.notes
 
 

@@ -8,10 +8,11 @@ import numpy as np
 from ...models.errors import InputError
 from ...models.journey import Journey
 from ...models.line import Array, Line
-from ...models.train import Train
+from ...models.train import KMH, Train
 from ...ocp.heavy_haul.settings import HeavyHaulSettings
 from ..point_mass.driving_rules import check_recharging, lost_to_brake_pipe_s
 from ..point_mass.fastest import fastest
+from ..point_mass.plan import Plan
 from ..point_mass.signals import after_signals
 from ..point_mass.timing import arrivals_from, lateness_s, leg_times_s, running_times_s
 from ..point_mass.windows import check_windows, settled
@@ -27,6 +28,16 @@ class Timetable:
     due_s: Array | None  # None if a curve alone sets the pace
     notes: tuple[str, ...] = ()
     settled: Journey | None = None  # where it has timing points: with the arrivals and dwells that are due
+
+
+def _start_notes(quickest: Plan) -> list[str]:
+    start_mps, most_mps = quickest.course.journey.start_speed_mps, quickest.speed_mps[0]
+    if most_mps >= start_mps * (1 - 1e-6):
+        return []
+    return [
+        f"the train starts faster than the {most_mps / KMH:.1f} km/h from which its planned braking meets "
+        "the limit or stop ahead, so it will brake harder and may still miss it"
+    ]
 
 
 def timetable(train: Train, line: Line, journey: Journey, settings: HeavyHaulSettings) -> Timetable:
@@ -57,14 +68,14 @@ def timetable(train: Train, line: Line, journey: Journey, settings: HeavyHaulSet
         line = journey.restricting(line)
         with suppress(InputError):  # the train is already too fast for it, which the run will show
             quickest = fastest(*restrained(train, line, journey, settings))
-    shortest_s, notes = flat_out_s(train, line, quickest, settings), list[str]()
+    shortest_s, notes = flat_out_s(train, line, quickest, settings), _start_notes(quickest)
     if journey.timing_points:
-        given, notes = settled(quickest, journey, shortest_s, _WINDOW_MARGIN_S)
+        given, late = settled(quickest, journey, shortest_s, _WINDOW_MARGIN_S)
         due, waits = after_signals(
             train, line, replace(journey, dwell_s=given.dwell_s), np.array(given.arrivals_s)
         )
         check_recharging(quickest.course, leg_times_s(given, due))
-        return Timetable(journey, due, (*notes, *waits), given)
+        return Timetable(journey, due, (*notes, *late, *waits), given)
     if journey.time_s is None:
         running_s = shortest_s + journey.slack * leg_times_s(journey, quickest.arrivals_s)
         notes.append(

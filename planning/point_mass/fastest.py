@@ -92,6 +92,7 @@ class Restraint:
     least_acceleration_mps2: float = 0.0  # unless more is needed to gain speed at this rate
     drive_rate_n_per_s: float = math.inf  # only a least-energy plan heeds it, and then spares air brakes too
     room_mps: Callable[[Course], Array] | None = None  # to leave under the limit at each node
+    lowers_start: bool = False  # a start that is too fast for the rest is lowered, and not refused
 
 
 UNRESTRAINED = Restraint()
@@ -133,13 +134,13 @@ def fastest_speeds(course: Course, restraint: Restraint = UNRESTRAINED) -> Array
         if kinetic[i] < 0 or rate < 0 == kinetic[i + 1]:
             raise InputError(f"{name}: {train.name} cannot be held on {_place(course, i)}")
 
-    if journey.start_speed_mps**2 / 2 > kinetic[0] * (1 + 1e-9):
+    if journey.start_speed_mps**2 / 2 > kinetic[0] * (1 + 1e-9) and not restraint.lowers_start:
         raise InputError(
             f"{name}: from {journey.start_speed_mps / KMH:g} km/h at {journey.start_m:g} m "
             "the train cannot brake in time for the limit or stop ahead; "
             f"the most is {math.sqrt(2 * kinetic[0]) / KMH:.1f} km/h"
         )
-    kinetic[0] = journey.start_speed_mps**2 / 2
+    kinetic[0] = min(journey.start_speed_mps**2 / 2, kinetic[0] * (1 + 1e-9))
     spare = (restraint.max_traction_n - train.davis[0]) / train.inertia_kg
     for i, (length, slope) in enumerate(cells):
         rate, gentle = 0.0, max(spare - slope, restraint.least_acceleration_mps2)

@@ -33,7 +33,7 @@
 #define SUPPLY_SAMPLES 4      /* in a cell of a plan */
 
 /* Timing points */
-#define WINDOW_NEAR_S 3.0          /* so near a point, nothing is left to plan for it */
+#define WINDOW_NEAR_S 3.0          /* so near a point, its time can no longer be changed */
 #define WINDOW_SPEED_MPS 0.25      /* is aimed at above a least speed, for the error of tracking */
 #define REACHABLE_SHARE 0.99       /* of the fastest run's speed, so that the QP keeps an interior */
 #define WINDOW_TOLERANCE_S 0.005   /* a window that is missed by more begins to bind */

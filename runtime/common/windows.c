@@ -13,18 +13,19 @@ void rmpc_windows_lay(rmpc_node *nodes, const rmpc_node *before, int cells, cons
     rmpc_node *node, *last = nodes + cells;
     for (node = nodes; node <= last; node++)
         node->earliest_s = node->latest_s = node->floor_mps = node->window_value = node->unseen_s = 0;
-    const double near_m = nodes->position_m + 1 + WINDOW_NEAR_S * now.speed_mps;
-    const rmpc_timing_point *point = rmpc_timetable_point_after(timetable, near_m);
+    const double near_m = nodes->position_m + WINDOW_NEAR_S * now.speed_mps;
+    const rmpc_timing_point *point = rmpc_timetable_point_after(timetable, nodes->position_m + 1);
     for (node = nodes + 1; point && node < last && point->position_m < last->position_m - 1; node++) {
         const double at_m = point->position_m;
         while (node + 1 < last && node->position_m + node[1].position_m < 2 * at_m) node++;
         const rmpc_timing_point aim = aimed_at(point, margin_s);
         node->position_m = at_m;
+        node->floor_mps = aim.min_speed_mps;
+        point = rmpc_timetable_point_after(timetable, at_m + 1);
+        if (at_m < near_m) continue;
         node->earliest_s = greater(aim.earliest_s - now.time_s, 0);
         node->latest_s = aim.latest_s > 0 ? greater(aim.latest_s - now.time_s, WINDOW_TOLERANCE_S) : 0;
-        node->floor_mps = aim.min_speed_mps;
         node->window_value = value_in(before, cells, at_m);
-        point = rmpc_timetable_point_after(timetable, at_m + 1);
     }
 }
 

@@ -253,6 +253,7 @@ static void list_points(const rmpc_task *task, rmpc_forecast *f)
          point = rmpc_timetable_point_after(&o->timetable, point->position_m)) {
         rmpc_timing_point aim = aimed_at(point, window_margin_s(o));
         if (aim.latest_s == 0) aim.latest_s = HUGE_VAL;
+        if (aim.max_speed_mps == 0) aim.max_speed_mps = HUGE_VAL;
         const double wider_s =
             greater(NARROWEST_AIM_S * o->driver.leniency - (aim.latest_s - aim.earliest_s), 0) / 2;
         aim.earliest_s -= task->from_s + wider_s;
@@ -291,7 +292,8 @@ rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
     ending.late_s = f.late_s / o->driver.leniency;
     for (const rmpc_passing *p = f.passed; p < f.passed + f.points; p++) {
         ending.missed_s += fabs(missed_s(p)) / o->driver.leniency;
-        ending.slow_mps += greater(p->aim.min_speed_mps - p->speed_mps, 0);
+        ending.missed_mps +=
+            fabs(p->speed_mps - clamp(p->speed_mps, p->aim.min_speed_mps, p->aim.max_speed_mps));
     }
     ending.surprise_s = surprise_s(task, &f);
     const struct model_programme_cost priced = model_programme_cost(

@@ -39,7 +39,7 @@ static void check_limit(trial *t, double dt)
     const double highest = limit == t->first_limit_mps ? limit / (1 - onboard->line.speed_tolerance) : limit;
     double allowed = within(t->from_mps, guarded, highest + ON_LIMIT_MPS) ? t->from_mps : guarded;
     if (end_speed > 0 && t->motion.position_m + reach_m / 2 >= stop_ahead(&onboard->timetable)->position_m)
-        allowed = lesser(allowed, end_speed + 0.1);
+        allowed = lesser(allowed, end_speed + GUARDED_END_MPS);
     if (speed > allowed) t->limits_held = 0;
 }
 

@@ -60,6 +60,7 @@
 
 /* The guard */
 #define GUARD_MARGIN_SHARE 0.2  /* of the speed margin; the rest lies between the plan and the guard */
+#define GUARDED_END_MPS 0.25    /* above an end speed; for less, the shortest braking would miss it by more */
 #define GUARD_SUBSTEP_S 0.25    /* half a usual lag */
 #define LONGEST_BRAKING_S 900.0 /* bounds a look at a train that is running away */
 #define GUARD_HALVINGS 12       /* finds the last safe moment within a millisecond */
