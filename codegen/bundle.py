@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..formats.files import write_files
 from ..models.errors import InputError
 from . import board, memory, targets, toolchain
@@ -18,6 +20,7 @@ from .sources import HERE, Files, render, with_prefix
 from .targets import Target
 
 MANIFEST = "manifest.json"
+_TOO_FAST_MPS = 5.0
 Step = tuple[dict[str, Any], int, dict[str, Any]]
 """An input, and the status and output that it gave."""
 Recording = tuple[Controller, list[Step]]
@@ -58,6 +61,12 @@ def _data(controller: Controller, steps: list[Step]) -> dict[str, Any]:
     }
 
 
+def _too_fast(given: dict[str, Any]) -> dict[str, Any]:
+    """An input at which bounds bind. A step may otherwise never reach its solver, or that stack."""
+    own = [name for name in given if name.endswith("speed_mps") and not name.startswith("ahead")]
+    return given | {name: np.add(given[name], _TOO_FAST_MPS) for name in own}
+
+
 def bundle_files(
     roles: Mapping[str, Recording], settings: dict[str, Any], target: Target, with_fmu: bool = False
 ) -> Files:
@@ -81,7 +90,8 @@ def bundle_files(
         found = board.measured(design.name, files, [rendered(*replay, **one) for one in data])
         on_board = dict(zip(roles, found, strict=True))
     else:
-        inputs = [bytes(design.input.pack(given)) for given, _, _ in steps]
+        usual = [given for given, _, _ in steps]
+        inputs = [bytes(design.input.pack(given)) for given in [*usual, *map(_too_fast, usual)]]
         used = footprint(controller, {replay[0]: files[replay[0]]}, inputs)
         used["acados"] = sum(
             len(content) for path, content in files.items() if path.startswith("acados/lib/")

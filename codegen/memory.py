@@ -77,6 +77,10 @@ def budget(roles: Sequence[Controller]) -> Budget:
     found = np.array(
         [[_bytes(like, size, end) for size in sizes] for like, end in itertools.product(roles, (0.0, 5.0))]
     )
-    each = np.ceil((found[:, 1:-1] - found[:, :1]) / _MORE).max(axis=0).astype(int)
-    fixed = (found - np.array(sizes) @ each).max() * (_ACADOS_MARGIN if roles[0].design.needs_acados else 1)
+    slopes = (found[:, 1:-1] - found[:, :1]) / _MORE
+    each = np.ceil(slopes).max(axis=0).astype(int)
+    # Each instance by its own slopes, or the sum would fall short on a route smaller than these.
+    fixed = (found - slopes @ np.transpose(sizes)).max() * (
+        _ACADOS_MARGIN if roles[0].design.needs_acados else 1
+    )
     return Budget(math.ceil(fixed) + _ROUNDING.fixed, RouteSize(*(each + _ROUNDING.each).tolist()))

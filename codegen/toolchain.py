@@ -55,9 +55,9 @@ def run(command: list[str], doing: str, folder: Path | None = None) -> str:
     except OSError as error:
         raise ToolchainError(f"{doing} failed: {command[0]}: {error.strerror}") from None
     if done.returncode:
-        said = (done.stderr or done.stdout).strip().splitlines()
+        said = f"{done.stderr}\n{done.stdout}".strip().splitlines()
         if any(line.startswith("Traceback") for line in said):
-            said = said[-1:]
+            said = done.stderr.strip().splitlines()[-1:]
         raise ToolchainError("\n".join([f"{doing} failed with status {done.returncode}", *said[:30]]))
     return done.stdout
 

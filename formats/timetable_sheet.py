@@ -57,8 +57,13 @@ def _time_column(heading: str) -> tuple[Event, tuple[str, ...]] | None:
     return None
 
 
+def _is_header(names: set[str]) -> bool:
+    """A row of times may have the word 'pass' too."""
+    return any(found[0] != "passing" for found in map(_time_column, names) if found)
+
+
 def _table(path: Path) -> Table:
-    tables, _ = read_tables(path, lambda names: any(map(_time_column, names)))
+    tables, _ = read_tables(path, _is_header)
     if len(tables) > 1:
         raise several(tables, "a timetable")
     if not tables:
@@ -120,7 +125,7 @@ def read_calls(path: Path, line: Line) -> list[Call]:
     if len(set(columns.values())) < len(columns):
         raise InputError(f"{table.path}: has two columns for the same time; keep those of one train")
     stations = next((headings.index(name) for name in _STATIONS if name in headings), None)
-    if stations is not None and table.names.count("position") + bool(table.find(named("position"))) > 1:
+    if stations is not None:  # its heading would also do for positions
         table = table.renamed(stations, "name")
     speeds = {
         i: speed

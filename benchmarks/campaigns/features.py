@@ -16,6 +16,7 @@ from railmpc.planning.point_mass.timing import leg_times_s
 from railmpc.runners.loops import closed_loop
 
 _DRAWS = 20
+_STEEPEST_NEUTRAL = 0.015  # railways keep neutral sections off steep climbs
 _FLAT_OUT = {"task.slack_percent": 0.01}  # with none at all, a coupled set has no schedule
 # On either side of a passing point, a timetable adds this share and these seconds, besides any slack.
 _SUPPLEMENTS = {"eco-drive": (0.02, 3.0), "virtual-coupling": (0.1, 5.0), "heavy-haul": (0.05, 30.0)}
@@ -70,6 +71,10 @@ def _wayside(scenario: Scenario, random: np.random.Generator) -> dict[str, Any]:
         "task.power_limits": stretch(random.uniform(200, 8000))
         | {key: round(random.uniform(0.4, 0.9) * power_kw) for key in ("traction_kw", "regeneration_kw")},
     }
+    line, neutral = scenario.line, drawn["task.neutral_sections"]
+    near = (line.edges_m[1:] > neutral["from_m"] - 100) & (line.edges_m[:-1] < neutral["to_m"] + 200)
+    if line.gradient[near].max() > _STEEPEST_NEUTRAL:
+        del drawn["task.neutral_sections"]
     return {key: value for key, value in drawn.items() if random.random() < 0.5}
 
 

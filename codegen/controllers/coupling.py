@@ -114,7 +114,7 @@ OPTIONS = Struct("options", "", *COMMON_OPTIONS, *_TOLERANCES, _DRIVEN)
 ROUTE = route_with(POINT, "a curve to follow; may be empty")
 _SOLVES = {
     "nmpc": "one QP: 12 warm iterations, then 50 cold",
-    "data-driven": "one QP of 50 iterations",
+    "data-driven": "one QP of 100 iterations",
     "adaptive": "two QPs of 50 iterations",
 }
 _LAWS: dict[str, tuple[str, tuple[Member, ...]]] = {

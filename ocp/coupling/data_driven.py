@@ -128,6 +128,5 @@ def problem(settings: CouplingSettings, directions: int) -> Problem:
     """The input is z, and the constraints are `spread @ z`."""
     u, rows = Vector.symbols(z=directions), Vector.symbols(**dict.fromkeys(BOUNDED, settings.horizon_steps))
     soft = dict.fromkeys(BOUNDED[1:], BREACH)
-    return Problem.dense(
-        u, Vector.symbols("weight"), ca.sumsqr(u.all), rows, soft=soft, qp_tolerance=1e-6, qp_barrier=100.0
-    )
+    options = {"qp_tolerance": 1e-6, "qp_barrier": 100.0, "qp_iterations": 100}
+    return Problem.dense(u, Vector.symbols("weight"), ca.sumsqr(u.all), rows, soft=soft, **options)

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...codegen.least_energy import LeastEnergySolver
-from ...models.errors import InputError, ToolchainError
+from ...models.errors import ToolchainError
 from ...models.journey import Journey
 from ...models.line import Array, Line
 from ...models.train import GRAVITY, Train
 from ...ocp.problem import FAR
+from .conflicts import conflict
 from .fastest import UNRESTRAINED, Restraint, fastest, fastest_speeds
 from .plan import Course, Plan
 from .timing import running_times_s
@@ -26,7 +27,7 @@ _ENERGY_TOLERANCE = 1e-6
 _SLIGHT_J_PER_KG = 10.0  # that tolerance is a share of at least this, for a plan that needs no traction
 _TIME_TOLERANCE_S = 0.01
 _SPEED_TOLERANCE_MPS = 0.01
-_MISSED_S = 0.2  # by more than this, and the windows are at fault rather than the solver
+_FORCE_TOLERANCE_MPS2 = 0.01
 _WINDOW_MARGIN_S = 2 * _TIME_TOLERANCE_S
 
 
@@ -80,7 +81,6 @@ def converged(
     solver.forget()
 
     value, trust, last_j = 3.0, 3.0, np.inf
-    late_s, missed_s = 0.0, np.zeros(len(timed))
     for iteration in range(1, _ITERATIONS + 1):
         before_each()
         before = nodes["speed_mps"].copy()
@@ -107,15 +107,6 @@ def converged(
         if iteration > 10 and saved < _ENERGY_TOLERANCE:  # circling a bend in an effort curve
             trust = max(trust**0.6, 1.0002)
         last_j = energy_j
-    if len(timed) and max(np.abs(missed_s).max(), late_s) > _MISSED_S:
-        misses_s, times_s = np.append(missed_s, max(late_s, 0)), np.append(passed_s, nodes["time_s"][-1])
-        worst = int(np.abs(misses_s).argmax())
-        at_m = np.append(bounds[0], course.position_m[-1])[worst]
-        dwelt_s = np.dot(np.less(course.journey.stops_m[:-1], at_m), course.journey.dwell_s)
-        raise InputError(
-            f"{course.line.name}: the window at {course.line.place(at_m)} cannot be kept together with the "
-            f"others; the nearest time that was found there is {times_s[worst] + dwelt_s:.1f} s"
-        )
     raise ToolchainError(
         f"{course.line.name}: the solver found no least-energy plan in {_ITERATIONS} iterations; "
         "try a slightly different time"
@@ -167,6 +158,36 @@ def _legs(journey: Journey) -> list[Journey]:
     ]
 
 
+def _can_be_driven(plan: Plan) -> bool:
+    """The solver's force balance is soft, and gives way where the windows ask for too much."""
+    course, train, (traction_n, dynamic_n, air_n) = plan.course, plan.course.train, plan.forces_n
+    middle_mps = np.sqrt((plan.speed_mps[:-1] ** 2 + plan.speed_mps[1:] ** 2) / 2)
+    most_n, _, brakes_n = train.usable_n(middle_mps)
+    most_n = np.minimum(most_n, (1 - course.cuts(middle_mps)[0]) * train.traction_n(middle_mps))
+    beyond_n = np.maximum(
+        traction_n - most_n, np.maximum(dynamic_n + air_n - brakes_n, air_n - train.air_brake_n)
+    )
+    return bool(beyond_n.max() < _FORCE_TOLERANCE_MPS2 * train.inertia_kg)
+
+
+def _within_windows(course: Course, quickest: Plan, restraint: Restraint, nominal: Train) -> Plan:
+    """The plan's journey has the dwells that it chose."""
+    dwell_s, windows = gates(course.journey, _WINDOW_MARGIN_S)
+    course = replace(course, journey=replace(course.journey, dwell_s=dwell_s))
+
+    def solved(windows: list[Gate]) -> Plan | None:
+        running_s = plan_pace(quickest, windows, course.journey.slack)[-1]
+        try:
+            plan = Plan(course, *_solve(course, running_s, restraint, nominal, windows[:-1]))
+        except ToolchainError:
+            return None
+        return plan if _can_be_driven(plan) else None
+
+    if not (plan := solved(windows)):
+        raise conflict(course, windows, lambda some: solved(some) is not None)
+    return plan
+
+
 def optimal(
     train: Train,
     line: Line,
@@ -185,14 +206,7 @@ def optimal(
     course = Course.of(train, line, journey, max(cell_m, distance_m / _MOST_STAGES))
     if journey.timing_points:
         check_windows(quickest, journey)
-        dwell_s, windows = gates(journey, _WINDOW_MARGIN_S)
-        journey = replace(journey, dwell_s=dwell_s)
-        course, quickest = (
-            replace(course, journey=journey),
-            replace(quickest, course=replace(quickest.course, journey=journey)),
-        )
-        running_s = plan_pace(quickest, windows, journey.slack)[-1]
-        plan = Plan(course, *_solve(course, running_s, restraint, nominal, windows[:-1]))
+        plan = _within_windows(course, quickest, restraint, nominal)
     elif journey.arrivals_s is None:
         plan = Plan(course, *_solve(course, running_times_s(quickest, journey).sum(), restraint, nominal))
     else:
@@ -213,4 +227,6 @@ def optimal(
             iterations += count
         plan = Plan(course, speeds, iterations)
     # With next to no slack, only the fastest run's finer grid keeps the time.
-    return quickest if plan.iterations == 0 else plan
+    if plan.iterations == 0:
+        return replace(quickest, course=replace(quickest.course, journey=plan.course.journey))
+    return plan

@@ -122,10 +122,38 @@ static double cruise_mps(const rmpc_profile *p, double position_m)
     return clamp(from->speed_mps + share * (to->speed_mps - from->speed_mps), LEAST_TARGET_MPS, most_mps);
 }
 
+/* A follower cannot take a run at a neutral section by itself. So from the run-up until the last unit is in
+ * one, the set is fast enough for each to coast through. */
+static double coasting_through_mps(const rmpc_profile *p, double position_m)
+{
+    const rmpc_line *line = &p->onboard->line;
+    const rmpc_settings *s = &p->onboard->settings;
+    const rmpc_power_limit *limit = line->power_limits, *end = limit + line->power_limits_count;
+    double square = 0;
+    for (limit += row_at(limit, sizeof *limit, line->power_limits_count, position_m - s->set_length_m);
+         limit < end && limit->from_m < position_m + NEUTRAL_LOOK_M; limit++) {
+        if (limit->traction_w > 0 || position_m > limit->from_m + s->set_length_m) continue;
+        const double length_m = limit->to_m - limit->from_m + s->own.length_m + NEUTRAL_FADING_M;
+        const double load = rmpc_total_resistance(line, &s->own, limit->to_m + s->own.length_m - length_m / 2,
+                                                  NEUTRAL_EXIT_MPS, length_m);
+        /* A follower also slows down with the unit ahead of it. */
+        const double units = position_m < limit->from_m + s->set_length_m - s->own.length_m ? 2 : 1;
+        const double run_up_m = greater(limit->from_m - NEUTRAL_FADING_M - position_m, 0);
+        const double rate_mps2 =
+            greater(acceleration(p->onboard, limit->from_m - 2 * NEUTRAL_FADING_M, NEUTRAL_EXIT_MPS),
+                    LEAST_RATE_MPS2);
+        square = greater(square, NEUTRAL_EXIT_MPS * NEUTRAL_EXIT_MPS +
+                                     2 * greater(load, 0) * units * length_m - rate_mps2 * run_up_m);
+    }
+    return sqrt(square);
+}
+
 /* The wanted speed within the limits at a place, given the speed that the usual braking would leave. */
 static double limited_mps(const rmpc_profile *p, double position_m, double wanted_mps, double cruising_mps,
                           double braked_mps)
 {
+    if (p->onboard->line.power_limits_count)
+        wanted_mps = greater(wanted_mps, coasting_through_mps(p, position_m));
     if (passes_end(&p->timetable))
         wanted_mps = greater(wanted_mps, rmpc_envelope_speed(&p->run_up, position_m));
     wanted_mps = lesser(lesser(wanted_mps, cruising_mps), rmpc_envelope_speed(&p->ceiling, position_m));

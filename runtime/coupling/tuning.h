@@ -128,5 +128,8 @@ static const double SINE_PERIODS_S[] = {0.7, 1.3, 2.9, 6.1};
 /* Timing points and power limits */
 #define LEADER_WINDOW_MARGIN_S 1.0 /* inside a window, for the filter and the tracking */
 #define SUPPLY_JERK_SHARE 0.5      /* of the jerk limit, at which the drives fade before a power limit */
+#define NEUTRAL_EXIT_MPS 3.0       /* the least that a unit has left as it leaves a neutral section */
+#define NEUTRAL_FADING_M 20.0      /* before it, in which the drives fade at such a speed */
+#define NEUTRAL_LOOK_M 2000.0      /* longer than any run-up to it */
 
 #endif

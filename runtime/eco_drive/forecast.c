@@ -290,6 +290,8 @@ rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
     f.late_s = r.time_s + greater(ending.short_m, 0) / CREEPING_MPS - task->running_time_s;
     ending.energy = r.energy;
     ending.late_s = f.late_s / o->driver.leniency;
+    if (f.points && ending.late_s < -1) /* there is time to mend that after the point */
+        ending.late_s = -sqrt(-ending.late_s);
     for (const rmpc_passing *p = f.passed; p < f.passed + f.points; p++) {
         ending.missed_s += fabs(missed_s(p)) / o->driver.leniency;
         ending.missed_mps +=

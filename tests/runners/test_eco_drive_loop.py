@@ -62,10 +62,11 @@ def test_a_heavier_train_still_stops_on_time(data, track):
 
 @pytest.mark.parametrize("track", TRACKS)
 def test_a_delay_is_made_up_as_fast_as_physics_allows(data, track):
-    scenario = ttobench(data, track, {"plant.departure_delay_s": 30})
+    scenario = ttobench(data, track, {"plant.departure_delay_s": 30, "controller.speed_tolerance_percent": 0})
     stops = driven(scenario, stop_m=1)[0]["stops"]
-    lowered = within_tolerance(scenario)
-    shortest_s = np.diff(fastest(lowered.train, lowered.line, lowered.journey).arrivals_s, prepend=-30) - 30
+    shortest_s = (
+        np.diff(fastest(scenario.train, scenario.line, scenario.journey).arrivals_s, prepend=-30) - 30
+    )
     departure_s = 30
     for stop, running_s in zip(stops, shortest_s, strict=True):
         # Flat out, the speed margin and the lags still cost about 2%.
