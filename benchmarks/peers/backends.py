@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from benchmarks.campaigns.backends import AGREEMENT, apart
 from benchmarks.probe import PORTABLE, Comparison, in_turn, recorded, replaying
 
-from railmpc.formats import load_scenario
+from railmpc.formats import Scenario, load_scenario
 from railmpc.runners import run
 
 CASES = {
@@ -13,6 +13,13 @@ CASES = {
     "eco-drive": "Eco-drive",
     "virtual-coupling": "Virtual-coupling NMPC",
 }
+
+
+def _energies(example: str, scenario: Scenario) -> dict[str, float]:
+    """Eco-drive's search ends elsewhere after any change in a last digit, so several runs are summed."""
+    slacks = [{"task.slack_percent": percent} for percent in range(8, 14)] if example == "eco-drive" else [{}]
+    summaries = [run(scenario.changed(slack)).summary for slack in slacks]
+    return {key: sum(one[key] for one in summaries) for key in ("net_energy_kwh", "traction_energy_kwh")}
 
 
 def comparisons() -> Iterator[Comparison]:
@@ -26,7 +33,7 @@ def comparisons() -> Iterator[Comparison]:
             ours_s,
             theirs_s,
             3,
-            apart(*(run(scenario).summary for scenario in scenarios)),
+            apart(*(_energies(example, scenario) for scenario in scenarios)),
             AGREEMENT,
             "of the energy",
             build_s,
