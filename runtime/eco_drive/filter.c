@@ -18,7 +18,15 @@ static void apply(const double *x, rmpc_onboard *onboard)
     rmpc_onboard_set_air_strength(onboard, x[X_AIR_STRENGTH]);
 }
 
-void rmpc_filter_apply(const rmpc_filter *f, rmpc_onboard *onboard) { apply(f->x, onboard); }
+/* A short application shows the quickest brakes of a mixed train, and makes the whole seem strong. A brake
+ * can be eased but not exceeded, so it counts as stronger than declared only by as much as is certain. */
+void rmpc_filter_apply(const rmpc_filter *f, rmpc_onboard *onboard)
+{
+    const double strength = f->x[X_AIR_STRENGTH];
+    const double doubt = OUTLIER_DEVIATIONS * sqrt(greater(f->covariance[X_AIR_STRENGTH][X_AIR_STRENGTH], 0));
+    apply(f->x, onboard);
+    rmpc_onboard_set_air_strength(onboard, lesser(strength, greater(strength - doubt, 1)));
+}
 
 void rmpc_filter_advance(double *x, rmpc_onboard *onboard, const rmpc_history *history, double from_s,
                          double to_s)

@@ -71,6 +71,11 @@ SITUATIONS = {
         "0,0,30 500,-2,80 2200,-2,80",
         {"start_m": 400, "slack_percent": 3},
     ),
+    "a stop after a short application of quick and slow air brakes": (
+        "freight",
+        "0,-0.3,100 991,-0.3,30 1217,-0.3,100 1473,0,100 2819,-3.6,100 5211,-3.6,100",
+        {"start_m": 400, "slack_percent": 3.7},
+    ),
 }
 
 
