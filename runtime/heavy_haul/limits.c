@@ -30,9 +30,11 @@ void rmpc_limits_efforts(const rmpc_limits *limits, double front_m, const double
         const int i = model_locomotive_mass[j];
         const double grip_n = model_weight_n[i] * line_adhesion(line, speeds_mps[i]);
         rmpc_drive_pair supply = {1, 1};
+        const double nose_m = front_m - (1 - SUPPLY_STRETCH_SHARE) * (i ? model_tail_m[i - 1] : 0);
+        const double tail_m = front_m - (1 + SUPPLY_STRETCH_SHARE) * model_tail_m[i];
         if (line->power_limits_count)
-            supply = rmpc_supply_at(line, front_m - (i ? model_tail_m[i - 1] : 0), front_m - model_tail_m[i],
-                                    speeds_mps[i], efforts_n(model_whole_train(speeds_mps[i])));
+            supply = rmpc_supply_at(line, nose_m, tail_m, speeds_mps[i],
+                                    efforts_n(model_whole_train(speeds_mps[i])));
         traction_n[i] = lesser(supply.traction * traction_n[i], grip_n);
         dynamic_brake_n[i] = lesser(supply.electric * dynamic_brake_n[i], grip_n);
     }

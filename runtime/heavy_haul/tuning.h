@@ -172,7 +172,8 @@ static const double HANDLING_DRIFT_PER_S[] = {2e-4 * 2e-4, 0.01 * 0.01, 0.003 * 
 #define FORCED_APPLY_MARGINS 0.8 /* and one that calls for it regardless */
 
 /* Timing points and power limits */
-#define PLAN_WINDOW_MARGIN_S 15.0 /* inside a window, for the cycles of a brake pipe */
-#define SUPPLY_RAMP_SHARE 0.9     /* of the effort rate, at which the drives fade before a power limit */
+#define PLAN_WINDOW_MARGIN_S 15.0  /* inside a window, for the cycles of a brake pipe */
+#define SUPPLY_STRETCH_SHARE 0.015 /* of a train's length, by which its draft gears stretch or bunch it */
+#define SUPPLY_RAMP_SHARE 0.9      /* of the effort rate, at which the drives fade before a power limit */
 
 #endif

@@ -92,6 +92,12 @@ def test_a_rear_locomotive_pulls_on_while_the_front_ones_are_in_a_neutral_sectio
         assert 0.3 * before < front < 0.6 * before and rear < 0.6 * before
 
 
+def test_a_rear_locomotive_waits_until_the_stretched_train_has_cleared_a_neutral_section(given):
+    for to_m in range(4600, 4660, 15):  # over the run of one step
+        scenario = given("heavy-haul", neutral_sections=NEUTRAL | {"to_m": to_m})
+        assert run(scenario).summary["violations"] == []
+
+
 @pytest.mark.parametrize("example", KINDS)
 def test_it_keeps_windows_that_its_usual_run_would_miss(given, example):
     latest_s = KINDS[example][2]
