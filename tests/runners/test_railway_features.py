@@ -92,10 +92,11 @@ def test_a_rear_locomotive_pulls_on_while_the_front_ones_are_in_a_neutral_sectio
         assert 0.3 * before < front < 0.6 * before and rear < 0.6 * before
 
 
-def test_a_rear_locomotive_waits_until_the_stretched_train_has_cleared_a_neutral_section(given):
-    for to_m in range(4600, 4660, 15):  # over the run of one step
-        scenario = given("heavy-haul", neutral_sections=NEUTRAL | {"to_m": to_m})
-        assert run(scenario).summary["violations"] == []
+def test_a_rear_locomotive_waits_until_the_stretched_train_has_cleared_a_neutral_section(write):
+    climb = write("climb.csv", "position_m,gradient_permil,speed_limit_kmh\n0,3,20\n6400,3,20\n")
+    for to_m in (3230, 3239, 3248):  # over the run of one step
+        keys = {"line": climb, "task.start_m": 2700, "task.neutral_sections": {"from_m": 3200, "to_m": to_m}}
+        assert run(load_scenario("heavy-haul", keys)).summary["violations"] == []
 
 
 @pytest.mark.parametrize("example", KINDS)
