@@ -12,9 +12,7 @@ from .library import Instance, load_library
 from .route import ADHESION
 from .sources import Files, library_sources
 from .structs import Member, Struct, numbers
-from .toolchain import VECTOR_FLAGS
 
-_FLAGS = (*VECTOR_FLAGS, "-O3")  # it runs only on this machine
 NO_LIMIT_MPS2 = 20.0
 NODE = Struct(
     "node",
@@ -102,7 +100,7 @@ class LeastEnergySolver(Instance):
     def __init__(
         self, train: Train, cells: int, long_goal: dict[str, float] | None = None, portable: bool = True
     ) -> None:
-        library = load_library(planner_sources(train, bool(long_goal), portable), _FLAGS)
+        library = load_library(planner_sources(train, bool(long_goal), portable))
         super().__init__(library, "rmpc_least_energy", cells)
         self.forget, self.qp_iterations = self.method("forget", None), 0
         self.nodes = np.zeros(cells + 1, np.dtype((LONG_NODE if long_goal else NODE).ctype))

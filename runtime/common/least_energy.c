@@ -37,7 +37,8 @@ static void set_node(rmpc_stage *stage, const rmpc_node *node, double trust)
     stage->state_max.kinetic = fmax(fmin(guess * trust, kinetic(node->ceiling_mps) / MODEL_SCALE), guess);
 }
 
-static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *goal, double time_value)
+/* Returns the time that the guess takes over it. */
+static double set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *goal, double time_value)
 {
     const double length_m = cell_length_m(node);
     const double from = guessed_speed(node), to = guessed_speed(node + 1);
@@ -56,7 +57,6 @@ static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *
     stage->weight = length_m / MODEL_SCALE;
     stage->input = (rmpc_ocp_input){.acceleration = cell_acceleration(from, to, length_m)};
     stage->costate = (rmpc_ocp_state){.time = fmax(time_value, LEAST_COSTATE_W_PER_KG)};
-    stage[1].state.time = stage->state.time + cell_time_s(from, to, length_m) / MODEL_SCALE;
 
     /* The guess is always within the hard bounds, so that the QP has a solution. */
     const double rate = stage->input.acceleration;
@@ -76,6 +76,7 @@ static void set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal *
     stage->constraint_max = (rmpc_ocp_constraints){.air_brake = fmax(MODEL_AIR_BRAKE, NO_BRAKE_MPS2),
                                                    .traction_left = strongest,
                                                    .electric_brake_left = strongest};
+    return cell_time_s(from, to, length_m);
 }
 
 #if MODEL_LONG_TRAIN
@@ -150,9 +151,13 @@ static int solve(rmpc_least_energy *planner, rmpc_node *nodes, const rmpc_goal *
 {
     const int cells = planner->cells;
     rmpc_stage *stages = planner->stages;
-    stages[0].state.time = 0;
     for (int k = 0; k <= cells; k++) set_node(&stages[k], &nodes[k], goal->trust);
-    for (int k = 0; k < cells; k++) set_cell(&stages[k], &nodes[k], goal, *time_value);
+    /* Summed outside the stages: gcc 12 at -O3 with AVX2 wrongly vectorises a sum that runs through them. */
+    double time = stages[0].state.time = 0;
+    for (int k = 0; k < cells; k++) {
+        time += set_cell(&stages[k], &nodes[k], goal, *time_value) / MODEL_SCALE;
+        stages[k + 1].state.time = time;
+    }
     hold_windows(stages, nodes, cells, goal, *time_value);
 #if MODEL_LONG_TRAIN
     restrain(stages, nodes, cells, goal);
