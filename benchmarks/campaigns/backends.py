@@ -66,7 +66,8 @@ def row(name: str, scenarios: Iterator[tuple[object, Scenario]], summary: Any) -
         shares += [apart(*pair)] if all(pair) else []
         if held[0] != held[1] or (all(pair) and shares[-1] > AGREEMENT):
             print(f"{name}, {label}: faultless {held}, apart by {all(pair) and shares[-1]:.2%}", flush=True)
-    return [name, count, *good, sum(share <= AGREEMENT for share in shares), f"{max(shares, default=0):.3%}"]
+    furthest = f"{most:.3%}" if (most := max(shares, default=0)) <= 1 else "over 100%"
+    return [name, count, *good, sum(share <= AGREEMENT for share in shares), furthest]
 
 
 def main() -> None:

@@ -10,6 +10,7 @@ typedef struct {
     double force, time_s, rested_s;
     int limits_held;
     double from_mps, first_limit_mps;
+    double above_end_mps; /* by which it may pass an end at speed too fast */
 } trial;
 
 static double limit_around(const trial *t, double reach_m)
@@ -22,7 +23,12 @@ static double limit_around(const trial *t, double reach_m)
 
 static trial trial_from(const rmpc_onboard *onboard, const rmpc_motion *motion, rmpc_driving driving)
 {
-    trial t = {onboard, *motion, driving, .limits_held = 1, .from_mps = motion->speed_mps};
+    trial t = {onboard,
+               *motion,
+               driving,
+               .limits_held = 1,
+               .from_mps = motion->speed_mps,
+               .above_end_mps = GUARDED_END_MPS};
     t.first_limit_mps = limit_around(&t, 0);
     return t;
 }
@@ -39,7 +45,7 @@ static void check_limit(trial *t, double dt)
     const double highest = limit == t->first_limit_mps ? limit / (1 - onboard->line.speed_tolerance) : limit;
     double allowed = within(t->from_mps, guarded, highest + ON_LIMIT_MPS) ? t->from_mps : guarded;
     if (end_speed > 0 && t->motion.position_m + reach_m / 2 >= stop_ahead(&onboard->timetable)->position_m)
-        allowed = lesser(allowed, end_speed + GUARDED_END_MPS);
+        allowed = lesser(allowed, end_speed + t->above_end_mps);
     if (speed > allowed) t->limits_held = 0;
 }
 
@@ -161,6 +167,7 @@ static rmpc_outcome eased(const rmpc_onboard *onboard, const rmpc_estimator *est
 {
     trial t = trial_from(onboard, &estimator->latest, (rmpc_driving){.easing = easing});
     if (onboard->driver.human) return brake(&t, estimator, onboard->brake, !final);
+    t.above_end_mps = 0;
     hold(&t, onboard->brake, onboard->cadence.usual_s);
     t.driving.easing = 0;
     rmpc_outcome outcome = brake(&t, estimator, onboard->brake, 0);
@@ -172,12 +179,21 @@ static rmpc_outcome eased(const rmpc_onboard *onboard, const rmpc_estimator *est
     return outcome;
 }
 
+/* Whether an end at speed comes before the brake may be released. */
+static int ends_within_spell(const rmpc_onboard *onboard, const rmpc_motion *motion)
+{
+    const double reach_m = motion->speed_mps * (onboard->cadence.mode_s + onboard->cadence.usual_s);
+    return passes_end(&onboard->timetable) &&
+           motion->position_m + reach_m > stop_ahead(&onboard->timetable)->position_m;
+}
+
 rmpc_easing rmpc_guard_easing(const rmpc_onboard *onboard, const rmpc_estimator *estimator, int final)
 {
     const rmpc_driver *driver = &onboard->driver;
     const rmpc_outcome planned = eased(onboard, estimator, 0, final);
-    const int short_of_stop = final && planned.short_m > WORTH_EASING_M + planned.spread_m;
-    if (acceptable(planned) ? !short_of_stop : !driver->human) return (rmpc_easing){0, planned.duration_s};
+    const int too_hard = final ? planned.short_m > WORTH_EASING_M + planned.spread_m
+                               : !driver->human && ends_within_spell(onboard, &estimator->latest);
+    if (acceptable(planned) ? !too_hard : !driver->human) return (rmpc_easing){0, planned.duration_s};
     const double most = driver->human ? (1 - GENTLEST_BRAKE_SHARE) * driver->brake_share : 1;
     rmpc_bisection easing = {acceptable(planned) ? 0 : driver->brake_share - 1,
                              acceptable(planned) ? most : 0, BRAKE_SHARE_HALVINGS};

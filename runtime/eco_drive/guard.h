@@ -28,8 +28,8 @@ typedef struct {
     double duration_s; /* until the train rests, if this is the final braking */
 } rmpc_easing;
 
-/* A final braking that would end short of the stop is eased. A driver's brake has a reserve, which is used if
- * a limit or the stop needs it. */
+/* A braking that would end short of the stop, or below an end speed, is eased. A driver's brake has a
+ * reserve, which is used if a limit or the stop needs it. */
 rmpc_easing rmpc_guard_easing(const rmpc_onboard *onboard, const rmpc_estimator *estimator, int final);
 
 /* How far past its target the train would rest if it kept to the driving for a time, then braked in full. */

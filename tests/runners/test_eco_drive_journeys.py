@@ -13,6 +13,7 @@ from railmpc.runners import plan, run
 TRAINS = {
     "tram": journeys.TYPES["tram"].trains[0],
     "light rail": journeys.TYPES["tram"].trains[1],
+    "metro": journeys.TYPES["metro"].trains[0],
     "regional": journeys.TYPES["regional"].trains[0],
     "freight": journeys.TYPES["freight"].trains[0],
 }
@@ -59,6 +60,11 @@ SITUATIONS = {
         "light rail",
         "0,10,40 300,-10,40 700,0,40",
         {"end_speed_kmh": 30, "slack_percent": 60},
+    ),
+    "an end at speed on a descent, coasting a little too fast": (
+        "metro",
+        "0,9.8,70 417,-14.4,70 663,0,70 857,-19.7,70 1099,-19.7,70",
+        {"start_m": 400, "end_speed_kmh": 35, "slack_percent": 170.9},
     ),
     "ten times the time that is needed": ("regional", "0,0,80 600,0,80", {"time_s": 500}),
     "a descent with more time than coasting takes": (
