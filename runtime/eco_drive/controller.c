@@ -266,6 +266,8 @@ rmpc_status rmpc_control_step(rmpc_control *c, const rmpc_input *in, rmpc_output
     rmpc_status status = keep_timetable(c, in->time_s);
     if (status != RMPC_STATUS_OK && !passes_end(&h->onboard.timetable)) {
         stand(c, in, status, out);
+        /* The hold is given early by the delay, but a train that still rolls has not arrived. */
+        if (in->speed_mps > ROLLING_MPS) status = RMPC_STATUS_OK;
     } else {
         rmpc_decision decision = decide(c, in, out);
         if (decision.choice < 0) { /* coast if that is safe; the guard still brakes for limits and the stop */
