@@ -46,6 +46,10 @@ static void check_limit(trial *t, double dt)
     double allowed = within(t->from_mps, guarded, highest + ON_LIMIT_MPS) ? t->from_mps : guarded;
     if (end_speed > 0 && t->motion.position_m + reach_m / 2 >= stop_ahead(&onboard->timetable)->position_m)
         allowed = lesser(allowed, end_speed + t->above_end_mps);
+    const rmpc_timing_point *point =
+        rmpc_timetable_point_after(&onboard->timetable, t->motion.position_m - reach_m / 2);
+    if (point && point->max_speed_mps > 0 && point->position_m <= t->motion.position_m + reach_m / 2)
+        allowed = lesser(allowed, point->max_speed_mps + CRUISE_ERROR_MPS);
     if (speed > allowed) t->limits_held = 0;
 }
 
