@@ -245,7 +245,7 @@ def test_the_headers_size_is_enough_for_any_route_and_not_far_more(name, bundled
         }
         for settings in (like.settings, like.design.default_settings):  # a follower's, and a leader's
             needed = Controller(like.design, route, settings, like.options).memory_bytes
-            shares.append(needed / eval(formula, memory.RouteSize.of(route)._asdict()))
+            shares.append(needed / eval(formula, memory.RouteSize.of(route, like.options)._asdict()))
     assert 0.9 < max(shares) <= 1
 
 
