@@ -104,7 +104,7 @@ def test_time_that_cannot_be_used_is_noted(scenario):
     task = {"start_speed_kmh": 70, "end_speed_kmh": 70, "time_s": 60}
     summary = run(scenario("0,0,80 800,0,80", task)).summary
     assert summary["limits_held"]
-    assert re.match(rf"arrived {60 - summary['time_s']:.0f} s early at 800 m", summary["notes"][0])
+    assert re.match(rf"arrived {60 - summary['time_s']:.1f} s early at 800 m", summary["notes"][0])
 
 
 @pytest.mark.parametrize(
