@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..codegen.offline.driver import REGIME, Driver
+from ..codegen.offline.driver import REGIME
 from ..formats.plant import PlantSettings
 from ..formats.scenario import Scenario
+from ..models.errors import InputError
 from ..models.train import KWH
-from ..planning.genetic.programme import FULL_STEP_S, STOP_TOLERANCE_M, Programme
-from ..planning.genetic.target_curve import Evolved, evolve
+from ..planning.genetic.programme import FULL_STEP_S, STOP_TOLERANCE_M, Programme, Task
+from ..planning.genetic.target_curve import Evolved, evolve, timed
 from ..planning.point_mass.timing import arrivals_from
+from .loops import closed_loop
 from .loops.controlled_train import Progress
 from .loops.couplers import CouplerLog
 from .loops.simulation import Simulation
@@ -31,7 +33,7 @@ def _driven(
     task, journey, settings = found.task, found.task.journey, scenario.plan
     simulation = Simulation(replace(scenario, plant=PlantSettings()))
     driver, log = (
-        Driver(task.train, task.line, journey, simulation.plant),
+        task.driver(simulation.plant),
         CouplerLog(simulation, settings.coupler_limit_kn),
     )
     task.start(driver, programme, FULL_STEP_S)
@@ -84,14 +86,37 @@ def _front(found: Evolved) -> Columns:
     return dict(zip(("time_s", "net_energy_kwh", "peak_force_kn"), kept.T, strict=True))
 
 
+def _without_a_curve(scenario: Scenario, task: Task) -> dict[str, Any]:
+    """The summary of the scenario's own controller on the same task; empty if it has none that can do it."""
+    if not scenario.controlled or scenario.controller.kind != "heavy-haul":
+        return {}
+    journey = replace(scenario.journey, reference=None)
+    if journey.time_s is None and not journey.timing_points:
+        journey = replace(journey, time_s=task.due_s)
+    try:
+        summary = (
+            closed_loop(replace(scenario, journey=journey, plant=PlantSettings())).run(lambda _: None).summary
+        )
+    except InputError:
+        return {}
+    return summary if summary["limits_held"] else {}
+
+
 def evolved(scenario: Scenario, progress: Progress, checkpoint: str | Path | None) -> Result:
-    settings, found = scenario.plan, evolve(scenario, progress, checkpoint)
+    settings, task = scenario.plan, timed(scenario)
+    onboard = _without_a_curve(scenario, task)
+    found = evolve(scenario, task, progress, checkpoint, KWH * onboard["net_energy_kwh"] if onboard else None)
     figures, trace, log = _driven(scenario, found, found.winner)
     rules, rules_trace, _ = _driven(scenario, found, found.rules)
     if (emergency_kn := found.emergency_n / 1e3) > settings.emergency_limit_kn:
         figures["violations"].append(f"coupler force of {emergency_kn:.0f} kN in an emergency application")
     figures |= {"method": "ga", "emergency_peak_kn": emergency_kn, "candidates": found.candidates}
     figures |= {f"rule_based_{key}": rules[key] for key in _COMPARED if key in rules}
+    figures |= {f"onboard_{key}": onboard[key] for key in _COMPARED if key in onboard}
+    if "peak_tension_kn" in figures:
+        figures |= {
+            f"floor_{name[:-2]}_kn": force_n / 1e3 for name, force_n in found.floors._asdict().items()
+        }
     notes = [f"the rule-based driver broke a limit: {fault}" for fault in rules["violations"]]
     if scenario.journey.time_s is None:
         notes.append(

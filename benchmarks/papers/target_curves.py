@@ -1,22 +1,22 @@
-"""The genetic algorithm against a rule-based driver, the optimum and simpler searches; then the trackers."""
+"""The genetic algorithm against a rule-based driver, the floors and the plan on board; then the trackers."""
 
 import tempfile
 import time
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from benchmarks.common import change, data_folder, table  # isort: skip
 import numpy as np
+from benchmarks.campaigns.hilly_lines import hilly_line
 
 from railmpc.formats import Scenario, load_scenario
 from railmpc.models.train import KWH
-from railmpc.planning.genetic.target_curve import evolve
 from railmpc.planning.heavy_haul.plans import least_possible
 from railmpc.runners import Result, plan, run
 
-SEEDS = range(5)
 FIGURES = ("time_s", "net_energy_kwh", "peak_tension_kn", "peak_compression_kn")
-SHORT_SEARCH = {"plan.seeded": False, "plan.generations": 60, "plan.full_generations": 0}
+
 EVENTS: dict[str, dict[str, Any]] = {
     "as planned": {},
     "60 s late": {"plant.departure_delay_s": 60},
@@ -25,55 +25,71 @@ EVENTS: dict[str, dict[str, Any]] = {
 EVENTS["the same, with the paper's rebuild"] = EVENTS["40 km/h at km 12"] | {"controller.rebuild": "paper"}
 
 
-def evolved(name: str, overrides: dict[str, Any]) -> tuple[Result, list[object]]:
-    started, result = time.perf_counter(), plan(load_scenario("target-curve", overrides), "ga")
-    s, row = result.summary, [name]
-    for key in FIGURES:
-        row.append(f"{s[key]:.0f} ({change(s[f'rule_based_{key}'], s[key])})")
-    return result, [*row, len(s["violations"]), f"{time.perf_counter() - started:.0f}"]
-
-
-def planning() -> Result:
+def cases(folder: Path) -> dict[str, dict[str, Any]]:
     ore = {
         "line": data_folder() / "taconite/hibbing_allouez.csv",
-        "plan.generations": 50,
-        "plan.full_generations": 2,
+        "plan.generations": 30,
+        "plan.full_generations": 1,
     }
-    cases = {f"Seed {seed}": {"plan.seed": seed} for seed in SEEDS}
-    cases |= {"`safety_weight = 0`": {"plan.safety_weight": 0}, "Hibbing to Allouez": ore}
-    results = []
+    return {
+        "The example": {},
+        "The example, seed 1": {"plan.seed": 1},
+        "The example, preset `paper`": {"plan.preset": "paper"},
+        "A hilly line, 10% slack": {"line": hilly_line(1001, folder, (20e3, 21e3)), "task.slack_percent": 10},
+        "Hibbing to Allouez": ore,
+    }
 
-    def rows() -> Any:
-        for name, overrides in cases.items():
-            result, row = evolved(name, overrides)
-            results.append(result)
-            yield row
 
-    headings = ["Time, s", "Energy, kWh", "Tension, kN", "Compression, kN"]
-    table(["Genetic algorithm", *headings, "Broken limits", "Elapsed, s"], rows())
-    table(
-        ["Rule-based driver", *headings],
-        (
-            [line, *(f"{result.summary[f'rule_based_{key}']:.0f}" for key in FIGURES)]
-            for line, result in (("The example", results[0]), ("Hibbing to Allouez", results[-1]))
-        ),
+def larger_kn(summary: dict[str, Any], prefix: str = "") -> float:
+    return float(max(summary[f"{prefix}peak_{kind}_kn"] for kind in ("tension", "compression")))
+
+
+def against_the_driver(name: str, s: dict[str, Any], elapsed_s: float) -> list[object]:
+    figures = (f"{s[key]:.0f} ({change(s[f'rule_based_{key}'], s[key])})" for key in FIGURES)
+    floors = f"{s['floor_tension_kn']:.0f} / {s['floor_compression_kn']:.0f}"
+    return [name, *figures, floors, len(s["violations"]), f"{elapsed_s:.0f}"]
+
+
+def in_closed_loop(name: str, overrides: dict[str, Any], planned: Result, folder: Path) -> list[object]:
+    """The controller follows the curve; and with no curve, it is told to aim at the curve's peak."""
+    s, timed = planned.summary, overrides | {"task.time_s": planned.summary["scheduled_time_s"]}
+    timed.pop("task.slack_percent", None)
+    curve, aim = (
+        {"task.curve": planned.write(folder).with_name("curve.csv")},
+        {"controller.coupler_aim_kn": larger_kn(s)},
     )
-    energies = [result.summary["net_energy_kwh"] for result in results]
-    best = plan(load_scenario("target-curve")).summary["net_energy_kwh"]
-    print(f"Highest over lowest energy of the seeds: {change(min(energies[:5]), max(energies[:5]))}")
-    print(f"With no weight on safety, over the optimum of {best:.0f} kWh: {change(best, energies[5])}\n")
-    return results[0]
+    followed, aimed = (run(load_scenario("target-curve", timed | keys)).summary for keys in (curve, aim))
+    peak_kn, energy_kwh = larger_kn(s, "onboard_"), s["onboard_net_energy_kwh"]
+    cells = (
+        f"{larger_kn(one):.0f} ({change(peak_kn, larger_kn(one))}), "
+        + change(energy_kwh, one["net_energy_kwh"])
+        for one in (followed, aimed)
+    )
+    floor = f"{s['floor_larger_kn']:.0f} ({change(s['floor_larger_kn'], larger_kn(followed))})"
+    return [name, f"{peak_kn:.0f}, {energy_kwh:.0f} kWh", *cells, floor, len(followed["violations"])]
 
 
-def searches() -> None:
-    def row(rates: str) -> list[str]:
-        scenarios = (
-            load_scenario("target-curve", SHORT_SEARCH | {"plan.rates": rates, "plan.seed": s}) for s in SEEDS
-        )
-        best = np.array([evolve(scenario, lambda share: None, None).history for scenario in scenarios])
-        return [f"`{rates}`", *(f"{best[:, g].mean():.3f} ± {best[:, g].std():.3f}" for g in (0, 19, 59))]
-
-    table(["`rates`", "60 candidates", "1200", "3600"], map(row, ("adaptive", "fixed", "random")))
+def planning(folder: Path) -> Result:
+    plans, driver, loops = [], [], []
+    for name, overrides in cases(folder).items():
+        started = time.perf_counter()
+        plans.append(plan(load_scenario("target-curve", overrides), "ga"))
+        driver.append(against_the_driver(name, plans[-1].summary, time.perf_counter() - started))
+        loops.append(in_closed_loop(name, overrides, plans[-1], folder))
+    table(
+        [
+            "Line",
+            "With no curve",
+            "Following the curve",
+            "No curve, but a lower aim",
+            "Floor",
+            "Broken limits",
+        ],
+        loops,
+    )
+    figures = ["Time, s", "Energy, kWh", "Tension, kN", "Compression, kN"]
+    table(["Line", *figures, "Floors, kN", "Broken limits", "Elapsed, s"], driver)
+    return plans[0]
 
 
 def excess_after_notice(scenario: Scenario, result: Result) -> str:
@@ -125,5 +141,5 @@ def tracking(planned: Result) -> None:
 
 
 if __name__ == "__main__":
-    tracking(planning())
-    searches()
+    with tempfile.TemporaryDirectory() as scratch:
+        tracking(planning(Path(scratch)))

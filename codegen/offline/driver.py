@@ -70,13 +70,17 @@ def _library() -> ctypes.CDLL:
 class Driver(Instance):
     """The plant may be a grouped model of `train`. `outcome` and `running_s` follow the run."""
 
-    def __init__(self, train: Train, line: Line, journey: Journey, driven: plant.Plant) -> None:
+    def __init__(
+        self, train: Train, line: Line, journey: Journey, driven: plant.Plant, speed_tolerance: float
+    ) -> None:
         pointer, self._plant = ctypes.c_void_p, driven
         route = ROUTE.pack(route_values(line, journey, [0.0] * len(journey.stops_m)))
         body = handling.BODY.pack(handling.body_values(train))
         options = wayside.option_values(train, line, journey) | {"adhesion": asdict(train.adhesion)}
         given = map(ctypes.byref, (body, route, _OPTIONS.pack(options)))
-        super().__init__(_library(), "rmpc_driver", *given, len(driven.speed_mps))
+        super().__init__(
+            _library(), "rmpc_driver", *given, len(driven.speed_mps), ctypes.c_double(speed_tolerance)
+        )
         self._start, self._step = (
             self.method("start", None, *[pointer] * 4),
             self.method("step", ctypes.c_int, pointer),

@@ -52,6 +52,11 @@ class Task:
     journey: Journey
     settings: PlanSettings
     running_s: tuple[float, ...]  # due for the whole journey, or for each leg; dwells are left out
+    speed_tolerance: float = 0.0  # of the controller that is to follow the curve
+
+    @property
+    def due_s(self) -> float:
+        return sum(self.running_s) + sum(self.journey.dwell_s)
 
     @property
     def top_mps(self) -> float:
@@ -70,16 +75,23 @@ class Task:
             min(settings.max_deceleration_mps2, train.max_deceleration_mps2),
         )
 
+    def shares_for(self, coupler_n: float) -> tuple[float, float]:
+        """Of full traction and of the full dynamic brake, which load a coupler this much on the level."""
+        most_n = coupler_n / Chain.of(self.train, 1).worst_coupler_share
+        traction_n, dynamic_n = self.peaks_n
+        return min(most_n / max(traction_n, 1), 1), min(most_n / max(dynamic_n, 1), 1)
+
     def by_rules(self, regime: str = "rules", notch: int = 8, margin_factor: float = 1.0) -> Programme:
         """The rule-based driver. With the regime `power`, one who never eases off."""
-        coupler_n = _RULES_FORCE_SHARE * 1e3 * self.settings.coupler_limit_kn
-        most_n = coupler_n / Chain.of(self.train, 1).worst_coupler_share
-        pull, retard = (min(most_n / max(peak_n, 1), 1) for peak_n in self.peaks_n)
+        pull, retard = self.shares_for(_RULES_FORCE_SHARE * 1e3 * self.settings.coupler_limit_kn)
         ramp_s = _RULES_RAMP_S if len(self.train.vehicles) > 1 else _RULES_RAMP_S / 4
         pace = (0.8 * self.top_mps,) * len(self.running_s)
         return Programme(
             (pull, retard, 0.35, ramp_s, margin_factor), ((0.0, REGIME.number(regime), notch, 1.0),), pace
         )
+
+    def driver(self, plant: Plant) -> Driver:
+        return Driver(self.train, self.line, self.journey, plant, self.speed_tolerance)
 
     def start(self, driver: Driver, programme: Programme, step_s: float) -> None:
         pull, retard, air, ramp_s, margin = programme.style
@@ -117,7 +129,7 @@ class Trials:
             finish_m=journey.end_m if journey.end_speed_mps > 0 else np.inf,
             holding=holding_share(train, task.line, journey),
         )
-        self._driver, self._start = Driver(train, task.line, journey, self._plant), self._plant.snapshot()
+        self._driver, self._start = task.driver(self._plant), self._plant.snapshot()
         self._longest_s = 3 * sum(task.running_s) + sum(journey.dwell_s) + 600
         # Exact for constant efficiencies, and typical for a loss table.
         speed, quiet = (

@@ -1,4 +1,4 @@
-"""The adaptive genetic algorithm: first on a grouped model, then on the full plant."""
+"""The search for a programme: first on a grouped model, then on the full plant."""
 
 import random
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +14,7 @@ from ..checkpoint import Checkpoint
 from . import variation
 from .evaluation import Evaluator, Order
 from .programme import Programme, Task
+from .strategy import Strategy
 
 _CROSSOVER = (0.3, 0.9)  # the chance for the best, and for the average or worse
 _CHANGES = (1.2, 3.0)  # the mean number of mutations, likewise
@@ -73,9 +74,10 @@ class Search:
         scales: tuple[Figures, Figures],
     ) -> None:
         self.task, self.settings, self._evaluate = task, task.settings, evaluate
-        self._like, self._known, self._scales = like, known, scales
+        self.like, self.known, self.scales = like, known, scales
         self.population: list[Individual] = []
         self.history: list[float] = []  # the best fitness of each generation
+        self._strategy: Strategy | None = None
 
     @property
     def candidates(self) -> int:
@@ -88,7 +90,7 @@ class Search:
     def _individual(self, programme: Programme, figures: Figures, full: bool) -> Individual:
         if not self.settings.pareto:
             return Individual(
-                programme, figures, _Single((fitness(figures, self._scales[full], self.settings),))
+                programme, figures, _Single((fitness(figures, self.scales[full], self.settings),))
             )
         aims = figures.time_s, figures.energy_j, max(figures.tension_n, figures.compression_n)
         return Individual(programme, figures, _Triple(tuple(aim + 1e13 * figures.breach for aim in aims)))
@@ -96,7 +98,7 @@ class Search:
     def _child(self, best: float, mean: float) -> Programme:
         settings = self.settings
         if settings.rates == "random":
-            return variation.drawn(self.task, self._like)
+            return variation.drawn(self.task, self.like)
         if settings.pareto:
             first, second = random.sample(self.population, 2)
             pace = tuple(speed * random.lognormvariate(0, 0.04) for speed in first.programme.pace_mps)
@@ -125,10 +127,13 @@ class Search:
             self.population,
         )
         order = Order(full, 1 if settings.pareto else 4)
+        sampled = settings.rates == "cma-es" and number > 0 and not full
         if number == 0:
-            known = self._known
-            varied = [variation.mutated(self.task, seed, _CHANGES[1]) for seed in known * (size // 10)]
-            programmes = [*known, *varied, *(variation.drawn(self.task, self._like) for _ in range(size))][
+            known = self.known
+            varied = [
+                variation.mutated(self.task, seed, _CHANGES[1]) for seed in (known * size)[: 2 * size // 5]
+            ]
+            programmes = [*known, *varied, *(variation.drawn(self.task, self.like) for _ in range(size))][
                 :size
             ]
             if settings.pareto:
@@ -142,19 +147,30 @@ class Search:
             )
         else:
             values = [min(one.value, INFEASIBLE) for one in parents]
-            programmes = [self._child(min(values), fmean(values)) for _ in range(size)]
-            if not settings.pareto and len(parents) == size:
-                order = order._replace(scale=self._scales[full], bar=parents[-1].value)
+            if sampled:
+                self._strategy = self._strategy or Strategy(self.task, parents[0].programme, size)
+                programmes = self._strategy.ask(parents[0].programme)
+            else:
+                programmes = [self._child(min(values), fmean(values)) for _ in range(size)]
+            # CMA-ES learns from the order of all of its candidates, so it needs each one paced.
+            if not (settings.pareto or sampled) and len(parents) == size:
+                order = order._replace(scale=self.scales[full], bar=parents[-1].value)
         children = [self._individual(*result, full) for result in self._evaluate(programmes, order)]
+        if sampled and self._strategy:
+            self._strategy.tell(sorted(range(size), key=lambda index: children[index].value))
         self.population = self._survivors([*parents, *children], max(size, len(programmes)))
         self.history.append(min(one.value for one in self.population))
+
+    def step(self) -> None:
+        with _seeded(f"{self.settings.seed}/{len(self.history)}"):
+            self._generation(len(self.history))
 
     def add_punctual(self) -> None:
         """No point of a front need be on time, so those nearest to it are paced until they are."""
         nearest = sorted(
             self.population, key=lambda one: (one.figures.breach, one.figures.late_s + one.figures.early_s)
         )
-        programmes = [self._like, *(one.programme for one in nearest[:_PACED])]
+        programmes = [self.like, *(one.programme for one in nearest[:_PACED])]
         self.population += [
             self._individual(*found, True) for found in self._evaluate(programmes, Order(True, 5))
         ]
@@ -167,11 +183,17 @@ class Search:
                 self._individual(Programme.of(*one), Figures(*figures), full)
                 for one, figures in saved["population"]
             ]
+            if saved["strategy"]:
+                origin, rankings = saved["strategy"]
+                self._strategy = Strategy(self.task, Programme.of(*origin), settings.population)
+                for ranking in rankings:
+                    self._strategy.ask(self.like)
+                    self._strategy.tell(ranking)
         on_full = 1 if settings.pareto else 1 + settings.full_generations
         costs = [settings.population] * settings.generations + [_FULL_POPULATION * _FULL_COST] * on_full
         for number in range(len(self.history), len(costs)):
-            with _seeded(f"{settings.seed}/{number}"):
-                self._generation(number)
+            self.step()
             population = [(one.programme, one.figures) for one in self.population]
-            checkpoint.save({"history": self.history, "population": population})
+            strategy = self._strategy and (self._strategy.origin, self._strategy.rankings)
+            checkpoint.save({"history": self.history, "population": population, "strategy": strategy})
             progress(sum(costs[: number + 1]) / sum(costs))

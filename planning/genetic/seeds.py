@@ -20,8 +20,9 @@ from ..point_mass.timing import arrivals_from, within_margin
 from .programme import Programme, Task, Trials
 from .variation import gene_count
 
-# Of traction, of dynamic brake, and of its power. Held at its limit of power, a train slowly runs away.
-_SHARES = ((0.85, 0.9, 0.97), (0.6, 0.7, 0.96), (0.45, 0.6, 0.95), (0.4, 0.4, 1.0))
+_PLANS = 8  # whose peaks rise by equal factors from just above the floor to the coupler limit
+_ABOVE_FLOOR, _LIMIT_SHARE = 1.04, 0.9
+_POWER_SHARE = 0.96  # of the dynamic brake's. Held at its limit of power, a train slowly runs away.
 _SPARING_AIR = 0.1
 _IDLE_SHARE = 0.03  # of the peak traction counts as coasting
 _RAMP_S = 15.0
@@ -37,12 +38,12 @@ def _capped(curve: EffortCurve, share: float, power: float = 1.0) -> EffortCurve
     )
 
 
-def _plan(task: Task, running_s: Array, pull: float, retard: float, power: float) -> Plan:
+def _plan(task: Task, running_s: Array, pull: float, retard: float) -> Plan:
     def capped(vehicle: Vehicle) -> Vehicle:
         return replace(
             vehicle,
             traction=_capped(vehicle.traction, pull),
-            dynamic_brake=_capped(vehicle.dynamic_brake, retard, power),
+            dynamic_brake=_capped(vehicle.dynamic_brake, retard, _POWER_SHARE),
         )
 
     journey, braking_mps2 = task.journey, 0.5 * task.limits_mps2[1]
@@ -53,7 +54,8 @@ def _plan(task: Task, running_s: Array, pull: float, retard: float, power: float
         journey = replace(journey, time_s=float(running_s[0]) + sum(journey.dwell_s))
     else:
         journey = replace(journey, arrivals_s=tuple(arrivals_from(journey, running_s).tolist()))
-    return optimal(*within_margin(train, task.line, journey, KMH * task.settings.speed_margin_kmh))
+    margin_mps = KMH * task.settings.speed_margin_kmh
+    return optimal(*within_margin(train, task.line, journey, margin_mps, task.speed_tolerance))
 
 
 def _transcribed(task: Task, plan: Plan, style: tuple[float, ...]) -> Programme:
@@ -85,10 +87,10 @@ def _transcribed(task: Task, plan: Plan, style: tuple[float, ...]) -> Programme:
     return Programme.of(style, sorted(np.array(genes).tolist()), [pace_mps] * len(task.running_s))
 
 
-def _seed(job: tuple[Task, tuple[float, float, float], float]) -> Programme | None:
+def _seed(job: tuple[Task, tuple[float, float], float]) -> Programme | None:
     """Time lost to ramps and rules is taken off the plan's, since a faster pace would spoil its coasts."""
     task, shares, margin = job
-    trials, style = Trials(task, full=False), (*shares[:2], _SPARING_AIR, _RAMP_S, margin)
+    trials, style = Trials(task, full=False), (*shares, _SPARING_AIR, _RAMP_S, margin)
     running_s, found = np.array(task.running_s) - _RAMP_S, []
     with suppress(RailmpcError):  # so weak a train may not make the time or the grades
         for _ in range(_TRIES):
@@ -99,7 +101,9 @@ def _seed(job: tuple[Task, tuple[float, float, float], float]) -> Programme | No
     return min(found)[1] if found else None
 
 
-def seeds(task: Task, like: Programme, workers: Workers) -> list[Programme]:
-    return [
-        seed for seed in workers.map(_seed, [(task, shares, like.style[4]) for shares in _SHARES]) if seed
-    ]
+def seeds(task: Task, like: Programme, floor_n: float, workers: Workers) -> list[Programme]:
+    most_n = _LIMIT_SHARE * 1e3 * task.settings.coupler_limit_kn
+    least_n = max(_ABOVE_FLOOR * floor_n, 0.1 * most_n)
+    peaks_n = np.geomspace(least_n, max(most_n, least_n), _PLANS)
+    shares = dict.fromkeys(task.shares_for(peak_n) for peak_n in peaks_n.tolist())
+    return [seed for seed in workers.map(_seed, [(task, pair, like.style[4]) for pair in shares]) if seed]

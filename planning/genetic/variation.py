@@ -12,8 +12,8 @@ _GENE_M = 1600.0
 _FEWEST_GENES, _MOST_GENES = 8, 64
 _REGIMES = [REGIME.number(name) for name in ("power", "cruise", "coast", "brake")]
 _REGIME_ODDS = (1, 10, 3, 2)
-_STYLE_RANGES = ((0.1, 1.0), (0.05, 1.0), (0.05, 0.8), (4.0, 120.0), (1.0, 5.0))
-_SPEED_RANGE = (0.2, 2.0)
+STYLE_RANGES = ((0.1, 1.0), (0.05, 1.0), (0.05, 0.8), (4.0, 120.0), (1.0, 5.0))
+SPEED_RANGE = (0.2, 2.0)
 
 
 def gene_count(task: Task) -> int:
@@ -22,7 +22,7 @@ def gene_count(task: Task) -> int:
     return task.settings.genes or min(max(wanted, _FEWEST_GENES), _MOST_GENES)
 
 
-def _spacing_m(task: Task) -> float:
+def spacing_m(task: Task) -> float:
     return (task.journey.end_m - task.journey.start_m) / gene_count(task)
 
 
@@ -37,19 +37,16 @@ def _regime() -> float:
 
 def drawn(task: Task, like: Programme) -> Programme:
     """Random regimes, in about the style and at the pace of another programme."""
-    spacing_m = _spacing_m(task)
     genes = tuple(
         (
-            task.journey.start_m + spacing_m * (index + random.uniform(-0.5, 0.5)),
+            task.journey.start_m + spacing_m(task) * (index + random.uniform(-0.5, 0.5)),
             _regime(),
             random.randint(5, 8),
-            _nudged(1.0, _SPEED_RANGE, 0.2),
+            _nudged(1.0, SPEED_RANGE, 0.2),
         )
         for index in range(gene_count(task))
     )
-    style = tuple(
-        _nudged(value, bounds, 0.5) for value, bounds in zip(like.style, _STYLE_RANGES, strict=True)
-    )
+    style = tuple(_nudged(value, bounds, 0.5) for value, bounds in zip(like.style, STYLE_RANGES, strict=True))
     return like._replace(style=style, genes=genes)
 
 
@@ -64,22 +61,22 @@ def _mutated_gene(task: Task, genes: list[Gene], index: int) -> None:
     start_m, regime, notch, speed = genes[index]
     journey, chance = task.journey, random.random()
     if chance < 0.35:
-        start_m += random.gauss(0, _spacing_m(task) * 30 ** -random.random())
+        start_m += random.gauss(0, spacing_m(task) * 30 ** -random.random())
     elif chance < 0.5:
         regime = random.choice([other for other in _REGIMES if other != regime])
     elif chance < 0.6:
         notch = min(max(notch + random.choice((-2, -1, 1, 2, 8)), 1), 8)
     elif chance < 0.8:
-        speed = _nudged(speed, _SPEED_RANGE, 0.2)
+        speed = _nudged(speed, SPEED_RANGE, 0.2)
     elif chance < 0.87:  # a stretch of the line goes faster or slower
-        factor, last = _nudged(1.0, _SPEED_RANGE, 0.15), index + random.randint(2, 8)
+        factor, last = _nudged(1.0, SPEED_RANGE, 0.15), index + random.randint(2, 8)
         speed *= factor
         genes[index:last] = [(*gene[:3], factor * gene[3]) for gene in genes[index:last]]
     elif chance < 0.93:
         _, regime, notch, speed = genes[min(max(index + random.choice((-1, 1)), 0), len(genes) - 1)]
     else:  # the gene leaves its place to split another
         start_m, _, notch, speed = random.choice(genes)
-        start_m, regime = start_m + random.uniform(-0.5, 0.5) * _spacing_m(task), _regime()
+        start_m, regime = start_m + random.uniform(-0.5, 0.5) * spacing_m(task), _regime()
     genes[index] = (min(max(start_m, journey.start_m - 1), journey.end_m), regime, notch, speed)
 
 
@@ -89,7 +86,7 @@ def mutated(task: Task, programme: Programme, changes: float) -> Programme:
     while True:
         if random.random() < 0.15:
             which = random.randrange(len(style))
-            style[which] = _nudged(style[which], _STYLE_RANGES[which], 0.4)
+            style[which] = _nudged(style[which], STYLE_RANGES[which], 0.4)
         else:
             _mutated_gene(task, genes, random.randrange(len(genes)))
         if random.random() < 1 / changes:

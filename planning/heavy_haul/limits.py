@@ -94,7 +94,7 @@ def flat_out_s(train: Train, line: Line, quickest: Plan, settings: HeavyHaulSett
         "dropout_share": 1 / locomotives if locomotives > 2 else 0.0,
     }
     top_mps = float(quickest.speed_mps.max())
-    driver = Driver(*within_margin(train, line, journey, 0, settings.speed_tolerance), plant)
+    driver = Driver(*within_margin(train, line, journey, 0, settings.speed_tolerance), plant, 0.0)
     driver.start(style, np.array([[0, REGIME.number("power"), 8, 1]]), np.array([top_mps]), top_mps, np.inf)
     driver.run(10 * quickest.time_s[-1] + 600)
     return np.maximum(driver.running_s, rigid_s) if driver.outcome.arrived else rigid_s

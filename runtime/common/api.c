@@ -39,7 +39,8 @@ static rmpc_controller *made(rmpc_pool *pool, const rmpc_route *route, const rmp
     if (c) c->shared = (rmpc_shared){.pool = pool, .options = *options, .failure = no_memory};
     if (!c || !(c->control = rmpc_control_create(&c->shared, route, settings)) ||
         !rmpc_line_equip(c->shared.line, pool, &c->shared.options) ||
-        (c->shared.timetable && !rmpc_timetable_add_points(c->shared.timetable, pool, options))) {
+        (c->shared.timetable && !rmpc_timetable_add_points(c->shared.timetable, pool, options,
+                                                           options->speed_tolerance_percent / 100))) {
         *failure = c ? c->shared.failure : no_memory;
         return NULL;
     }

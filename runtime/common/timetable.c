@@ -42,12 +42,21 @@ const char *rmpc_timing_points_fault(const rmpc_options *o)
     return NULL;
 }
 
-int rmpc_timetable_add_points(rmpc_timetable *timetable, rmpc_pool *pool, const rmpc_options *o)
+int rmpc_timetable_add_points(rmpc_timetable *timetable, rmpc_pool *pool, const rmpc_options *o,
+                              double speed_tolerance)
 {
     timetable->points_count = o->timing_points_count;
     timetable->points =
         rmpc_pool_copy(pool, o->timing_points, o->timing_points_count, sizeof *o->timing_points);
-    return timetable->points != NULL;
+    if (!timetable->points) return 0;
+    for (rmpc_timing_point *p = timetable->points; p < timetable->points + timetable->points_count; p++) {
+        /* As a limit is, the highest speed is lowered by the tolerance; but not past the middle of the
+         * bounds. */
+        const double middle_mps = (p->min_speed_mps + p->max_speed_mps) / 2;
+        if (p->max_speed_mps > 0)
+            p->max_speed_mps = greater((1 - speed_tolerance) * p->max_speed_mps, middle_mps);
+    }
+    return 1;
 }
 
 /* The last one up to a place, or NULL. */

@@ -50,7 +50,8 @@ void rmpc_timetable_reset(rmpc_timetable *timetable);
 const char *rmpc_timing_points_fault(const rmpc_options *options);
 
 /* 0 if memory is short. */
-int rmpc_timetable_add_points(rmpc_timetable *timetable, rmpc_pool *pool, const rmpc_options *options);
+int rmpc_timetable_add_points(rmpc_timetable *timetable, rmpc_pool *pool, const rmpc_options *options,
+                              double speed_tolerance);
 
 /* The first timing point that is passed between a place and the target, or NULL. */
 const rmpc_timing_point *rmpc_timetable_point_after(const rmpc_timetable *timetable, double position_m);

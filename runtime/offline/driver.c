@@ -20,7 +20,7 @@ typedef struct {
 } rmpc_driver;
 
 rmpc_driver *rmpc_driver_create(rmpc_pool *pool, const rmpc_body *body, const rmpc_route *route,
-                                const rmpc_options *options, int vehicles)
+                                const rmpc_options *options, int vehicles, double speed_tolerance)
 {
     rmpc_driver *d = rmpc_pool_take(pool, 1, sizeof *d);
     if (!d) return NULL;
@@ -31,8 +31,8 @@ rmpc_driver *rmpc_driver_create(rmpc_pool *pool, const rmpc_body *body, const rm
                      rmpc_timetable_init(&d->timetable, pool, route) &&
                      rmpc_body_init(&d->handling, pool, &d->body, &d->line, &d->timetable) &&
                      rmpc_line_equip(&d->line, pool, &d->options) &&
-                     rmpc_timetable_add_points(&d->timetable, pool, options);
-    d->line.adhesion = options->adhesion;
+                     rmpc_timetable_add_points(&d->timetable, pool, options, speed_tolerance);
+    if (made) rmpc_line_assume(&d->line, speed_tolerance, options->adhesion);
     return made ? d : NULL;
 }
 

@@ -6,10 +6,10 @@ int rmpc_flat_out(const rmpc_route *route, const rmpc_settings *settings, const 
     rmpc_onboard onboard = {0};
     rmpc_profile profile = {0};
     rmpc_pool *pool = rmpc_pool_create();
-    const int made = rmpc_onboard_init(&onboard, pool, route, settings, options) &&
-                     rmpc_profile_init(&profile, pool, &onboard, route) &&
-                     rmpc_line_equip(&onboard.line, pool, options) &&
-                     rmpc_timetable_add_points(&profile.timetable, pool, options);
+    const int made =
+        rmpc_onboard_init(&onboard, pool, route, settings, options) &&
+        rmpc_profile_init(&profile, pool, &onboard, route) && rmpc_line_equip(&onboard.line, pool, options) &&
+        rmpc_timetable_add_points(&profile.timetable, pool, options, options->speed_tolerance_percent / 100);
     if (made) rmpc_line_assume(&onboard.line, options->speed_tolerance_percent / 100, options->adhesion);
     motion->position_m += motion->speed_mps * profile_lead_s(&profile);
     for (int leg = 0; made && leg < profile.timetable.count; leg++) {

@@ -115,7 +115,7 @@ def test_it_keeps_windows_that_its_usual_run_would_miss(given, example):
     first_s, second_s = np.interp([5000, 7000], trace["position_m"], trace["time_s"])
     assert result.summary["violations"] == [] and result.summary["fallback_steps"] == 0
     assert 0 <= first_s - 0.8 * latest_s < 0.1 * latest_s and 0 <= 1.4 * latest_s - second_s < 0.1 * latest_s
-    assert np.interp(7000, trace["position_m"], trace["speed_mps"]) < 56 / 3.6
+    assert np.interp(7000, trace["position_m"], trace["speed_mps"]) < 0.98 * 55 / 3.6  # the speed's tolerance
 
 
 def test_a_late_train_leaves_at_its_window_after_its_least_dwell(given):
