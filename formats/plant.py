@@ -70,6 +70,7 @@ class PlantSettings(Section):
     mass_factor: float = Field(1.0, ge=0.1, le=10)
     resistance_factor: float = Field(1.0, ge=0, le=10)
     brake_factor: float = Field(1.0, ge=0, le=10)
+    lag_factor: float = Field(1.0, ge=0.1, le=10)
     dropout: Dropout | None = None
     speed_noise_kmh: float = Field(0.0, ge=0, le=100)
     position_noise_m: float = Field(0.0, ge=0, le=1000)

@@ -261,7 +261,7 @@ class Train:
         idle = self.electric_power_w(np.zeros_like(speed), speed, braking=True)  # counted in both
         return np.where(distance_m > 0, (pulling + braking - idle) * time_s, 0.0) + self.auxiliary_w * time_s
 
-    def scaled(self, mass: float, resistance: float, air_brake: float = 1.0) -> Train:
+    def scaled(self, mass: float, resistance: float, air_brake: float = 1.0, lag: float = 1.0) -> Train:
         """The same train, with these factors on its vehicles."""
 
         def scale(vehicle: Vehicle) -> Vehicle:
@@ -271,6 +271,8 @@ class Train:
                 mass_kg=mass * vehicle.mass_kg,
                 davis=(a, b, c),
                 air_brake_n=air_brake * vehicle.air_brake_n,
+                drive_lag_s=lag * vehicle.drive_lag_s,
+                air_brake_lag_s=lag * vehicle.air_brake_lag_s,
             )
 
         kinds = {kind: scale(kind) for kind in self.kinds}

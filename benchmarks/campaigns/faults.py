@@ -42,6 +42,10 @@ CONTROLLERS: dict[str, tuple[str, dict[str, Any]]] = {
         f"coupling {method}": ("virtual-coupling/speed-varying", {"controller.method": method})
         for method in ("data-driven", "adaptive", "feedback", "learned")
     },
+    "coupling data-driven, as in the paper": (
+        "virtual-coupling/speed-varying",
+        {"controller.method": "data-driven", "controller.preset": "paper"},
+    ),
 }
 MPCS = [name for name in CONTROLLERS if name.split()[-1] not in ("GPC", "PID", "feedback", "learned")]
 OK, SOLVER_FAILED, BAD_INPUT = map(STATUS.number, ("ok", "solver_failed", "bad_input"))

@@ -1,6 +1,5 @@
-"""The tables of docs/virtual-coupling.md, apart from the emergency stops."""
+"""The laws of a coupled set on the paper's cases and on real journeys, its distances, and long sets."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,25 @@ from railmpc.runners import run
 CASES = {"cruising": "/cruising", "speed-varying": "/speed-varying", "80 km/h": ""}
 _TOLERANCES = ("speed_tolerance_percent", "gap_age_s", "gap_tolerance_m", "clock_tolerance_s")
 EXACT = {f"controller.{name}": 0 for name in _TOLERANCES}  # as the paper's sensors and clocks are
-METHODS = ("nmpc", "data-driven", "adaptive", "feedback", "learned")
+METHODS = ("nmpc", "data-driven", "data-driven, paper", "adaptive", "feedback", "learned")
+MPCS = METHODS[:2]
+PLANTS: dict[str, dict[str, float]] = {
+    "As modelled": {},
+    "Lags twice as long": {"lag_factor": 2},
+    "Lags half as long": {"lag_factor": 0.5},
+    "20% heavier": {"mass_factor": 1.2},
+    "20% lighter": {"mass_factor": 0.8},
+    "Air brake 40% weaker": {"brake_factor": 0.6},
+    "Commands 0.2 s late": {"command_delay_s": 0.2},
+    "Noise of 0.1 km/h and 0.01 m/s²": {"speed_noise_kmh": 0.1, "acceleration_noise_mps2": 0.01},
+    "Every sensor at its tolerance": {
+        "speed_error_percent": -2,
+        "ahead_speed_error_percent": 2,
+        "gap_delay_s": 0.3,
+        "gap_error_m": 0.3,
+        "clock_offset_s": -0.5,
+    },
+}
 
 
 def summary(case: str, overrides: dict[str, Any]) -> dict[str, Any]:
@@ -23,7 +40,8 @@ def summary(case: str, overrides: dict[str, Any]) -> dict[str, Any]:
 
 
 def compared(case: str, method: str, overrides: dict[str, Any]) -> list[object]:
-    overrides = overrides | {"controller.method": method}
+    method, _, preset = method.partition(", ")
+    overrides = overrides | {"controller.method": method, "controller.preset": preset or "default"}
     try:
         guarded, bare = summary(case, overrides), summary(case, overrides | {"controller.guard": False})
     except InputError:
@@ -41,12 +59,37 @@ def compared(case: str, method: str, overrides: dict[str, Any]) -> list[object]:
 
 
 def controllers() -> None:
-    line = {"line": data_folder() / "ttobench/tracks/CN_Songjiazhuang_Yizhuang.json"}
     rows = [[name, method, *compared(case, method, {})] for name, case in CASES.items() for method in METHODS]
     headings = ["RMS error, m", "Final error, m", "RMS jerk, m/s³", "Least margin, m", "Guarded steps"]
     table(
         ["Case", "Method", *headings, "Limits broken", "Without the guard", "Step, µs: median / p99"],
-        [*rows, ["Yizhuang", "nmpc", *compared("", "nmpc", line)]],
+        rows,
+    )
+
+
+def plants() -> None:
+    def row(name: str, line: str, keys: dict[str, Any]) -> list[object]:
+        keys = keys | {f"plant.{key}": value for key, value in PLANTS[name].items()}
+        runs = [
+            run(load_scenario("virtual-coupling", keys | {"controller.method": method})) for method in MPCS
+        ]
+        read = (np.sqrt(np.nanmean(one.trace["spacing_error_m"] ** 2)) for one in runs)
+        columns = (
+            (f"{one.summary['rms_spacing_error_m']:.2f}" for one in runs),
+            (f"{error_m:.2f}" for error_m in read),
+            (str(one.summary["guarded_steps"]) for one in runs),
+            (str(len(one.summary["violations"])) for one in runs),
+        )
+        return [line, name, *map(" / ".join, columns)]
+
+    real = {"line": data_folder() / "ttobench/tracks/CN_Songjiazhuang_Yizhuang.json"}
+    names = list(PLANTS)
+    table(
+        ["Line", "Plant", "RMS error, m", "RMS error as read, m", "Guarded steps", "Limits broken"],
+        [
+            *(row(name, "The example", {}) for name in names),
+            *(row(name, "Yizhuang", real) for name in [names[0], *names[-2:]]),
+        ],
     )
 
 
@@ -80,22 +123,43 @@ def brake_configurations() -> None:
     table(["Brake configuration", "Rates from the leader back, m/s²", "Sum of gaps, m"], rows)
 
 
-def scaling() -> None:
-    rows = []
-    for units in (3, 20, 50, 100):
-        started = time.perf_counter()
-        result = summary("/speed-varying", {"coupling.units": units})
-        spent_s, first, last = time.perf_counter() - started, result["units"][1], result["units"][-1]
-        errors = (f"{one['max_spacing_error_m']:.3f}" for one in (first, last, result))
-        rows.append([units, *errors, f"{spent_s / units:.2f}"])
+def long_sets() -> None:
+    def row(units: int, method: str, keys: dict[str, Any]) -> list[object]:
+        keys = keys | {"coupling.units": units, "controller.method": method}
+        result = run(load_scenario("virtual-coupling", keys)).summary
+        errors = (
+            f"{one['max_spacing_error_m']:.2f}" for one in (result["units"][1], result["units"][-1], result)
+        )
+        return [
+            units,
+            method,
+            "fixed" if len(keys) > 2 else "as needed",
+            *errors,
+            result["guarded_steps"],
+            f"{result['time_s']:.1f}",
+        ]
+
     table(
-        ["Units", "Largest error of unit 1, m", "Of the last unit, m", "Of any, m", "Run time per unit, s"],
-        rows,
+        [
+            "Units",
+            "Method",
+            "Headroom",
+            "Largest error of unit 1, m",
+            "Of the last unit, m",
+            "Of any, m",
+            "Guarded steps",
+            "Time, s",
+        ],
+        [
+            row(20, "nmpc", {"controller.headroom_kmh": 3}),
+            *(row(units, method, {}) for units in (20, 50) for method in MPCS),
+        ],
     )
 
 
 if __name__ == "__main__":
+    plants()
+    long_sets()
     controllers()
     distances()
     brake_configurations()
-    scaling()

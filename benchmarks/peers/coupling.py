@@ -53,7 +53,11 @@ def nonlinear() -> Iterator[Comparison]:
 
 def data_driven() -> Iterator[Comparison]:
     qp = LiteralQp(
-        load_scenario("virtual-coupling/cruising", {"controller.method": "data-driven"} | PORTABLE), steps=200
+        load_scenario(
+            "virtual-coupling/cruising",
+            {"controller.method": "data-driven", "controller.preset": "paper"} | PORTABLE,
+        ),
+        steps=200,
     )
     problems = [qp_peers.Data(a["g"], a["lba"], a["uba"]) for a in map(qp.arguments, qp.steps)]
     peers = {"DAQP": qp_peers.with_daqp, "OSQP": qp_peers.with_osqp, "HPIPM": qp_peers.with_hpipm}

@@ -26,7 +26,7 @@ def shifted(message: dict[str, Any]) -> np.ndarray:
 
 
 class LiteralQp:
-    """For one past step, behind a leader that cruises."""
+    """For the preset `paper` with one past step, behind a leader that cruises."""
 
     def __init__(self, scenario: Scenario, steps: int) -> None:
         self.settings = settings = scenario.controller

@@ -13,7 +13,7 @@ from ...models.line import Line
 from ...models.point import PointMass
 from ...models.train import KMH, Train
 from ...models.unit import FADE_POINTS, Unit
-from ...ocp.coupling import data_driven, following, leading, surrogate
+from ...ocp.coupling import data_driven, following, leading, scheduled, surrogate
 from ...ocp.coupling.settings import EFFORT_SHARE, HIDDEN_NEURONS, MOST_PAST_STEPS, CouplingSettings
 from ...ocp.problem import CostTerm
 from .. import least_energy, wayside
@@ -114,13 +114,22 @@ OPTIONS = Struct("options", "", *COMMON_OPTIONS, *_TOLERANCES, _DRIVEN)
 ROUTE = route_with(POINT, "a curve to follow; may be empty")
 _SOLVES = {
     "nmpc": "one QP: 12 warm iterations, then 50 cold",
+    "scheduled": "one QP: 12 warm iterations, then 50 cold",
     "data-driven": "one QP of 100 iterations",
     "adaptive": "two QPs of 50 iterations",
 }
 _LAWS: dict[str, tuple[str, tuple[Member, ...]]] = {
     "nmpc": ("a nonlinear MPC", ()),
+    "scheduled": (
+        "a data-driven MPC for all speeds",
+        (
+            Member("gain", "the predictors of this unit and the one ahead, which railmpc fits", pointer=True),
+            Member("spread", "rows of a speed, and the safety distance's two slopes there", pointer=True),
+            Member("tightening", "of the spacing error at each step", pointer=True),
+        ),
+    ),
     "data-driven": (
-        "a data-driven MPC",
+        "the paper's data-driven MPC",
         (
             Member("gain", "of the reduced QP, which railmpc works out from recorded data", pointer=True),
             Member("spread", "likewise", pointer=True),
@@ -213,8 +222,10 @@ def _signals(steps: int) -> tuple[Struct, Struct, Struct]:
 def _model(
     settings: CouplingSettings, train: Train, directions: int, cost: CostTerm | None
 ) -> dict[str, Any]:
-    method, problem = settings.method, None
-    if method == "data-driven":
+    method, problem = settings.law, None
+    if method == "scheduled":
+        problem = scheduled.problem(settings)
+    elif method == "data-driven":
         problem = data_driven.problem(settings, directions)
     elif method in ("nmpc", "adaptive"):
         problem = (following.nmpc if method == "nmpc" else following.adaptive)(settings).with_cost(cost)
@@ -225,6 +236,7 @@ def _model(
         "most_past_steps": MOST_PAST_STEPS,
         "past_steps": settings.past_steps,
         "directions": directions,
+        "speeds": scheduled.SPEEDS,
         "hidden_neurons": HIDDEN_NEURONS,
         "learned": method == "learned",
     }
@@ -250,8 +262,8 @@ def design(
 
     The leader's plan has the shape of this train's efforts and losses, scaled to the unit in its settings.
     """
-    words, members = _LAWS[settings.method]
-    law = settings.method.replace("-", "_") if settings.method in _SOLVES else "direct"
+    words, members = _LAWS[settings.law]
+    law = settings.law.replace("-", "_") if settings.law in _SOLVES else "direct"
     message, measured, commanded = _signals(settings.horizon_steps)
     return Design(
         name,
@@ -264,7 +276,7 @@ def design(
             "Train": described(train),
             "Method": settings.method,
             "The example's settings": "unit 1, the first follower",
-            "Iteration caps": f"{_SOLVES.get(settings.method, 'no solver')}; 1200 steps in a stop; "
+            "Iteration caps": f"{_SOLVES.get(settings.law, 'no solver')}; 1200 steps in a stop; "
             "the leader's plan takes one QP of 80 iterations every 2 s, and 12 when it is new",
         },
         {
@@ -318,6 +330,15 @@ def unit_values(unit: Unit | None) -> dict[str, Any]:
 def law_data(reduced: data_driven.Reduced, directions: int) -> dict[str, Any]:
     spread = np.pad(reduced.spread, ((0, 0), (0, directions - reduced.spread.shape[1])))
     return {"gain": reduced.gain.ravel(), "spread": spread.T.ravel(), "tightening": reduced.tightening}
+
+
+def scheduled_data(fitted: scheduled.Fitted) -> dict[str, Any]:
+    """Under the names that the data-driven MPC's settings were released with."""
+    return {
+        "gain": fitted.predictors.ravel(),
+        "spread": fitted.slopes.ravel(),
+        "tightening": fitted.tightening,
+    }
 
 
 def settings_values(

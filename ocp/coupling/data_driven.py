@@ -54,7 +54,7 @@ def _row_space(matrix: Array) -> Array:
     return directions[sizes > _RANK_TOLERANCE * sizes[0]].T
 
 
-def _checked_hankel(trajectory: Array, depth: int, source: str) -> Array:
+def checked_hankel(trajectory: Array, depth: int, source: str) -> Array:
     """The Hankel matrix of the part that is fitted, if it passes the rank test (14)."""
     needed = 2 * depth + len(RELATIVE_STATE) + 1
     least = math.ceil(max((needed + depth) / (1 - HELD_OUT), 2 * depth / HELD_OUT))
@@ -85,7 +85,7 @@ def _fitted(equal: Array, given: Array, cost: Array, goal: Array) -> tuple[Array
 def reduce(trajectory: Array, settings: CouplingSettings, source: str) -> Reduced:
     past, depth = settings.past_steps, settings.past_steps + settings.horizon_steps
     future = range(past, depth)
-    matrix = _checked_hankel(trajectory, depth, source)
+    matrix = checked_hankel(trajectory, depth, source)
     # Any part of alpha outside the row space moves nothing and only costs, so alpha = basis c.
     matrix = matrix @ _row_space(matrix)
     steady = np.zeros((len(matrix), 2))  # a trajectory at the reference, by its speed and 1
@@ -119,7 +119,7 @@ def reduce(trajectory: Array, settings: CouplingSettings, source: str) -> Reduce
         raise InputError(
             f"{source}: predicts the spacing error only to {errors[1].max():.1f} m on the data kept back, "
             f"which uses up the control margin of {settings.control_margin_m:g} m. One linear model covers "
-            "only a narrow range of speed and gradient; narrow it, raise control_margin_m, or use the NMPC"
+            "only a narrow range of speed and gradient; narrow it, or set controller.preset to default"
         )
     return Reduced(gain, spread, np.maximum.accumulate(errors, axis=1).ravel(), matrix.shape[1])
 

@@ -29,7 +29,7 @@ def functions() -> list[Any]:
     return [c_function("advance", given, {"next": unit.advanced(*given.values())})]
 
 
-def _tracking(relative: Any, jerk: Any, state: Vector, p: Vector) -> dict[str, Any]:
+def tracking(relative: Any, jerk: Any, state: Vector, p: Vector) -> dict[str, Any]:
     """The cost (29a), with its Gauss-Newton Hessian."""
     error = ca.vertcat(relative - ca.vertcat(0, 0, 0, 0, p["reference_mps"], 0, 0), jerk)
     weights = ca.diag(ca.vertcat(p["q"], p["r"]))
@@ -73,7 +73,7 @@ def nmpc(settings: CouplingSettings) -> Problem:
         qp_block=5,
         functions=[surrogate_function()],
         signals=dict(zip((*RELATIVE_STATE, "jerk_mps3"), [*ca.vertsplit(relative), u.all], strict=True)),
-        **_tracking(relative, u.all, x, p),
+        **tracking(relative, u.all, x, p),
     )
 
 
@@ -93,5 +93,5 @@ def adaptive(settings: CouplingSettings) -> Problem:
         soft={"spacing_error_m": BREACH, "speed_mps": BREACH, "force_mps2": BREACH},
         qp_tolerance=1e-6,
         qp_barrier=100.0,
-        **_tracking(ca.vertcat(x.all[0] - p["aim_m"], x.all[1:]), u.all, x, p),
+        **tracking(ca.vertcat(x.all[0] - p["aim_m"], x.all[1:]), u.all, x, p),
     )

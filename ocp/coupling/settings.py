@@ -1,6 +1,6 @@
 """The settings of a virtually coupled unit's controller."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -38,6 +38,7 @@ class CouplingSettings(OnboardSettings):
     acceleration_mps2: float = Field(0.7, ge=0.05)
     braking_mps2: float = Field(0.6, ge=0.05)
     # The data-driven MPC
+    preset: Literal["default", "paper"] = "default"
     data: str | None = None
     record_steps: int = Field(2000, ge=1, le=100_000)
     past_steps: int = Field(1, ge=1, le=MOST_PAST_STEPS)
@@ -54,6 +55,16 @@ class CouplingSettings(OnboardSettings):
         """Under these the safety distance is the paper's, which is the one for true states."""
         tolerances = "speed_tolerance_percent", "gap_age_s", "gap_tolerance_m", "clock_tolerance_s"
         return self.model_copy(update=dict.fromkeys(tolerances, 0.0))
+
+    @property
+    def law(self) -> str:
+        """The method, with the default data-driven MPC told from the paper's."""
+        return "scheduled" if (self.method, self.preset) == ("data-driven", "default") else self.method
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_the_paper_has_alpha(cls, data: Any) -> Any:
+        return {"preset": "paper", **data} if isinstance(data, dict) and "lambda_alpha" in data else data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -17,6 +17,7 @@ from ..point_mass.signals import after_signals
 from ..point_mass.timing import arrivals_from, lateness_s, leg_times_s, running_times_s, within_margin
 from ..point_mass.windows import check_windows, settled
 from .formation import highest_start_mps, set_length_m, start_of_set
+from .headroom import leaders_line
 
 _END_SPEED_TOLERANCE_MPS = 1 * KMH
 _NOTED_LATENESS_S = 1.0
@@ -29,11 +30,13 @@ class Timetable:
     shortest_s: Array  # the running time of each leg, flat out
     due_s: Array | None  # None where no time or slack is given: the set then runs flat out
     notes: tuple[str, ...]
+    leaders_line: Line | None = None  # if its limits are not the line's own
 
 
 def timetable(train_set: TrainSet, line: Line, journey: Journey, settings: CouplingSettings) -> Timetable:
     """Raises InputError for a task that is physically impossible."""
     free = _unhindered(train_set, journey.restricting(line), journey, settings)
+    free = _with_headroom(free, train_set, line, journey)
     if free.due_s is None:
         return free
     gentle = _gentle(train_set.units[0].train, free.settings)
@@ -41,6 +44,24 @@ def timetable(train_set: TrainSet, line: Line, journey: Journey, settings: Coupl
         *within_margin(gentle, line, journey, _margin_mps(settings), settings.speed_tolerance), free.due_s
     )
     return replace(free, due_s=due_s, notes=(*free.notes, *notes))
+
+
+def _with_headroom(free: Timetable, train_set: TrainSet, line: Line, journey: Journey) -> Timetable:
+    """The leader keeps the headroom that the followers need, unless the task then goes worse."""
+    lower = leaders_line(train_set.units, free.settings, line)
+    if "headroom_kmh" in free.settings.model_fields_set or (lower.limit_mps == line.limit_mps).all():
+        return free
+    try:
+        roomy = _unhindered(train_set, journey.restricting(lower), journey, free.settings)
+    except InputError:
+        return free
+    if set(roomy.notes) - set(free.notes) or journey.end_speed_mps > _end_limit_mps(
+        train_set.units[0].train, lower, journey
+    ) * (1 - free.settings.speed_tolerance) - _margin_mps(free.settings):
+        return free
+    most_kmh = (line.limit_mps - lower.limit_mps).max() / KMH
+    note = f"the leader keeps up to {most_kmh:.1f} km/h more below the limits, so that followers can close up"
+    return replace(roomy, notes=(*free.notes, note), leaders_line=lower)
 
 
 def _unhindered(train_set: TrainSet, line: Line, journey: Journey, settings: CouplingSettings) -> Timetable:

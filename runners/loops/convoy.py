@@ -13,6 +13,7 @@ from ...codegen.controllers import coupling as code
 from ...codegen.route import route_with_target
 from ...formats.coupling import TrainSet
 from ...formats.scenario import Scenario
+from ...models.line import Line
 from ...models.unit import Unit
 from ...ocp.coupling.following import RELATIVE_STATE
 from ...ocp.coupling.settings import CouplingSettings
@@ -87,6 +88,7 @@ class Convoy:
         design: Design,
         laws: Sequence[dict[str, Any]],
         due_s: Sequence[float] | None = None,
+        leaders_line: Line | None = None,
     ) -> None:
         self.settings, self.train_set = settings, train_set
         self.tick_s = scenario.plant.tick_s or settings.step_s
@@ -96,7 +98,10 @@ class Convoy:
             update={"step_s": max(self.ticks_per_step * self.tick_s, settings.step_s)}
         )
         units, journey, line = train_set.units, scenario.journey, scenario.line
-        route = route_with_target(line, journey, due_s or [0.0] * len(journey.stops_m))
+        routes = [
+            route_with_target(one, journey, due_s or [0.0] * len(journey.stops_m))
+            for one in (leaders_line or line, line)
+        ]
         length_m = set_length_m(units, settings, line)
         starts = start_of_set(units, self.spacing, line, journey, train_set.gap_error_m)
         adjusts = train_set.brake_configuration == "neighbours"
@@ -104,7 +109,9 @@ class Convoy:
         for index, unit in enumerate(units):
             values = code.settings_values(settings, line, units, index, length_m)
             options = code.option_values(settings, [unit] if index else units, line, journey)
-            controller = code.controller(design, settings, route, values, options, adjusts, laws[index])
+            controller = code.controller(
+                design, settings, routes[index > 0], values, options, adjusts, laws[index]
+            )
             plant = scenario.plant.model_copy(update=train_set.plants[index % len(train_set.plants)])
             self.members.append(
                 Member(replace(scenario, plant=plant), unit, controller, index, starts[index])

@@ -1,8 +1,8 @@
 """A virtually coupled set in closed loop: its preparation, and the verdict on its gaps."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -15,7 +15,7 @@ from ...formats.scenario import Scenario
 from ...models.errors import InputError
 from ...models.line import Array
 from ...models.unit import Unit
-from ...ocp.coupling import data_driven
+from ...ocp.coupling import data_driven, scheduled
 from ...ocp.coupling.settings import CouplingSettings
 from ...planning.coupling.brake_rates import best_rates
 from ...planning.coupling.policy import trained
@@ -39,17 +39,21 @@ def _law(
     """The design, and each unit's settings for its law. The leader has no law, and takes the next unit's."""
     assert scenario.coupling
     pairs, recording = [units[:2], *pairwise(units)], scenario.coupling.recording
-    if settings.method == "data-driven":
 
-        @cache
-        def reduced(ahead: Unit, own: Unit) -> data_driven.Reduced:
-            source, data = recording or (
-                f"{scenario.name}: the recorded data",
-                record(scenario, settings, ahead, own),
-            )
-            return data_driven.reduce(data, settings, source)
+    def learnt(fit: Callable[[Array, CouplingSettings, str], Any]) -> list[Any]:
+        source, given = recording or (f"{scenario.name}: the recorded data", None)
+        found = {
+            pair: fit(record(scenario, settings, *pair) if given is None else given, settings, source)
+            for pair in dict.fromkeys(pairs)
+        }
+        return [found[pair] for pair in pairs]
 
-        each, steps = [reduced(*pair) for pair in pairs], settings.horizon_steps
+    if settings.law == "scheduled":
+        return code.design(scenario.identifier, scenario.train, settings), list(
+            map(code.scheduled_data, learnt(scheduled.fit))
+        )
+    if settings.law == "data-driven":
+        each, steps = learnt(data_driven.reduce), settings.horizon_steps
         directions = steps * math.ceil(max(one.spread.shape[1] for one in each) / steps)
         return code.design(scenario.identifier, scenario.train, settings, directions), [
             code.law_data(one, directions) for one in each
@@ -93,7 +97,14 @@ class CouplingLoop:
         self.settings = settings = self.timetable.settings
         self.due_s = self.timetable.due_s
         due_s = None if self.due_s is None else self.due_s.tolist()
-        self.convoy = Convoy(scenario, settings, train_set, *_law(scenario, settings, train_set.units), due_s)
+        self.convoy = Convoy(
+            scenario,
+            settings,
+            train_set,
+            *_law(scenario, settings, train_set.units),
+            due_s,
+            self.timetable.leaders_line,
+        )
         self.controlled = self.convoy.members[1].controlled
 
     @property

@@ -21,10 +21,15 @@ _JERK_SHARE = 0.4  # of the largest
 _ROOM_M = 30.0  # the control margin while recording
 _SWEEP_S = 60.0  # from the lowest speed to the highest and back
 _SLOWEST_MPS = 2.5
+_LASTING = {  # the keys of [plant] that describe the units and their sensors, and not one journey
+    *("mass_factor", "resistance_factor", "brake_factor", "lag_factor", "command_delay_s", "step_s"),
+    *("speed_noise_kmh", "acceleration_noise_mps2", "forces_measured", "speed_error_percent"),
+    *("ahead_speed_error_percent", "gap_delay_s", "gap_error_m", "seed"),
+}
 
 
 def record(scenario: Scenario, settings: CouplingSettings, ahead: Unit, own: Unit) -> Array:
-    """On level track, sweeping the speeds of the scenario's reference, or all up to the cruising speed."""
+    """On the plant and level track, sweeping the reference's speeds, or all up to the cruising speed."""
     curve, cruise_mps = scenario.journey.reference, KMH * settings.cruise_kmh
     speeds = np.minimum(curve.speed_mps if curve else [0, cruise_mps], cruise_mps)
     low, high = np.maximum([speeds.min(), speeds.max()], _SLOWEST_MPS).tolist()
@@ -38,8 +43,12 @@ def record(scenario: Scenario, settings: CouplingSettings, ahead: Unit, own: Uni
     safe = settings.model_copy(
         update={"method": plain.method, "control_margin_m": _ROOM_M, "cruise_kmh": high / KMH, "guard": True}
     )
+    # The paper's error bounds are the largest on any data, so noise would use up the margin.
+    plant = PlantSettings(
+        **scenario.plant.model_dump(include=_LASTING if settings.preset == "default" else set())
+    )
     convoy = Convoy(
-        replace(scenario, line=LEVEL, journey=journey, plant=PlantSettings()),
+        replace(scenario, line=LEVEL, journey=journey, plant=plant),
         safe,
         TrainSet((ahead, own), 0.0, "fixed", Messages(delay_s=0), None, None),
         code.design("recorder", scenario.train, safe),

@@ -34,7 +34,7 @@ class Simulation:
         self._settings, self._journey = settings, journey
         self.line = scenario.line
         self.train = train = scenario.train.scaled(
-            settings.mass_factor, settings.resistance_factor, settings.brake_factor
+            settings.mass_factor, settings.resistance_factor, settings.brake_factor, settings.lag_factor
         )
         if settings.step_s and settings.step_s > 2 * accurate_step_s(train):
             raise InputError(

@@ -10,7 +10,7 @@ from railmpc.ocp.coupling import data_driven
 from railmpc.runners import run
 from railmpc.runners.loops.recording import record
 
-OVERRIDES = {"controller.method": "data-driven", "controller.record_steps": 400}
+OVERRIDES = {"controller.method": "data-driven", "controller.preset": "paper", "controller.record_steps": 400}
 
 
 def recorded(steps):

@@ -154,7 +154,7 @@ def test_a_timetable_is_kept():
             {"controller__kind": "eco-drive", "controller": {"kind": "eco-drive"}},
             "only controller.kind virtual",
         ),
-        ({"controller__method": "data-driven"}, "uses up the control margin"),
+        ({"controller__method": "data-driven", "controller__preset": "paper"}, "uses up the control margin"),
     ],
 )
 def test_refusals(overrides, message):

@@ -64,6 +64,8 @@ static int solve_with(rmpc_law *law, const rmpc_settings *s, const rmpc_view *vi
     return rmpc_horizon_solve(law, view, &least, jerk_mps3);
 }
 
+rmpc_law *rmpc_law_create(rmpc_pool *pool, const rmpc_settings *s) { return rmpc_horizon_create(pool, s); }
+
 int rmpc_law_step(rmpc_law *law, const rmpc_onboard *onboard, const rmpc_view *view, double time_s,
                   double *jerk_mps3)
 {

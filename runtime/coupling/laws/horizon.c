@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-rmpc_law *rmpc_law_create(rmpc_pool *pool, const rmpc_settings *settings)
+rmpc_law *rmpc_horizon_create(rmpc_pool *pool, const rmpc_settings *settings)
 {
     rmpc_law *law = rmpc_pool_take(pool, 1, sizeof *law);
     if (!law || !(law->solver = rmpc_solver_create(pool, STEPS))) return NULL;

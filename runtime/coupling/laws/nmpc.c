@@ -36,6 +36,8 @@ static void fit_all(const rmpc_onboard *onboard, const rmpc_view *view, rmpc_fit
     }
 }
 
+rmpc_law *rmpc_law_create(rmpc_pool *pool, const rmpc_settings *s) { return rmpc_horizon_create(pool, s); }
+
 int rmpc_law_step(rmpc_law *law, const rmpc_onboard *onboard, const rmpc_view *view, double time_s,
                   double *jerk_mps3)
 {
