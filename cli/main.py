@@ -31,6 +31,7 @@ class Method(StrEnum):
     fastest = "fastest"
     optimal = "optimal"
     ga = "ga"
+    fleet = "fleet"
 
 
 class Target(StrEnum):
@@ -290,11 +291,11 @@ def run(
 @app.command()
 def plan(
     source: Annotated[
-        str | None, typer.Argument(metavar="[SCENARIO]", help="By default eco-drive, or target-curve for ga.")
+        str | None, typer.Argument(metavar="[SCENARIO]", help="By default the example that suits the method.")
     ] = None,
     method: Annotated[
         Method,
-        typer.Option(help="The least time, the least net energy in a time, or a heavy train's target curve."),
+        typer.Option(help="The least time, the least energy, a heavy train's target curve, or a joint plan."),
     ] = Method.optimal,
     line: LineFile = None,
     train: TrainFile = None,
@@ -320,7 +321,7 @@ def plan(
 
     if pareto and method != Method.ga:
         raise InputError("--pareto: needs --method ga")
-    source = source or ("target-curve" if method == Method.ga else "eco-drive")
+    source = source or {Method.ga: "target-curve", Method.fleet: "collaborative"}.get(method, "eco-drive")
     more = {"plan.pareto": pareto or None, "compute.workers": workers, "compute.cluster": cluster}
     route = _route(line, train, from_station, to_station, reverse, category, journey)
     scenario = _load(source, settings, route, time, start_speed, end_speed, more=more)

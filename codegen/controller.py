@@ -57,6 +57,7 @@ class Design:
     model: dict[str, Any]  # what is generated for them, as `library_sources` takes it
     default_settings: dict[str, Any]  # for its train, whatever the scenario sets
     own_options: tuple[Member, ...] = ()  # beside those that every controller has
+    own_functions: dict[str, str] = field(default_factory=dict)  # declarations, and what each does
     manual: str = ""  # Markdown for the README: what it alone assumes, and any example of its own
     patches: Files = field(default_factory=dict)  # with which a benchmark looks inside
 
@@ -160,11 +161,11 @@ class Controller:
         self._step, self._reset = function("step", ctypes.c_int, 3), function("reset", None, 1)
         packed = design.route.pack(route), design.settings.pack(settings), design.options.pack(self.options)
         failure = _Failure()
-        self._handle = function("create_with", ctypes.c_void_p, 4)(*map(ctypes.byref, (*packed, failure)))
-        if not self._handle:
+        self.handle = function("create_with", ctypes.c_void_p, 4)(*map(ctypes.byref, (*packed, failure)))
+        if not self.handle:
             raise InputError(f"{design.name}: the controller refused to start: {failure.text.decode()}")
-        weakref.finalize(self, function("free", None, 1), self._handle)
-        self.memory_bytes: int = function("memory_bytes", ctypes.c_size_t, 1)(self._handle)
+        weakref.finalize(self, function("free", None, 1), self.handle)
+        self.memory_bytes: int = function("memory_bytes", ctypes.c_size_t, 1)(self.handle)
         self.step_time_s, self._steps = 0.0, 0
         self.orders: list[tuple[int, str, tuple[float, ...]]] = []
 
@@ -175,7 +176,7 @@ class Controller:
             self.design.library, f"{self.design.name}_{name}", ctypes.c_int, ctypes.c_void_p, *types
         )
         self.orders.append((self._steps, name, arguments))
-        return ERROR.label(function(self._handle, *arguments))
+        return ERROR.label(function(self.handle, *arguments))
 
     def step(self, measured: dict[str, Any]) -> tuple[int, dict[str, Any]]:
         """The status and the output. `step_time_s` then holds the processor time of the C call."""
@@ -186,10 +187,10 @@ class Controller:
     def call(self, measured: int | None, output: int | None) -> int:
         """The same, on the addresses of the two structs."""
         started = time.thread_time()
-        status = self._step(self._handle, measured, output)
+        status = self._step(self.handle, measured, output)
         self.step_time_s, self._steps = time.thread_time() - started, self._steps + 1
         return status
 
     def reset(self) -> None:
         self.orders.append((self._steps, "reset", ()))
-        self._reset(self._handle)
+        self._reset(self.handle)

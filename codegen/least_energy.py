@@ -19,7 +19,6 @@ NODE = Struct(
     "A node of the grid, with the cell that starts there.",
     Member("position_m"),
     Member("slope", "of the cell"),
-    Member("price", "of energy in the cell; 1 is the usual"),
     Member("ceiling_mps"),
     Member("given", "1 if the speed is fixed, else 0"),
     Member("speed_mps", "the guess, then the solution"),

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import copy
+import math
 import os
 import re
 import sys
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -29,6 +30,7 @@ from .builtin import EXAMPLES, scenarios
 from .coupling import Coupling, TrainSet
 from .disturbances import Disturbances
 from .documents import read_toml
+from .fleet import Fleet, FleetTrain, Service, shared_keys
 from .journey_file import JOURNEY_KEYS, with_journey
 from .notes import noting
 from .plant import PlantSettings
@@ -53,15 +55,6 @@ _RESERVED_NAMES = {"scenario", "acados", "ocp", "ocp_nlp", "ocp_qp", "casadi", "
 _TIMETABLE_KEYS = ("time_s", "arrivals_s", "slack_percent")
 _RUN_KEYS = ("stops_m", "time_s", "arrivals_s", *KEYS.values())  # that hold only between the same two ends
 _END_KEYS = (("start_m", "from_station"), ("end_m", "to_station"))
-
-
-class Fleet(Section):
-    """Identical trains on one substation, one after another."""
-
-    trains: int = Field(1, ge=1)
-    headway_s: float = Field(60.0, ge=0, le=86_400)
-    collaborate: bool = True
-    boost_gamma: float = Field(0.9, gt=0, lt=1)
 
 
 class Compute(Section):
@@ -107,6 +100,7 @@ class Scenario:
     _keys: dict[str, Any] = field(repr=False)
     _source: tuple[str | Path, dict[str, Any]] = field(repr=False)
     _notes: tuple[str, ...] = ()
+    _routes: tuple[tuple[Line, Journey] | None, ...] = ()  # of the fleet's listed trains that have their own
     cost: CostTerm | None = None
     controlled: bool = True  # False if the file has no [controller]
 
@@ -129,6 +123,22 @@ class Scenario:
         task = self._keys["task"]
         given = [f"task.{key}" for key in keys if task.get(key) not in (None, Task.model_fields[key].default)]
         return [f"{', '.join(given)}: not used, since {why}"] if given else []
+
+    @property
+    def services(self) -> list[Service]:
+        """The trains of the fleet."""
+        found = []
+        for index in range(self.fleet.count):
+            listed = index < len(self.fleet.train)
+            one = self.fleet.train[index] if listed else FleetTrain()
+            line, journey = (listed and self._routes[index]) or (self.line, self.journey)
+            plant = self.plant.model_copy(
+                update={key: getattr(one.plant, key) for key in one.plant.model_fields_set}
+            )
+            departure_s = index * self.fleet.headway_s if one.departure_s is None else one.departure_s
+            silent_s = math.inf if one.silent_from_s is None else one.silent_from_s
+            found.append(Service(departure_s, line, journey, plant, silent_s))
+        return found
 
     def fingerprint(self) -> str:
         """All that a result depends on, as text."""
@@ -253,23 +263,14 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
             f"{origin('coupling')}: coupling: only controller.kind virtual-coupling has this table"
         )
     file.plant.check_for(kind, origin)
-    if file.fleet.trains > 1 and kind != "eco-drive":
-        raise InputError(f"{origin('fleet.trains')}: fleet.trains: only eco-drive runs several trains")
+    if (file.fleet.trains > 1 or file.fleet.train) and kind != "eco-drive":
+        key = "fleet.train" if file.fleet.train else "fleet.trains"
+        raise InputError(f"{origin(key)}: {key}: only eco-drive runs several trains")
 
     def assumed(key: str, name: str) -> Train:
         return replace(read_train(beside(key, name)), adhesion=Adhesion.named(file.controller.adhesion))
 
     train = assumed("train", file.train)
-    line = read_line(beside("line", file.line), file.smoothing_m, file.category)
-    if file.task.journey:
-        task, line = with_journey(
-            file.task, beside("task.journey", file.task.journey), line, file.reverse, origin
-        )
-    else:
-        task, line = between_termini(file.task, line, file.reverse, origin)
-    line = task.equipping(line, origin)
-    curve = beside("task.curve", file.task.curve) if file.task.curve else None
-    journey = task.on(line, curve, slack_percent, origin)
     if train.pipe and kind != "heavy-haul":
         raise InputError(
             f"{origin('train')}: train: {train.name} has a conventional air brake, "
@@ -285,10 +286,42 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
         )
     trains = [unit.train for unit in train_set.units] if train_set else [train]
     gap_m = file.controller.safety_margin_m + 2 * file.controller.control_margin_m if train_set else 0.0
-    check_wayside(trains, line, journey, gap_m)
-    journey = replace(
-        journey, supervision=supervision(task, trains, line, journey, origin("task.supervision"))
+
+    def routed(
+        task: Task, line: Line, reverse: bool, where: Callable[[str], object]
+    ) -> tuple[Task, Line, Journey]:
+        if task.journey:
+            task, line = with_journey(task, beside("task.journey", task.journey), line, reverse, where)
+        else:
+            task, line = between_termini(task, line, reverse, where)
+        line = task.equipping(line, where)
+        journey = task.on(
+            line, beside("task.curve", task.curve) if task.curve else None, slack_percent, where
+        )
+        check_wayside(trains, line, journey, gap_m)
+        etcs = supervision(task, trains, line, journey, where("task.supervision"))
+        return task, line, replace(journey, supervision=etcs)
+
+    task, line, journey = routed(
+        file.task, read_line(beside("line", file.line), file.smoothing_m, file.category), file.reverse, origin
     )
+
+    def own_route(number: int, one: FleetTrain) -> tuple[Line, Journey] | None:
+        where = f"{origin('fleet.train')}: fleet.train[{number}]"
+        one.plant.check_for(kind, lambda _: where)
+        if not (one.reverse or one.task.model_fields_set):
+            return None
+        keys = {"task": shared_keys(task, journey, line, one.reverse)}
+        _override(
+            keys, {f"task.{key}": value for key, value in one.task.model_dump(exclude_unset=True).items()}
+        )
+        return routed(
+            validate(Task, keys["task"], where),
+            line.reversed() if one.reverse else line,
+            False,
+            lambda _: where,
+        )[1:]
+
     return Scenario(
         file.name or path.stem,
         train,
@@ -304,5 +337,6 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
         file.disturbances,
         file.model_dump(exclude_none=True),
         (source, dict(overrides)),
+        _routes=tuple(own_route(*numbered) for numbered in enumerate(file.fleet.train, 1)),
         controlled=controlled,
     )

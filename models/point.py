@@ -140,11 +140,6 @@ class PointMass:
         """The air resistance in the open, at 1 m/s."""
         return self.train.davis[2] / self.train.inertia_kg
 
-    @property
-    def round_trip(self) -> float:
-        """The share of the energy drawn that braking gives back, at a typical force and speed."""
-        return float(-self.supply(0, 0.3, 15.0) / self.supply(0.3, 0, 15.0))
-
     def supply(self, traction: Any, electric_brake: Any, speed: Any) -> Any:
         """Net electric energy per metre."""
         if not self.train.has_dynamic_brake:  # else a solver would harvest the sliver it is allowed

@@ -31,7 +31,6 @@ def problem(model: PointMass, stages: int | None, air_price: float = 0.0) -> Pro
     u = Vector.symbols("acceleration", "traction", "electric_brake")
     p = Vector.symbols(
         *("length_m", "slope", "force_gain", "resistance_gain"),
-        "price",  # of energy in this cell
         "tunnel_drag",  # the share by which the air resistance is raised
         *("traction_cut", "electric_cut"),  # the shares of the effort curves that a power limit takes away
         *("from_free", "from_speed", "to_free", "to_speed"),  # a given speed is data: sqrt has no slope at 0
@@ -56,7 +55,7 @@ def problem(model: PointMass, stages: int | None, air_price: float = 0.0) -> Pro
 
     # Per metre: the C side weighs each stage by its length.
     air_brake = u["traction"] - u["electric_brake"] - force
-    cost = p["price"] * model.supply(u["traction"], u["electric_brake"], middle) + _SLOWNESS * x["kinetic"]
+    cost = model.supply(u["traction"], u["electric_brake"], middle) + _SLOWNESS * x["kinetic"]
     cost += air_price * air_brake + (p["urgency"] * (x["time"] - p["due"])) ** 2 / 2
     forces = ca.vertcat(u["traction"], u["electric_brake"])
     return Problem(

@@ -1,5 +1,6 @@
 """An eco-drive timetable, from the running times that the controller itself foresees flat out."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ..codegen.controller import STATUS, Design
 from ..codegen.controllers import eco_drive as code
+from ..formats.fleet import Service
 from ..models.errors import InputError
 from ..models.journey import Journey
 from ..models.line import Array, Line, step_values
@@ -90,6 +92,15 @@ def shortest_times_s(design: Design, settings: EcoDriveSettings, quickest: Plan)
         if np.isfinite(least_s):
             times_s[leg] = max(times_s[leg], least_s)
     return times_s
+
+
+def timetables(design: Design, services: Sequence[Service], settings: EcoDriveSettings) -> list[Timetable]:
+    """Of a fleet. Trains with one journey share the work."""
+    journeys = {id(one.journey): one for one in services}
+    found = {
+        key: timetable(design, design.train, one.line, one.journey, settings) for key, one in journeys.items()
+    }
+    return [found[id(one.journey)] for one in services]
 
 
 def timetable(

@@ -12,6 +12,7 @@ from ..formats.scenario import Scenario
 from ..models.errors import InputError
 from .comparison import compared
 from .evolved import evolved
+from .fleet_plan import planned_together
 from .loops import closed_loop, roles
 from .loops.controlled_train import Progress
 from .open_loop import simulated
@@ -44,10 +45,11 @@ def plan(
 ) -> Result:
     """Plan a curve offline: the 'fastest' run, the 'optimal' one of least net energy, or by the 'ga'.
 
-    The genetic algorithm keeps its state in the file `checkpoint`, and resumes from it.
+    With 'fleet', the trains on one substation are planned together. The genetic algorithm keeps its state
+    in the file `checkpoint`, and resumes from it.
     """
-    if method not in ("fastest", "optimal", "ga"):
-        raise InputError(f"method: must be fastest, optimal or ga, not '{method}'")
+    if method not in ("fastest", "optimal", "ga", "fleet"):
+        raise InputError(f"method: must be fastest, optimal, ga or fleet, not '{method}'")
     if scenario.plan.conventions == "trainruns" and method != "fastest":
         raise InputError("plan.conventions: 'trainruns' applies only to the method fastest")
     if scenario.journey.signals:
@@ -57,7 +59,7 @@ def plan(
     if method == "ga":
         line = scenario.journey.restricting(scenario.line)
         return evolved(replace(scenario, line=line), progress or _unwatched, checkpoint)
-    return planned(scenario, method)
+    return planned_together(scenario) if method == "fleet" else planned(scenario, method)
 
 
 def sweep(
@@ -101,7 +103,8 @@ def generate(scenario: Scenario, folder: str | Path, target: str = "host", fmu: 
         scenario = _as_plain_source(scenario, "an FMU" if fmu else f"the target {target}")
     if machine.bare_metal:
         board.check_tools()
-    loop = closed_loop(scenario)
+    alone = scenario.fleet.model_copy(update={"collaborate": False})  # a replay has no supervisor
+    loop = closed_loop(replace(scenario, fleet=alone))
     first = loop.controlled
     masses = first.controller.design.constants.get("MASSES", (1,))[0]
     while len(first.recorded) < min(first.records, _RECORDED_MASS_STEPS / masses) and not loop.done:

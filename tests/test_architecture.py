@@ -27,6 +27,7 @@ INTERFACES = {
 }
 ENTRIES = (
     "/controller.c",
+    "/supervisor.c",
     "/api.c",
     "/orders.c",
     "offline/driver.c",

@@ -17,6 +17,7 @@ from ..controller import MOTION, Controller, Design, described, in_si_units, opt
 from ..operation import ALERTS
 from ..route import ROUTE, SECTION, STOP, route_values
 from ..structs import Enum, Member, Struct, numbers
+from . import eco_drive_fleet as fleet
 
 _LEAD_LAGS = 1.5  # for the brake to fade before a limit begins
 _USUAL_BRAKE_MPS2 = 1.0  # a harder brake takes longer to fade
@@ -30,6 +31,11 @@ that the motion belies.
 A command may act up to 1 s late, by a constant delay that the controller finds at the first change of force.
 For a person at the handle, set `options.driver`. Show `mode` and `handle`, or `drive` and `air_brake` while
 braking, with `next_mode`, `next_handle` and the countdown `change_in_s`.
+
+Trains that share a substation can reuse each other's braking energy. Every second or so, each sends the
+result of `rmpc_get_power_plan` to a wayside computer. That calls `rmpc_supervise` for each train, and sends
+the advice back for `rmpc_set_other_trains` or the input's `gamma`. All of them go by one clock. A train that
+hears nothing drives as if it were alone.
 """
 
 MODE = Enum(
@@ -79,7 +85,7 @@ INPUT = Struct(
     Member("speed_mps"),
     Member("drive_n", "what all drives give now; negative for the electric brake; 0 if not measured"),
     Member("air_brake_n", "what all air brakes give now; positive; 0 if not measured"),
-    Member("gamma", "from the supervisor; 0 for the one in the settings"),
+    Member("gamma", "from the supervisor, for the paper's cost; 0 for the one in the settings"),
 )
 OUTPUT = Struct(
     "output",
@@ -172,7 +178,7 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         "most_choices": MOST_HANDLES + 4,
         "most_horizon_cells": MOST_CELLS,
         "inertia_kg": train.inertia_kg,
-        "round_trip": model.round_trip,
+        "auxiliary_w": float(train.auxiliary_w),
         "train_length_m": train.length_m,
         "top_speed_mps": train.max_speed_mps,
         "curve_resistance_m": train.curve_resistance_m,
@@ -202,13 +208,16 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
             "Iteration caps": "one QP of 80 iterations, or six on a new leg; a fixed budget of simulated "
             "steps for the default search; the modes to the power of horizon_cells for the paper's",
         },
-        {"MOST_HANDLES": (MOST_HANDLES, "traction positions in the settings")},
-        (MODE, OPERATOR, SECTION, STOP),
+        {
+            "MOST_HANDLES": (MOST_HANDLES, "traction positions in the settings"),
+            "POWER_SLOTS": (fleet.POWER_SLOTS, "seconds in a power plan"),
+        },
+        (MODE, OPERATOR, SECTION, STOP, *fleet.TYPES),
         ROUTE,
         SETTINGS,
         INPUT,
         OUTPUT,
-        ["eco_drive/controller.c"],
+        ["eco_drive/controller.c", "eco_drive/supervisor.c"],
         {
             "types": [
                 least_energy.NODE,
@@ -226,6 +235,7 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
                 cost.cell_cost(model),
                 cost.terminal_cost(),
                 cost.supply(model),
+                cost.shared_cost(),
                 cost.programme_cost(),
             ],
             "problem": problem(model, settings.relaxed_cells, cost.air_brake_price(model)),
@@ -233,6 +243,7 @@ def design(name: str, train: Train, settings: EcoDriveSettings) -> Design:
         },
         _settings_values(EcoDriveSettings(kind=settings.kind)),
         own_options=OPTIONS,
+        own_functions=fleet.FUNCTIONS,
         manual=_MANUAL,
     )
 

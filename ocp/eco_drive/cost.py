@@ -1,7 +1,8 @@
 """What the choice of handle positions minimises.
 
 The default cost is that of a whole run to the stop, in J/kg: net energy, a price for each change of mode,
-and the misses of its time, place and speeds. The paper's is (14) to (16), over the cells of a horizon.
+and the misses of its time, place and speeds. Among other trains, the energy is what the train adds to that
+drawn from their substation. The paper's is (14) to (16), over the cells of a horizon.
 """
 
 from typing import Any
@@ -30,6 +31,7 @@ _STOP_M, _OFF_STOP = 0.35, 200.0  # a stop is this exact, and a larger miss cost
 _END_SPEED_MPS, _OFF_SPEED = 0.1, 2000.0  # likewise, in J/kg per (m/s)^2
 _OFF_WINDOW = 10 * _UNPUNCTUAL  # a timing point comes first, since the arrival can still be mended after it
 _FINAL_BRAKING_MPS, _DRIFTING = 1.5, 10.0  # a train that drifts in more slowly arrives at no certain time
+_DOUBT = 0.1  # the share of energy that counts as it would alone, since the others may change their plans
 _SURPRISE = 5.0  # in J/kg per s: more than a late change of plan usually saves
 
 WEIGHTS = (
@@ -55,6 +57,17 @@ def supply(model: PointMass) -> Any:
     drive, speed = ca.SX.sym("drive"), ca.SX.sym("speed")
     per_metre = model.supply(ca.fmax(drive, 0), ca.fmax(-drive, 0), speed)
     return c_function("supply", {"drive": drive, "speed": speed}, {"per_metre": per_metre})
+
+
+def shared_cost() -> Any:
+    """What a train's energy adds to that drawn from a substation, given the other load's in the same time.
+
+    The substation cannot feed back. So traction is free while the others regenerate more than they take, and
+    regeneration counts only as far as they take it.
+    """
+    own, others = ca.SX.sym("own"), ca.SX.sym("others")
+    drawn = ca.fmax(own + others, 0) - ca.fmax(others, 0)
+    return c_function("shared_cost", {"own": own, "others": others}, {"cost": drawn + _DOUBT * (own - drawn)})
 
 
 def programme_cost() -> Any:

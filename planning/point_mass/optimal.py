@@ -71,7 +71,7 @@ def converged(
 ) -> tuple[Array, int]:
     """The speeds and the iterations, by SQP with a trust region and an augmented Lagrangian for the time."""
     nodes = solver.nodes
-    nodes["position_m"], nodes["price"] = course.position_m, 1.0
+    nodes["position_m"] = course.position_m
     nodes["slope"][:-1], nodes["ceiling_mps"] = course.slope, quickest
     nodes["given"][[0, *course.stop_nodes]] = 1
     nodes["speed_mps"], nodes["tunnel_drag"][:-1] = guess, course.tunnel_drag

@@ -2,19 +2,22 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...codegen.controller import Design
 from ...codegen.controllers import eco_drive as code
+from ...codegen.controllers.eco_drive_fleet import Supervisor
+from ...formats.fleet import Service
 from ...formats.scenario import Scenario
 from ...models.train import KWH
 from ...ocp.eco_drive.settings import EcoDriveSettings
-from ...planning.eco_drive import timetable
-from ..reports import metrics, plots
+from ...planning.eco_drive import Timetable, timetables
+from ..reports import metrics, plots, substation
 from ..reports.page import report
 from ..result import Columns, Result
-from . import substation
 from .controlled_train import ControlledTrain, Progress
 from .driver import Driver
 
@@ -65,10 +68,18 @@ def mode_changes(
 class _Unit:
     """One train. Its own clock runs `offset_s` behind the substation's."""
 
-    def __init__(self, controlled: ControlledTrain, driver: Driver, offset_s: float, gamma: float) -> None:
-        self.controlled, self._driver, self.offset_s = controlled, driver, offset_s
-        self.next_step_s = offset_s + controlled.time_s
-        self.advice: dict[str, Any] = _WAITING | {"gamma": gamma}
+    def __init__(
+        self, scenario: Scenario, design: Design, service: Service, times: Timetable, index: int
+    ) -> None:
+        settings, line, journey = scenario.controller, service.line, service.journey
+        assert isinstance(settings, EcoDriveSettings)
+        self.scenario = replace(scenario, line=line, journey=journey, plant=service.plant)
+        self.timetable, self.offset_s, self.silent_from_s = times, service.departure_s, service.silent_from_s
+        controller = code.controller(design, settings, line, journey, times.due_s.tolist())
+        self.controlled = ControlledTrain(self.scenario, controller, drive_by="share", unit=index)
+        self._driver = Driver(service.plant, self.controlled, index)
+        self.next_step_s = self.offset_s + self.controlled.time_s
+        self.advice: dict[str, Any] = _WAITING | {"gamma": settings.gamma}
         self.commands: list[Command] = []
         self.intervals_s: list[float] = []
         self._samples: list[tuple[float, ...]] = []
@@ -131,18 +142,30 @@ class _Unit:
 class EcoDriveLoop:
     def __init__(self, scenario: Scenario, settings: EcoDriveSettings) -> None:
         self.scenario, self.settings = scenario, settings
-        train, line, journey = scenario.train, scenario.line, scenario.journey
-        design = code.design(scenario.identifier, train, settings)
-        self.timetable = timetable(design, train, line, journey, settings)
+        design, services = code.design(scenario.identifier, scenario.train, settings), scenario.services
+        self._units = units = [
+            _Unit(scenario, design, service, times, index)
+            for index, (service, times) in enumerate(
+                zip(services, timetables(design, services, settings), strict=True)
+            )
+        ]
+        self.controlled, self.timetable = units[0].controlled, units[0].timetable
         self.plan, self.due_s = self.timetable.optimum, self.timetable.due_s
-        self._units = []
-        for index in range(scenario.fleet.trains):
-            controller = code.controller(design, settings, line, journey, self.due_s.tolist())
-            controlled = ControlledTrain(scenario, controller, drive_by="share", unit=index)
-            driver = Driver(scenario.plant, controlled, index)
-            self._units.append(_Unit(controlled, driver, index * scenario.fleet.headway_s, settings.gamma))
-        self.controlled = self._units[0].controlled
-        self._samples = 0
+        self._samples, self.supervisor = 0, None
+        if scenario.fleet.collaborate and len(units) > 1:
+            self.supervisor = Supervisor(
+                [unit.controlled.controller for unit in units],
+                [unit.offset_s for unit in units],
+                "paper" if settings.preset == "paper" else "forecast",
+                scenario.fleet.boost_gamma,
+            )
+            for index, unit in enumerate(units):
+                self._send_plan(index, unit.offset_s, 0.0)
+
+    def _send_plan(self, index: int, from_s: float, now_s: float) -> None:
+        unit = self._units[index]
+        if self.supervisor and now_s < unit.silent_from_s:
+            self.supervisor.hear(index, from_s, unit.scenario.journey.start_m)
 
     @property
     def done(self) -> bool:
@@ -150,15 +173,19 @@ class EcoDriveLoop:
 
     def step(self) -> None:
         """Bring every train to the next sample, taking their steps in the order they fall due."""
-        units, fleet, usual = self._units, self.scenario.fleet, self.settings.gamma
-        sample_s = self._samples * SAMPLE_S
+        units, sample_s = self._units, self._samples * SAMPLE_S
         while (unit := min(units, key=lambda unit: unit.next_step_s)).next_step_s <= sample_s + 1e-9:
-            unit.advance_to(unit.next_step_s)
+            index, time_s = units.index(unit), unit.next_step_s
+            unit.advance_to(time_s)
             if not unit.controlled.done:
-                modes = [other.advice["mode"] for other in units]
-                boosted = fleet.boost_gamma if fleet.collaborate else usual
-                unit.step(substation.gamma_for(units.index(unit), modes, usual, boosted))
-        for unit in units:
+                heard = (
+                    self.supervisor and time_s < unit.silent_from_s and self.supervisor.advise(index, time_s)
+                )
+                unit.step(heard or self.settings.gamma)
+                self._send_plan(index, time_s, time_s)
+        for index, unit in enumerate(units):
+            if not unit.commands and sample_s > unit.offset_s:  # it is late, and may leave at any moment
+                self._send_plan(index, sample_s, sample_s)
             unit.sample(sample_s)
         self._samples += 1
 
@@ -174,19 +201,33 @@ class EcoDriveLoop:
         shortest_step_s = min(min(unit.intervals_s) for unit in units)
         flows = substation.flows(np.array([trace["net_energy_kwh"] for trace in traces]))
         figures = (each[0] if len(units) == 1 else metrics.combined(each, "train")) | {
-            "optimal_net_energy_kwh": len(units) * float(self.plan.supply_j.sum()) / KWH,
-            "substation_kwh": {name: float(flow.sum()) for name, flow in flows.items()},
+            "optimal_net_energy_kwh": sum(float(unit.timetable.optimum.supply_j.sum()) for unit in units)
+            / KWH,
+            **substation.figures(flows, SAMPLE_S),
             "step_time_us": metrics.step_time_us(step_times_s),
             "shortest_step_s": shortest_step_s,
         }
         why = "the controller found no slower way to drive with its handle positions and least time in a mode"
-        early = metrics.early_arrivals(scenario, each[0], TOLERANCES[self.settings.driver][1], why)
-        notes = [*self.timetable.notes, *early]
+        tolerance_s = TOLERANCES[self.settings.driver][1]
+        firsts = {id(unit.timetable): index for index, unit in reversed(list(enumerate(units)))}
+        notes = [
+            f"train {index}: " * (len(firsts) > 1) + note
+            for index in sorted(firsts.values())
+            for note in (
+                *units[index].timetable.notes,
+                *metrics.early_arrivals(units[index].scenario, each[index], tolerance_s, why),
+            )
+        ]
         summary = metrics.summary(scenario, figures, notes)
 
         def page() -> str:
             best = ("continuous optimum", self.plan.course.position_m, self.plan.speed_mps)
-            charts = [plots.journey(scenario, traces, best), plots.advice(traces)]
+            ahead = [
+                trace
+                for unit, trace in zip(units, traces, strict=True)
+                if unit.scenario.line is units[0].scenario.line
+            ]
+            charts = [plots.journey(units[0].scenario, ahead, best), plots.advice(traces)]
             if len(units) > 1:
                 charts.append(plots.substation(traces[0]["time_s"], flows))
             charts.append(plots.step_times(step_times_s, shortest_step_s))
@@ -198,10 +239,10 @@ class EcoDriveLoop:
 
     def _figures(self, unit: _Unit, trace: Columns) -> dict[str, Any]:
         figures = metrics.judge(
-            self.scenario, unit.controlled, trace, self.due_s, *TOLERANCES[self.settings.driver]
+            unit.scenario, unit.controlled, trace, unit.timetable.due_s, *TOLERANCES[self.settings.driver]
         )
         count, faults = mode_changes(
-            unit.commands, self.settings.min_mode_time_s, self.scenario.plant.restarts_s or ()
+            unit.commands, self.settings.min_mode_time_s, unit.scenario.plant.restarts_s or ()
         )
         figures["violations"] += faults
         if len(self.scenario.train.vehicles) > 1:

@@ -215,7 +215,7 @@ def interleaved(traces: list[Columns]) -> Columns:
     )
 
 
-def _with_stations(figures: dict[str, Any], line: Line) -> dict[str, Any]:
+def _with_stations(figures: dict[str, Any], line: Line, lines: Sequence[Line] = ()) -> dict[str, Any]:
     """Each stop or timing point at a station begins with its name, and each alert says where it was."""
     names = {at_m: name for name, at_m in line.stations}
     lists = {
@@ -228,7 +228,9 @@ def _with_stations(figures: dict[str, Any], line: Line) -> dict[str, Any]:
     lists["alerts"] = [
         one | {"place": line.place(one["position_m"])} for one in figures.get("alerts", []) if names
     ]
-    lists["units"] = [_with_stations(unit, line) for unit in figures.get("units", [])]
+    lists["units"] = [
+        _with_stations(unit, lines[i] if lines else line) for i, unit in enumerate(figures.get("units", []))
+    ]
     return figures | {key: rows for key, rows in lists.items() if rows}
 
 
@@ -240,5 +242,6 @@ def summary(scenario: Scenario, figures: dict[str, Any], notes: Sequence[str] = 
         "line": scenario.line.name,
         "limits_held": not figures["violations"],
     }
-    figures = _with_stations(figures, scenario.line)
+    lines = [service.line for service in scenario.services]
+    figures = _with_stations(figures, lines[0], lines if len(lines) > 1 else ())
     return head | figures | {"notes": [*scenario.notes, *notes]}

@@ -14,8 +14,8 @@ from ...codegen.toolchain import versions
 from .plots import Chart
 
 _UNIT_NAMES = {
-    "_kwh": "kWh", "_kmh": "km/h", "_kn": "kN", "_mps": "m/s", "_mj": "MJ", "_us": "µs", "_m2ps2": "m²/s²",
-    "_mps2": "m/s²", "_mps3": "m/s³", "_s": "s", "_m": "m",
+    "_kwh": "kWh", "_kmh": "km/h", "_kn": "kN", "_kw": "kW", "_mps": "m/s", "_mj": "MJ", "_us": "µs",
+    "_m2ps2": "m²/s²", "_mps2": "m/s²", "_mps3": "m/s³", "_s": "s", "_m": "m",
 }  # fmt: skip
 _MOST_SHOWN_ROWS = 300
 

@@ -187,6 +187,18 @@ def advice(traces: Sequence[Columns]) -> Chart:
     return Chart("Driver advice", "The mode asked of the driver over time.", figure)
 
 
+def speeds_in_time(traces: Sequence[Columns]) -> Chart:
+    figure, (speed, effort) = panels(2.6, 2.6)
+    for unit, trace in enumerate(traces):
+        speed.plot(trace["time_s"], trace["speed_mps"] / KMH, **unit_style(traces, unit))
+        effort_kn = trace["traction_kn"] - trace["dynamic_brake_kn"] - trace["air_brake_kn"]
+        effort.step(trace["time_s"], effort_kn, where="post", lw=1, **unit_style(traces, unit))
+    speed.set_ylabel("speed, km/h")
+    effort.set(ylabel="effort, kN", xlabel="time, s")
+    legend(speed)
+    return Chart("Speeds and efforts", "On the substation's clock. Braking is negative.", figure)
+
+
 def substation(time_s: Array, flows_kwh: dict[str, Array]) -> Chart:
     figure, (axis,) = panels(3)
     drawn, reused, burnt = (3.6 * flows_kwh[name] / np.diff(time_s) for name in ("drawn", "reused", "burnt"))

@@ -49,7 +49,6 @@ static double set_cell(rmpc_stage *stage, const rmpc_node *node, const rmpc_goal
                                               .electric_cut = node->electric_cut,
                                               .force_gain = goal->force_gain,
                                               .resistance_gain = goal->resistance_gain,
-                                              .price = node->price,
                                               .from_free = !node->given,
                                               .from_speed = from,
                                               .to_free = !node[1].given,

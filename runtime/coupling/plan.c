@@ -47,7 +47,6 @@ static double survey(rmpc_plan *plan, double time_s, rmpc_point from)
     nodes->given = last->given = 1;
     for (rmpc_node *node = nodes; node <= last; node++) {
         node->ceiling_mps = node->speed_mps;
-        node->price = 1;
         if (node == last) break;
         const double middle_m = (node->position_m + node[1].position_m - set_m) / 2;
         const double half_m = greater(set_m, cell_length_m(node)) / 2;

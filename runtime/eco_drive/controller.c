@@ -4,6 +4,7 @@
 #include "common/foresight.h"
 #include "eco_drive/laws/paper.h"
 #include "eco_drive/laws/switching.h"
+#include "eco_drive/sketch.h"
 #include "eco_drive/stopping.h"
 
 struct rmpc_control {
@@ -52,6 +53,8 @@ void rmpc_control_reset(rmpc_control *c)
     c->handle.driving = (rmpc_driving){.choice = -1};
     c->plan.revision = -1;
     c->finishing = 0;
+    c->switching.others.start_s = -HUGE_VAL;
+    power_plan_begin(&c->switching.own, 0);
 }
 
 double rmpc_control_speed(const rmpc_control *c, const rmpc_input *in)
@@ -256,6 +259,39 @@ int rmpc_control_repeat(rmpc_control *c, const rmpc_input *in, rmpc_output *out)
     out->change_in_s = greater(out->change_in_s - clock->tick_s, 0);
     out->change_in_m = greater(out->change_in_m - clock->tick_s * greater(in->speed_mps, 0), 0);
     return 1;
+}
+
+rmpc_error rmpc_set_other_trains(rmpc_controller *controller, const rmpc_power_plan *others)
+{
+    if (!controller || !power_plan_is_valid(others)) return RMPC_ERROR_ARGUMENT;
+    rmpc_other_load *load = &controller->control->switching.others;
+    load->start_s = others->start_s;
+    for (int slot = 0; slot < RMPC_POWER_SLOTS; slot++)
+        load->energy[slot + 1] =
+            load->energy[slot] + (others->power_w[slot] + MODEL_AUXILIARY_W) / MODEL_INERTIA_KG;
+    return RMPC_ERROR_NONE;
+}
+
+rmpc_error rmpc_get_power_plan(const rmpc_controller *controller, double time_s, double position_m,
+                               rmpc_power_plan *plan)
+{
+    if (!controller || !plan || !within(time_s, -1e10, 1e10) || !within(position_m, 0, LONGEST_ROUTE_M))
+        return RMPC_ERROR_ARGUMENT;
+    const rmpc_control *c = controller->control;
+    const rmpc_onboard *o = &c->handle.onboard;
+    const rmpc_timetable *timetable = &o->timetable;
+    const rmpc_stop *stop = stop_ahead(timetable);
+    power_plan_begin(plan, time_s);
+    power_plan_add(plan, time_s, time_s + RMPC_POWER_SLOTS, MODEL_AUXILIARY_W * RMPC_POWER_SLOTS);
+    plan->braking = controller->decided && controller->output.mode >= RMPC_MODE_ELECTRIC_BRAKE;
+    double departure_s = time_s;
+    if (timetable->standing) departure_s = greater(timetable->departure_s, time_s);
+    else if (timetable->leg >= 0) {
+        power_plan_merge(plan, &c->switching.own);
+        departure_s = greater(controller->output.arrival_s, stop->arrival_s) + stop->dwell_s;
+    }
+    rmpc_sketch_legs(o, timetable->leg < 0 ? position_m : stop->position_m, departure_s, plan);
+    return RMPC_ERROR_NONE;
 }
 
 rmpc_status rmpc_control_step(rmpc_control *c, const rmpc_input *in, rmpc_output *out)

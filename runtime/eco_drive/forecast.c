@@ -24,14 +24,20 @@ static double reaching_s(const rmpc_run *from, const rmpc_run *to, double positi
 }
 
 /* The run after a command has been held for a time. */
-static rmpc_run after(const rmpc_run *from, const rmpc_command *command, double dt, double price)
+static rmpc_run after(const rmpc_run *from, const rmpc_command *command, double dt, const rmpc_task *task)
 {
     rmpc_run r = *from;
     double drive;
     const double moved_s = rmpc_motion_advance(r.onboard, &r.motion, command, dt, &drive);
     const double distance_m = r.motion.position_m - from->motion.position_m;
-    r.energy += price * distance_m * model_supply(drive, distance_m / dt).per_metre;
+    const double own = distance_m * model_supply(drive, distance_m / dt).per_metre;
     r.time_s += moved_s > 0 ? moved_s : dt;
+    r.net_energy += own;
+    r.energy += task->others
+                    ? model_shared_cost(own, other_load_by(task->others, task->from_s + r.time_s) -
+                                                 other_load_by(task->others, task->from_s + from->time_s))
+                          .cost
+                    : own;
     for (; r.passing->aim.position_m <= r.motion.position_m; r.passing++) {
         const double after_s = reaching_s(from, &r, r.passing->aim.position_m, dt);
         r.passing->time_s = from->time_s + after_s;
@@ -70,9 +76,11 @@ static double step_s(const rmpc_run *r, int changed)
     return greater(dt, FORECAST_STEP_S);
 }
 
-static double price_at(const rmpc_run *r, const rmpc_task *task)
+static void note_power(const rmpc_run *from, const rmpc_run *to, const rmpc_task *task)
 {
-    return r->time_s < PRICE_WINDOW_S ? task->price : 1;
+    if (to->power)
+        power_plan_add(to->power, task->from_s + from->time_s, task->from_s + to->time_s,
+                       MODEL_INERTIA_KG * (to->net_energy - from->net_energy));
 }
 
 /* Pass over the spells that end within a time. */
@@ -86,18 +94,18 @@ static void pass_spells(rmpc_run *r, const rmpc_spell *last, double within_s)
 static rmpc_move step(rmpc_run *r, const rmpc_task *task, const rmpc_spell *last, int changed, int *work)
 {
     const rmpc_onboard *o = r->onboard;
-    const double price = price_at(r, task), least_s = r->hold_s;
+    const double least_s = r->hold_s;
     const double bound_s = mode_left_s(&o->cadence, r->driving.age_s);
     double dt = greater(step_s(r, changed), least_s);
     if (bound_s > 1e-6) dt = greater(lesser(dt, bound_s), least_s);
     const rmpc_command command = rmpc_motion_command(o, &r->motion, &r->driving, dt);
-    rmpc_run next = after(r, &command, dt, price);
+    rmpc_run next = after(r, &command, dt, task);
     const double end_m = passes_end(&o->timetable) ? stop_ahead(&o->timetable)->position_m : HUGE_VAL;
     const double mark_m = r->spell < last ? lesser(r->spell[1].start_m, end_m) : end_m;
     const int reached = next.motion.position_m >= mark_m;
     if (reached) {
         dt = greater(reaching_s(r, &next, mark_m, dt), mark_m < end_m ? least_s : 0);
-        next = after(r, &command, dt, price);
+        next = after(r, &command, dt, task);
         next.motion.position_m = greater(next.motion.position_m, mark_m);
     }
     ++*work;
@@ -106,7 +114,7 @@ static rmpc_move step(rmpc_run *r, const rmpc_task *task, const rmpc_spell *last
     if (!continues(r, due) && dt > greater(least_s, bound_s) + 1e-6) {
         rmpc_bisection time = {greater(least_s, bound_s), dt, FORECAST_HALVINGS};
         for (; time.halvings && time.high - time.low > FORECAST_CHANGE_S; ++*work) {
-            const rmpc_run middle = after(r, &command, midpoint(&time), price);
+            const rmpc_run middle = after(r, &command, midpoint(&time), task);
             const rmpc_move found = rmpc_move_preferred(&middle);
             bisect(&time, continues(r, found));
             if (!continues(r, found)) next = middle, due = found;
@@ -114,6 +122,7 @@ static rmpc_move step(rmpc_run *r, const rmpc_task *task, const rmpc_spell *last
     }
     const rmpc_spell *spell = next.spell;
     if (next.motion.position_m >= mark_m) pass_spells(&next, last, 3 * DUE_WITHIN_S);
+    note_power(r, &next, task);
     *r = next;
     return next.spell == spell ? due : rmpc_move_preferred(r);
 }
@@ -129,14 +138,14 @@ static int stops_with(const rmpc_run *r, rmpc_move m)
 }
 
 /* The move for now. One that is all but due is made at once, since a step cannot be so short. */
-static rmpc_move first_move(rmpc_run *r, const rmpc_spell *last)
+static rmpc_move first_move(rmpc_run *r, const rmpc_task *task, const rmpc_spell *last)
 {
     const rmpc_onboard *o = r->onboard;
     pass_spells(r, last, DUE_WITHIN_S);
     rmpc_move m = rmpc_move_preferred(r);
     if (m.choice == r->driving.choice && is_braking(o, m.choice)) {
         const rmpc_command command = rmpc_motion_command(o, &r->motion, &r->driving, DUE_WITHIN_S);
-        rmpc_run soon = after(r, &command, DUE_WITHIN_S, 1);
+        rmpc_run soon = after(r, &command, DUE_WITHIN_S, task);
         soon.driving.age_s = r->driving.age_s;
         soon.allowed = r->allowed;
         m = rmpc_move_preferred(&soon);
@@ -150,7 +159,9 @@ static void stop_from(rmpc_run *r, const rmpc_task *task, int *work)
     for (int changed = 1; r->motion.speed_mps > 0 && *work < MOST_FORECAST_STEPS; changed = 0, ++*work) {
         const double dt = step_s(r, changed);
         const rmpc_command command = rmpc_motion_command(r->onboard, &r->motion, &r->driving, dt);
-        *r = after(r, &command, dt, price_at(r, task));
+        const rmpc_run next = after(r, &command, dt, task);
+        note_power(r, &next, task);
+        *r = next;
     }
 }
 
@@ -171,7 +182,7 @@ static int drive(rmpc_run *r, const rmpc_task *task, rmpc_programme *programme, 
     const rmpc_spell *last = &programme->spells[programme->count - 1];
     const double from_m = r->motion.position_m, end_m = stop_ahead(&o->timetable)->position_m;
     const double patience_s = STARTING_SPELLS * (o->cadence.mode_s + o->cadence.usual_s);
-    rmpc_move m = first_move(r, last);
+    rmpc_move m = first_move(r, task, last);
     const int waits = stops_with(r, m) && r->driving.choice >= 0 && task->allowed >> r->driving.choice & 1;
     f->choice = waits ? r->driving.choice : m.choice; /* the guard will ask for the final braking */
     f->cruising = waits ? r->driving.cruising : m.cruising;
@@ -263,7 +274,7 @@ static void list_points(const rmpc_task *task, rmpc_forecast *f)
     f->passed[f->points].aim.position_m = HUGE_VAL;
 }
 
-rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
+static rmpc_forecast forecast(const rmpc_task *task, rmpc_programme *programme, rmpc_power_plan *power)
 {
     const rmpc_onboard *o = &task->handle->onboard;
     const double end_m = stop_ahead(&o->timetable)->position_m;
@@ -272,6 +283,7 @@ rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
     rmpc_ending ending = {.spells = programme->count, .braked_from_mps = HUGE_VAL};
     list_points(task, &f);
     r.passing = f.passed;
+    r.power = power;
     const int stops = drive(&r, task, programme, &f, &ending);
     const double from_mps = r.motion.speed_mps;
     if (stops) stop_from(&r, task, &f.work);
@@ -303,4 +315,14 @@ rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
     f.cost = priced.cost;
     f.timing = priced.timing;
     return f;
+}
+
+rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme)
+{
+    return forecast(task, programme, NULL);
+}
+
+void rmpc_forecast_power(const rmpc_task *task, rmpc_programme programme, rmpc_power_plan *power)
+{
+    forecast(task, &programme, power);
 }

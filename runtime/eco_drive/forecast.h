@@ -5,16 +5,17 @@
 
 #include "eco_drive/handle.h"
 #include "eco_drive/move.h"
+#include "eco_drive/power_plan.h"
 
 typedef struct {
     const rmpc_handle *handle;
-    int allowed;           /* a bit for each choice that the guard allows now */
-    double from_s;         /* when a command would act */
-    double running_time_s; /* until the train is due */
-    double time_value;     /* in J/kg/s */
-    double price;          /* of energy in the next few seconds */
-    int announced;         /* the choice that the driver has been told is next, or -1, */
-    double announced_s;    /* and how long it is until then */
+    int allowed;                   /* a bit for each choice that the guard allows now */
+    double from_s;                 /* when a command would act */
+    double running_time_s;         /* until the train is due */
+    double time_value;             /* in J/kg/s */
+    const rmpc_other_load *others; /* on the substation; NULL if the train drives as if it were alone */
+    int announced;                 /* the choice that the driver has been told is next, or -1, */
+    double announced_s;            /* and how long it is until then */
 } rmpc_task;
 
 typedef struct {
@@ -39,5 +40,8 @@ static inline double missed_s(const rmpc_passing *p)
 
 /* Also notes each spell's speed in the programme. */
 rmpc_forecast rmpc_forecast_of(const rmpc_task *task, rmpc_programme *programme);
+
+/* Add the power that a programme takes to a plan. */
+void rmpc_forecast_power(const rmpc_task *task, rmpc_programme programme, rmpc_power_plan *power);
 
 #endif

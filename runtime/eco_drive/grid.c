@@ -170,7 +170,6 @@ void rmpc_grid_bound(const rmpc_onboard *onboard, const rmpc_motion *from, rmpc_
     for (rmpc_node *node = nodes; node < last; node++) {
         const double length_m = cell_length_m(node);
         node->slope = felt_slope(onboard, node->position_m, node[1].position_m);
-        node->price = 1;
         node->ceiling_mps = fmax(ceiling_at(onboard, node->position_m), braked_mps);
         const struct model_cell braked = crossed(onboard, onboard->brake, braked_mps, node);
         if (braked_mps > 0)

@@ -149,7 +149,9 @@ rmpc_forecast rmpc_improve(rmpc_candidates *in, const rmpc_task *task, const rmp
                                now->position_m,
                                now->speed_mps,
                                stop_ahead(&o->timetable)->position_m,
-                               task->running_time_s};
+                               task->running_time_s,
+                               task->others,
+                               task->from_s};
     const search fresh = {task, leg, &in->rival, {.cost = HUGE_VAL}, PUNCTUAL_S * o->driver.leniency, 0};
     const int new_leg = in->best.count == 0;
     const rmpc_programme flat_out = {{{leg.from_m, 0, o->full_traction, 0}}, 1};

@@ -27,15 +27,17 @@ typedef struct {
     rmpc_point behind; /* `ahead` as it was a step before */
     rmpc_driving driving;
     const rmpc_spell *spell;
-    double time_s, energy;
-    double hold_s;      /* for which the present choice must last at least, since no step is shorter */
-    double spread_m;    /* of the estimated position */
-    double gain_spread; /* of the estimated mass, until some force has revealed it */
-    double doubt_s;     /* likewise, of the delay of commands */
-    int begun;          /* whether the choice is the real one, which can no longer be begun sooner */
-    int allowed;        /* a bit for each choice */
+    double time_s;
+    double net_energy, energy; /* from the supply, and as it counts in the cost */
+    double hold_s;             /* for which the present choice must last at least, since no step is shorter */
+    double spread_m;           /* of the estimated position */
+    double gain_spread;        /* of the estimated mass, until some force has revealed it */
+    double doubt_s;            /* likewise, of the delay of commands */
+    int begun;                 /* whether the choice is the real one, which can no longer be begun sooner */
+    int allowed;               /* a bit for each choice */
     rmpc_move taken;
-    rmpc_passing *passing; /* the next; the last one lies infinitely far ahead */
+    rmpc_passing *passing;  /* the next; the last one lies infinitely far ahead */
+    rmpc_power_plan *power; /* where its power is noted; mostly NULL */
 } rmpc_run;
 
 /* The move that the programme wants if it may be made, else the nearest below it that may. */

@@ -97,7 +97,7 @@ static void find_switches(rmpc_plan *plan, const rmpc_onboard *onboard, double p
     }
 }
 
-int rmpc_plan_update(rmpc_plan *plan, const rmpc_handle *h, double from_s, double price, double interval_s)
+int rmpc_plan_update(rmpc_plan *plan, const rmpc_handle *h, double from_s, double interval_s)
 {
     const rmpc_onboard *onboard = &h->onboard;
     rmpc_motion ahead = rmpc_motion_ahead(onboard, &h->estimator.motion);
@@ -125,13 +125,6 @@ int rmpc_plan_update(rmpc_plan *plan, const rmpc_handle *h, double from_s, doubl
     else guess_afresh(plan, onboard, running_time_s);
     rmpc_plan_grid_equip(plan->nodes, MODEL_CELLS, &onboard->line, MODEL_TRAIN_LENGTH_M, rmpc_onboard_supply,
                          onboard);
-
-    double elapsed_s = 0;
-    for (rmpc_node *node = plan->nodes; elapsed_s < PRICE_WINDOW_S && node < plan->nodes + MODEL_CELLS;
-         node++) {
-        node->price = price;
-        elapsed_s += cell_time_s(node->speed_mps, node[1].speed_mps, cell_length_m(node));
-    }
 
     const double gain = plan->warm ? interval_s / TIME_VALUE_MEMORY_S : 1;
     if (!plan->warm) rmpc_least_energy_forget(plan->solver);
@@ -165,12 +158,4 @@ rmpc_mode rmpc_plan_mode(const rmpc_plan *plan, const rmpc_onboard *onboard, int
     if (force > 0) return rate > 0 ? RMPC_MODE_TRACTION : RMPC_MODE_COAST;
     return onboard->electric_brake >= 0 && -force < 1.05 * most.electric ? RMPC_MODE_ELECTRIC_BRAKE
                                                                          : RMPC_MODE_BRAKE;
-}
-
-double rmpc_plan_traction(const rmpc_plan *plan, const rmpc_onboard *onboard, int first)
-{
-    double work = 0;
-    for (const rmpc_node *node = &plan->nodes[first]; node < plan->nodes + MODEL_CELLS; node++)
-        work += fmax(planned_force(onboard, node), 0) * cell_length_m(node);
-    return work;
 }

@@ -19,15 +19,11 @@ typedef struct {
 /* Keep the envelope and its breakpoints true to the leg and the estimates. */
 void rmpc_plan_prepare(rmpc_plan *plan, rmpc_onboard *onboard);
 
-/* One iteration, from the state a lag ahead, which the train has at `from_s`. Energy in the next few seconds
- * has the given price, and the next iteration follows after `interval_s`. 0 if the solve failed. */
-int rmpc_plan_update(rmpc_plan *plan, const rmpc_handle *handle, double from_s, double price,
-                     double interval_s);
+/* One iteration, from the state a lag ahead, which the train has at `from_s`. The next iteration follows
+ * after `interval_s`. 0 if the solve failed. */
+int rmpc_plan_update(rmpc_plan *plan, const rmpc_handle *handle, double from_s, double interval_s);
 
 /* What the plan does in a cell, as the nearest mode. */
 rmpc_mode rmpc_plan_mode(const rmpc_plan *plan, const rmpc_onboard *onboard, int cell);
-
-/* The traction work the plan has from a cell on, in J/kg. */
-double rmpc_plan_traction(const rmpc_plan *plan, const rmpc_onboard *onboard, int cell);
 
 #endif

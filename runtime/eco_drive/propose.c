@@ -65,9 +65,60 @@ static int add_spell(const rmpc_proposer *s, rmpc_programme *p)
     return spell_at(p, around.start_m) == index ? rmpc_programme_insert(p, around) : index;
 }
 
+/* Roughly, from the speeds that the spells last had. */
+static double position_after_m(const rmpc_programme *p, double from_m, double time_s)
+{
+    const rmpc_spell *spell = p->spells, *last = spell + p->count - 1;
+    for (; spell < last; from_m = (++spell)->start_m) {
+        const double length_m = spell[1].start_m - from_m;
+        const double spell_s = cell_time_s(spell->speed_mps, spell[1].speed_mps, length_m);
+        if (time_s < spell_s) return from_m + length_m * time_s / spell_s;
+        time_s -= spell_s;
+    }
+    return from_m + time_s * last->speed_mps;
+}
+
+static double others_power(const rmpc_proposer *s, double after_s)
+{
+    return other_load_by(s->others, s->from_s + after_s + 1) - other_load_by(s->others, s->from_s + after_s);
+}
+
+/* Pull while the other trains regenerate, or brake electrically while they pull. A random spell would seldom
+ * meet so short a time. Returns the start before it, which can keep the arrival. */
+static int add_shared_spell(const rmpc_proposer *s, rmpc_programme *p)
+{
+    const rmpc_onboard *o = s->onboard;
+    const int pulls = o->electric_brake < 0 || draw(s) < PULLING_TRIAL_SHARE;
+    const double sign = pulls ? -1 : 1, span_s = lesser(s->running_time_s, RMPC_POWER_SLOTS);
+    double from_s = 0, most = 0;
+    for (int i = 0; i < SHARED_DRAWS; i++) {
+        const double time_s = draw(s) * span_s, power = sign * others_power(s, time_s);
+        if (power > most) most = power, from_s = time_s;
+    }
+    if (most == 0) return -1;
+    double to_s = from_s + 1;
+    while (from_s >= 1 && sign * others_power(s, from_s - 1) > most / 2) from_s--;
+    while (to_s < span_s && sign * others_power(s, to_s) > most / 2) to_s++;
+
+    /* Keeping the arrival will put the train behind, or ahead of, where it would now be by then. */
+    const double shift_s = sign * draw(s) * (to_s - from_s) / 2;
+    const double at_m = position_after_m(p, s->from_m, greater(from_s + shift_s, 0));
+    const double end_m =
+        position_after_m(p, s->from_m, (pulls ? to_s : from_s + draw(s) * (to_s - from_s)) + shift_s);
+    rmpc_spell spell = p->spells[spell_at(p, at_m)], after = p->spells[spell_at(p, end_m)];
+    while (spell_at(p, end_m) > spell_at(p, at_m)) rmpc_programme_remove(p, spell_at(p, end_m));
+    spell.start_m = at_m;
+    spell.choice =
+        pulls ? o->full_traction + draw_below(s, o->choice_count - o->full_traction) : o->electric_brake;
+    after.start_m = greater(end_m, at_m + SPELL_GRID_M);
+    const int index = rmpc_programme_insert(p, spell);
+    return index < 0 || rmpc_programme_insert(p, after) < 0 ? -1 : greater(index - 1, 1);
+}
+
 int rmpc_propose_change(const rmpc_proposer *s, rmpc_programme *p)
 {
     enum { MOVE, MOVE_AGAIN, MOVE_BOTH_ENDS, ADD, ADD_AGAIN, DROP, CHANGE, BRAKE, KINDS };
+    if (s->others && draw(s) < SHARED_TRIAL_SHARE) return add_shared_spell(s, p);
     const int kind = draw_below(s, KINDS), index = draw_below(s, p->count);
     rmpc_spell *spell = &p->spells[index];
     if (kind == ADD || kind == ADD_AGAIN) return add_spell(s, p);

@@ -4,18 +4,22 @@
 
 #include <stdint.h>
 
+#include "eco_drive/power_plan.h"
 #include "eco_drive/programme.h"
 
 typedef struct {
     const rmpc_onboard *onboard;
     uint32_t *draws; /* the state of the sequence */
     double from_m, speed_mps, end_m, running_time_s;
+    const rmpc_other_load *others; /* NULL if the train drives as if it were alone */
+    double from_s;
 } rmpc_proposer;
 
 /* Every other guess comes from the relaxed plan. The rest are what a driver would try first. */
 rmpc_programme rmpc_propose_guess(const rmpc_proposer *proposer, const rmpc_plan *plan, uint32_t attempt);
 
-/* Change a programme at random. Returns the spell whose start is new, 0 for none, or -1 for no change. */
+/* Change a programme at random. Returns a spell whose start may keep the arrival, 0 for none, or -1 for no
+ * change. */
 int rmpc_propose_change(const rmpc_proposer *proposer, rmpc_programme *programme);
 
 /* From 0 up to 1, by the linear congruential generator of Numerical Recipes. */

@@ -122,7 +122,6 @@ static const double ESTIMATOR_HIGHEST[] = {0, 1e3, 1e3, 1e3, 3, 10, 1.5, 10, 1.2
 #define LEAST_CURVATURE_W_PER_KG 1.0   /* the value of time in the Hessian; with less, iterations overshoot */
 #define LEAST_SWITCH_MPS2 0.03         /* a smaller change of force is no change of mode */
 #define COASTING_MPS2 2e-3             /* the solver's tolerance on a force of zero */
-#define PRICE_WINDOW_S 8.0             /* about how long another train's braking will last */
 
 /* Its grid */
 #define MOST_BREAKPOINTS 512    /* on a leg; many more than there are nodes */
@@ -189,8 +188,22 @@ static const double ESTIMATOR_HIGHEST[] = {0, 1e3, 1e3, 1e3, 3, 10, 1.5, 10, 1.2
 #define PROBE_S 0.5               /* the most by which the first of them moves a spell */
 #define MOST_SECANT_GROWTH 8.0    /* from one move to the next, where the arrival hardly answers */
 #define TIME_VALUE_DOUBT 1.5      /* the factor between the relaxed plan's value of time and a programme's */
-#define SPELL_J_PER_KG 15.0       /* about the least traction a driver can give at speed */
 #define USUAL_RATE_MPS2 0.7       /* of traction or braking, for a first guess */
+
+/* Trains that share a substation */
+#define FORECAST_LIFE_S 30.0    /* after which a train that has heard no more drives as if it were alone */
+#define BRAKING_HEARD_S 5.0     /* for which a train that said so is taken to be braking; over two steps */
+#define SHARED_TRIAL_SHARE 0.25 /* of the search's changes aim at the other trains' power, */
+#define PULLING_TRIAL_SHARE                                                                                  \
+    0.65 /* and these of them at their regeneration, which loses less than braking does */
+#define SHARED_DRAWS                                                                                         \
+    8 /* times, of which the one with the most power is taken; a pulse lasts a tenth of a leg */
+#define SKETCH_STEP_S 1.0         /* as fine as a plan's slots, */
+#define SKETCH_STEPS 400          /* unless a leg would take more than these */
+#define SKETCH_SHORT_M 0.5        /* of the stop, where a sketched run ends */
+#define SKETCH_COASTING_SHARE 0.6 /* of its highest speed, below which an optimal run seldom coasts */
+#define SKETCH_FASTEST_MPS 120.0  /* bounds the search for that speed, */
+#define SKETCH_HALVINGS 10        /* which these find within about a second of running time */
 
 /* The paper's search over sequences of modes */
 #define GRACE_SHARE 0.7          /* of the speed margin; the guard acts only beyond it */

@@ -104,7 +104,6 @@ static void survey(rmpc_plan *plan, const rmpc_estimate *train, const rmpc_curve
     for (rmpc_node *node = nodes; node < last; node++, excess_mps *= EXCESS_FADE) {
         const double around_m = greater(cell_length_m(node) - COARSE_CELL_M - MODEL_TRAIN_LENGTH_M, 0) / 2;
         node->slope = heights_slope(&plan->limits->heights, node->position_m, node[1].position_m);
-        node->price = 1;
         node->ceiling_mps = 0;
         for (int side = -1; side <= 1; side++)
             node->ceiling_mps = greater(

@@ -342,7 +342,7 @@ def test_the_least_energy_step_is_found_from_guesses_that_cannot_be_driven():
     quickest = fastest_speeds(course)
     solver = least_energy.LeastEnergySolver(scenario.train, len(course.length_m))
     nodes = solver.nodes
-    nodes["position_m"], nodes["price"], nodes["given"][[0, -1]] = course.position_m, 1, 1
+    nodes["position_m"], nodes["given"][[0, -1]] = course.position_m, 1
     for _ in range(100):
         nodes["slope"][:-1] = course.slope + rng.normal(0, 0.015)
         nodes["ceiling_mps"] = quickest * rng.uniform(0.5, 1.1)

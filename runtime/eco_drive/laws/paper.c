@@ -89,7 +89,7 @@ rmpc_decision rmpc_paper_decide(rmpc_plan *plan, rmpc_handle *h, const rmpc_inpu
     const double gamma = in->gamma > 0 ? in->gamma : settings->gamma;
     const double from_s = in->time_s + h->onboard.delay_s + MODEL_DRIVE_LAG_S;
     rmpc_decision decision = {-1, HUGE_VAL, 0, 1};
-    if (!rmpc_plan_update(plan, h, from_s, 1, settings->step_s)) return decision;
+    if (!rmpc_plan_update(plan, h, from_s, settings->step_s)) return decision;
     const int closing = gap_is_for_cruise(plan, h);
     const double below_mps = plan->nodes->ceiling_mps - plan->nodes->speed_mps;
     const int near =

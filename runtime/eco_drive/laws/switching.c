@@ -1,47 +1,25 @@
 #include "eco_drive/laws/switching.h"
 
-/* A raised gamma makes energy cheaper for a few seconds, so that traction is brought
- * forward to now. A punctual train would only brake away anything beyond the traction it had planned, so the
- * discount ends there, and is never so deep that pulling in order to regenerate would pay. */
-static double energy_price(rmpc_switching *law, const rmpc_plan *plan, const rmpc_handle *h, double gamma)
-{
-    const rmpc_settings *settings = &h->onboard.settings;
-    const double price = (1 / gamma - 1) / (1 / settings->gamma - 1);
-    if (price >= 1 || !plan->warm) {
-        law->spare_work = HUGE_VAL;
-        return clamp(price, 1, 10);
-    }
-    if (isinf(law->spare_work)) {
-        int later = 0;
-        while (later < MODEL_CELLS && rmpc_plan_mode(plan, &h->onboard, later) == RMPC_MODE_TRACTION) later++;
-        const int worthwhile = rmpc_plan_traction(plan, &h->onboard, later) > 2 * SPELL_J_PER_KG;
-        law->spare_work = worthwhile ? rmpc_plan_traction(plan, &h->onboard, 0) - SPELL_J_PER_KG : 0;
-    }
-    law->spare_work -= fmax(h->driving.force, 0) * h->estimator.motion.speed_mps * settings->step_s;
-    return law->spare_work > 0 ? clamp(MODEL_ROUND_TRIP + 0.05, price, 1) : 1;
-}
-
 rmpc_decision rmpc_switching_decide(rmpc_switching *law, rmpc_plan *plan, rmpc_handle *h,
                                     const rmpc_input *in, rmpc_output *out)
 {
     const rmpc_onboard *onboard = &h->onboard;
     const rmpc_settings *settings = &onboard->settings;
     const double from_s = in->time_s + onboard->delay_s, due_s = stop_ahead(&onboard->timetable)->arrival_s;
-    const double price = energy_price(law, plan, h, in->gamma > 0 ? in->gamma : settings->gamma);
     rmpc_decision decision = {-1, HUGE_VAL, 0, 0};
     if (!plan->warm) law->candidates.best.count = 0, law->announced = -1;
     const double since_s = in->time_s - law->planned_s;
     const int replanned = !plan->warm || !within(since_s, 0, RIVAL_LIFE_S);
     if (replanned) {
         law->planned_s = in->time_s;
-        if (!rmpc_plan_update(plan, h, from_s + MODEL_DRIVE_LAG_S, price, RIVAL_LIFE_S)) return decision;
+        if (!rmpc_plan_update(plan, h, from_s + MODEL_DRIVE_LAG_S, RIVAL_LIFE_S)) return decision;
     }
     rmpc_task task = {h,
                       0,
                       from_s,
                       due_s - from_s,
                       plan->usual_time_value,
-                      price,
+                      fabs(in->time_s - law->others.start_s) < FORECAST_LIFE_S ? &law->others : NULL,
                       law->announced,
                       law->change_s - in->time_s};
     for (int choice = 0; choice < onboard->choice_count; choice++)
@@ -51,6 +29,8 @@ rmpc_decision rmpc_switching_decide(rmpc_switching *law, rmpc_plan *plan, rmpc_h
     const rmpc_forecast best = rmpc_improve(&law->candidates, &task, replanned ? plan : NULL);
     if (!isfinite(best.cost)) return decision;
 
+    power_plan_begin(&law->own, in->time_s);
+    rmpc_forecast_power(&task, law->candidates.best, &law->own);
     decision.choice = best.choice;
     const rmpc_cruising kinds[] = {best.cruising, CRUISE_KEEPS, CRUISE_ONLY_BRAKES};
     for (int i = 0; i < COUNT(kinds); i++) { /* the first that the guard allows */

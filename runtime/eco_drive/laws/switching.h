@@ -6,10 +6,11 @@
 
 typedef struct {
     rmpc_candidates candidates;
-    double planned_s;  /* when the relaxed plan was last updated */
-    double spare_work; /* the traction, in J/kg, that a raised gamma may still bring forward */
-    int announced;     /* the next choice, as last advised, */
-    double change_s;   /* and its time */
+    double planned_s;       /* when the relaxed plan was last updated */
+    int announced;          /* the next choice, as last advised, */
+    double change_s;        /* and its time */
+    rmpc_other_load others; /* as the supervisor last forecast it */
+    rmpc_power_plan own;    /* of the best programme, up to the stop */
 } rmpc_switching;
 
 /* Also fills in the output's advice. */

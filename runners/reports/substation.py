@@ -1,19 +1,11 @@
-"""Trains on one substation: the supervisor's rule, and the account of their energy."""
+"""The account of the energy of trains on one substation."""
 
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...models.line import Array
-
-BRAKING_MODES = ("electric_brake", "brake")
-
-
-def gamma_for(unit: int, modes: Sequence[str], usual: float, boosted: float) -> float:
-    """Rule (19): a train weighs time higher while any other train brakes."""
-    return (
-        boosted if any(mode in BRAKING_MODES for other, mode in enumerate(modes) if other != unit) else usual
-    )
+from ...models.train import KWH
 
 
 def flows(net_kwh: Array) -> dict[str, Array]:
@@ -29,4 +21,11 @@ def flows(net_kwh: Array) -> dict[str, Array]:
         "regenerated": regenerated,
         "reused": reused,
         "burnt": regenerated - reused,
+    }
+
+
+def figures(flows_kwh: dict[str, Array], interval_s: float) -> dict[str, Any]:
+    return {
+        "substation_kwh": {name: float(flow.sum()) for name, flow in flows_kwh.items()},
+        "substation_peak_kw": float(flows_kwh["drawn"].max()) * KWH / 1e3 / interval_s,
     }

@@ -1,0 +1,1 @@
+"""Trains that share a substation."""
