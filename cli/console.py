@@ -24,7 +24,12 @@ def warn(notes: Iterable[str]) -> None:
         say("warning: ", "yellow", note, stderr=True)
 
 
-def show(summary: dict[str, Any], figures: Iterable[tuple[str, str]], alerts: Iterable[str]) -> None:
+def show(
+    summary: dict[str, Any],
+    figures: Iterable[tuple[str, str]],
+    alerts: Iterable[str],
+    lateness: Iterable[str],
+) -> None:
     say(f"{summary['scenario']}: ", "bold", f"{summary['train']}, on {summary['line']}")
     for label, value in figures:
         say(f"  {label:<28}", "dim", value)
@@ -32,6 +37,8 @@ def show(summary: dict[str, Any], figures: Iterable[tuple[str, str]], alerts: It
         say("Alert: ", "yellow", alert)
     for violation in summary["violations"]:
         say("Limit broken: ", "bold red", violation)
+    for why in lateness:
+        say("Why: ", "yellow", why)
     if summary["limits_held"]:
         say("Every limit held.", "bold green")
 

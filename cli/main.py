@@ -143,7 +143,7 @@ def _folder(out: Path | None, default: str) -> Path:
 def _finish(
     scenario: "Scenario", result: "Result", folder: Path, as_json: bool, bundle: Path | None = None
 ) -> None:
-    from ..runners.reports.page import alerts, figures
+    from ..runners.reports.page import alerts, figures, lateness
 
     for note in result.summary["notes"][len(scenario.notes) :]:
         console.say("note: ", "cyan", note, stderr=True)
@@ -151,7 +151,9 @@ def _finish(
     if as_json:
         sys.stdout.write(result.summary_json())
     else:
-        console.show(result.summary, figures(result.summary), alerts(result.summary))
+        console.show(
+            result.summary, figures(result.summary), alerts(result.summary), lateness(result.summary)
+        )
         curve = folder / "curve.csv" if result.curve else None
         table = folder / "table.csv" if result.table else None
         for label, path in {

@@ -24,6 +24,7 @@ UNFELT = {
     "heavy-haul": (*_DRIVER, *_SET),
     "eco-drive": _SET,
     "virtual-coupling": (*_DRIVER, "force_error_percent"),
+    "own": (*_DRIVER, *_SET, "force_error_percent"),
 }
 """The keys for a sensor or a driver that a kind of controller does not have."""
 

@@ -24,6 +24,9 @@ from ..models.train import Train
 from ..ocp.coupling.settings import CouplingSettings
 from ..ocp.eco_drive.settings import EcoDriveSettings
 from ..ocp.heavy_haul.settings import HeavyHaulSettings
+from ..ocp.onboard import OnboardSettings
+from ..ocp.own.mpc import Law, Own, Statement
+from ..ocp.own.settings import OwnSettings
 from ..ocp.problem import CostTerm, Section
 from ..ocp.target_curve import PlanSettings
 from .builtin import EXAMPLES, scenarios
@@ -49,6 +52,7 @@ _CONTROLLERS: dict[str, tuple[type[Section], float]] = {  # the settings, and th
     "heavy-haul": (HeavyHaulSettings, 5.0),
     "eco-drive": (EcoDriveSettings, 10.0),
     "virtual-coupling": (CouplingSettings, 0.0),
+    "own": (OwnSettings, 10.0),
 }
 # As prefixes, these would collide with names in a bundle's example or in acados's.
 _RESERVED_NAMES = {"scenario", "acados", "ocp", "ocp_nlp", "ocp_qp", "casadi", "blasfeo", "hpipm", "sim"}
@@ -89,7 +93,7 @@ class Scenario:
     train: Train
     line: Line
     journey: Journey
-    controller: HeavyHaulSettings | EcoDriveSettings | CouplingSettings
+    controller: HeavyHaulSettings | EcoDriveSettings | CouplingSettings | OwnSettings
     plant: PlantSettings
     fleet: Fleet
     plan: PlanSettings
@@ -102,6 +106,7 @@ class Scenario:
     _notes: tuple[str, ...] = ()
     _routes: tuple[tuple[Line, Journey] | None, ...] = ()  # of the fleet's listed trains that have their own
     cost: CostTerm | None = None
+    own: Own | None = None
     controlled: bool = True  # False if the file has no [controller]
 
     def with_cost(self, term: CostTerm) -> Scenario:
@@ -112,10 +117,40 @@ class Scenario:
             )
         return replace(self, cost=term)
 
+    def with_mpc(self, statement: Statement) -> Scenario:
+        """With an MPC of your own as the controller. The function is given an `Mpc` to state it on."""
+        return self._with_own(Own(statement, generated=True))
+
+    def with_law(self, law: Law) -> Scenario:
+        """With a Python function as the controller. It maps the signals by name to a force per kilogram."""
+        return self._with_own(Own(law, generated=False))
+
+    def _with_own(self, own: Own) -> Scenario:
+        if not callable(own.function):
+            raise InputError(
+                f"{self.name}: a controller of your own must be a function, not {own.function!r:.60}"
+            )
+        if isinstance(self.controller, OwnSettings):
+            return replace(self, own=own)
+        source, overrides = self._source
+        tables = ("controller", "coupling", "fleet")
+        kept = {key: value for key, value in overrides.items() if key.partition(".")[0] not in tables}
+        common = self.controller.model_dump(include=set(OnboardSettings.model_fields), exclude_unset=True)
+        alone = {"controller": common | {"kind": "own"}, "coupling": None, "fleet": {}}
+        return replace(load_scenario(source, kept | alone), own=own)
+
     def changed(self, overrides: Mapping[str, Any]) -> Scenario:
         """Loaded again with further overrides."""
         source, own = self._source
+        for keys in (
+            _TIMETABLE_KEYS,
+            ("curve", "reference_kmh"),
+            *_END_KEYS,
+        ):  # a new one replaces its alternatives
+            if any(f"task.{key}" in overrides for key in keys):
+                own = {name: value for name, value in own.items() if name.removeprefix("task.") not in keys}
         scenario = load_scenario(source, own | dict(overrides)) if overrides else self
+        scenario = scenario._with_own(self.own) if self.own else scenario
         return scenario.with_cost(self.cost) if self.cost else scenario
 
     def unused(self, why: str, *keys: str) -> list[str]:
@@ -144,7 +179,11 @@ class Scenario:
         """All that a result depends on, as text."""
         with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
             return repr(
-                (replace(self, compute=Compute(), cost=None), getattr(self.cost, "__qualname__", None))
+                (
+                    replace(self, compute=Compute(), cost=None, own=None),
+                    getattr(self.cost, "__qualname__", None),
+                    self.own and self.own.name,
+                )
             )
 
     def settings(self, *tables: str) -> dict[str, dict[str, Any]]:
@@ -253,7 +292,8 @@ def _loaded(source: str | Path, overrides: dict[str, Any]) -> Scenario:
     if kind not in _CONTROLLERS:
         hint = suggestion(kind, _CONTROLLERS)
         raise InputError(
-            f"{origin('controller.kind')}: controller.kind: must be {' or '.join(_CONTROLLERS)}{hint}"
+            f"{origin('controller.kind')}: controller.kind: must be "
+            f"heavy-haul or eco-drive or virtual-coupling{hint}"
         )
     model: Any = _ScenarioFile
     settings, slack_percent = _CONTROLLERS[kind]

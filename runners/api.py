@@ -98,6 +98,10 @@ def generate(scenario: Scenario, folder: str | Path, target: str = "host", fmu: 
     With `fmu` it also holds an FMI 3 FMU. That and 'cortex-m7' take the portable back end.
     """
     check_writable(Path(folder))
+    if scenario.own and not scenario.own.generated:
+        raise InputError(
+            f"{scenario.name}: a Python function has no bundle; state the controller by with_mpc"
+        )
     machine = targets.target(target)
     if machine.bare_metal or fmu:
         scenario = _as_plain_source(scenario, "an FMU" if fmu else f"the target {target}")

@@ -108,9 +108,9 @@ def swept(
         raise InputError(
             f"a sweep needs values to vary, or a number of random runs; from 1 to {MOST_RUNS} runs in all"
         )
-    if "<" in getattr(scenario.cost, "__qualname__", ""):
+    if "<" in getattr(scenario.cost, "__qualname__", "") + (scenario.own.name if scenario.own else ""):
         raise InputError(
-            "a sweep sends its cost term to the workers, so define it by def at the top of a module"
+            "a sweep sends your function to the workers, so define it by def at the top of a module"
         )
     cases = list(_cases(scenario, vary, random))  # so that a bad value is refused before any run
     prints = (case.fingerprint() for _, case in cases[:: max(random, 1)])

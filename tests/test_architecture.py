@@ -13,7 +13,7 @@ from railmpc.formats import load_scenario
 from railmpc.runners.loops import closed_loop
 
 FOLDERS = ["models", "ocp", "formats", "codegen", "planning", "runners", "cli"]
-CONTROLLERS = ["heavy_haul", "eco_drive", "coupling"]
+CONTROLLERS = ["heavy_haul", "eco_drive", "coupling", "own"]
 RUNTIME = ROOT / "runtime"
 C = {path.relative_to(RUNTIME).as_posix(): path.read_text() for path in RUNTIME.rglob("*.[ch]")}
 GENERATED = {"model.h", "layout.h", "acados_solver_rmpc.h", "scenario.h"}
@@ -32,6 +32,7 @@ ENTRIES = (
     "/orders.c",
     "offline/driver.c",
     "offline/measure.c",
+    "offline/python_law.c",
     "offline/separation_trials.c",
 )
 # Sizes and indices, which nobody would tune.

@@ -9,6 +9,7 @@ from .controlled_train import ControlledTrain, Progress
 from .coupling import CouplingLoop
 from .eco_drive import EcoDriveLoop
 from .heavy_haul import HeavyHaulLoop
+from .own import OwnLoop
 
 
 class Loop(Protocol):
@@ -26,6 +27,7 @@ _LOOPS: dict[str, Callable[[Scenario, Any], Loop]] = {
     "heavy-haul": HeavyHaulLoop,
     "eco-drive": EcoDriveLoop,
     "virtual-coupling": CouplingLoop,
+    "own": OwnLoop,
 }
 
 

@@ -245,8 +245,8 @@ class EcoDriveLoop:
             unit.commands, self.settings.min_mode_time_s, unit.scenario.plant.restarts_s or ()
         )
         figures["violations"] += faults
-        if len(self.scenario.train.vehicles) > 1:
-            plant = unit.controlled.plant
-            figures["peak_tension_kn"] = float(plant.tension_n.max()) / 1e3
-            figures["peak_compression_kn"] = float(plant.compression_n.max()) / 1e3
-        return figures | {"mode_changes": count, "forbidden_mode_changes": len(faults)}
+        return (
+            figures
+            | metrics.coupler_peaks(unit.controlled)
+            | {"mode_changes": count, "forbidden_mode_changes": len(faults)}
+        )

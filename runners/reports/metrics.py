@@ -11,6 +11,7 @@ from ...models.line import Array, Line
 from ...models.train import KMH, KWH
 from ..loops.simulation import Simulation
 from ..result import Columns
+from .lateness import explained
 from .timing import missed_windows, supply_faults, timing_figures
 
 _OVERSPEED_TOLERANCE_KMH = 0.01  # rounding, for a train that starts exactly at its limit
@@ -177,7 +178,18 @@ def judge(
             figures[name] = max(errors)
     if journey.end_speed_mps > 0:
         figures["end_speed_kmh"] = totals.speed_mps / KMH
+    if late := explained(scenario, simulation, trace, stops, time_tolerance_s):
+        figures["lateness"] = late
     return figures | motion | {"stops": stops} | timing_figures(simulation.timed)
+
+
+def coupler_peaks(simulation: Simulation) -> dict[str, float]:
+    """Of a train that is driven as one body, if it has couplers."""
+    plant = simulation.plant
+    peaks_n = {"peak_tension_kn": plant.tension_n, "peak_compression_kn": plant.compression_n}
+    return {
+        key: float(peak.max()) / 1e3 for key, peak in peaks_n.items() if len(simulation.train.vehicles) > 1
+    }
 
 
 def early_arrivals(scenario: Scenario, figures: dict[str, Any], tolerance_s: float, why: str) -> list[str]:

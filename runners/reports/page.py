@@ -60,6 +60,13 @@ def alerts(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
+def lateness(summary: dict[str, Any]) -> list[str]:
+    """Why each late arrival was late."""
+    several = len(summary.get("units", [])) > 1
+    units = enumerate(summary.get("units") or [summary])
+    return [f"train {unit}: " * several + why for unit, one in units for why in one.get("lateness", [])]
+
+
 def _png(chart: Chart) -> str:
     image = io.BytesIO()
     chart.figure.savefig(image, format="png", dpi=110, metadata={"Software": None})
@@ -109,6 +116,7 @@ def report(
         summary=summary,
         figures=list(figures(summary)),
         alerts=alerts(summary),
+        lateness=lateness(summary),
         table=table and grid(table),
         stops=_listed(summary, "stops"),
         timing_points=_listed(summary, "timing_points"),

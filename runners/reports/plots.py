@@ -196,7 +196,7 @@ def speeds_in_time(traces: Sequence[Columns]) -> Chart:
     speed.set_ylabel("speed, km/h")
     effort.set(ylabel="effort, kN", xlabel="time, s")
     legend(speed)
-    return Chart("Speeds and efforts", "On the substation's clock. Braking is negative.", figure)
+    return Chart("Speeds and efforts", "Braking is negative.", figure)
 
 
 def substation(time_s: Array, flows_kwh: dict[str, Array]) -> Chart:

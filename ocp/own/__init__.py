@@ -1,0 +1,1 @@
+"""A controller that a user states outside the package."""
