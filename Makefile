@@ -11,7 +11,7 @@ test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
 
 bench: .venv/installed-dev
-	$(BIN)/python benchmarks/speed.py --write
+	$(BIN)/python -m benchmarks.manual.tables benchmarks.speed
 
 # mypy finds the folders under their installed name through a link called railmpc.
 lint: .venv/installed-dev

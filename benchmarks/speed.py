@@ -1,6 +1,6 @@
-"""Every controller beside its fastest alternative: python benchmarks/speed.py [--json] [--write]
+"""Every controller beside its fastest alternative: python benchmarks/speed.py [--json]
 
-With --write, the table replaces the one in docs/performance.md. It fails if two answers disagree.
+It fails if two answers disagree.
 """
 
 import json
@@ -9,8 +9,6 @@ import platform
 import re
 import sys
 import tempfile
-from contextlib import redirect_stdout
-from io import StringIO
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # so that it also runs as a script
@@ -20,9 +18,6 @@ import numpy as np
 from benchmarks.ablations import pruning
 from benchmarks.peers import backends, coupling, heavy_haul, planning
 from benchmarks.probe import Comparison
-
-PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
-_MARK = "<!-- make bench -->\n"
 
 
 def _spread(times_s: object) -> str:
@@ -69,21 +64,16 @@ def main() -> None:
         found = [
             one for part in (backends, coupling, planning, heavy_haul, pruning) for one in part.comparisons()
         ]
-    with redirect_stdout(StringIO()) as text:
-        headings = ["Ours, µs", "Peer, µs", "Ratio", "Target", "Answers differ by", "Build, s", "Memory, kB"]
-        table(["Case", "Peer", *headings], (_row(one) for one in found if not one.ablation))
-        headings[1] = "Other, µs"
-        table(["Ablation", "Other", *headings], (_row(one) for one in found if one.ablation))
-        print(f"Measured on {_hardware()}.")
-    print(text.getvalue())
+    headings = ["Ours, µs", "Peer, µs", "Ratio", "Target", "Answers differ by", "Build, s", "Memory, kB"]
+    table(["Case", "Peer", *headings], (_row(one) for one in found if not one.ablation))
+    headings[1] = "Other, µs"
+    table(["Ablation", "Other", *headings], (_row(one) for one in found if one.ablation))
+    print(f"Measured on {_hardware()}.")
     if "--json" in sys.argv:
         print(json.dumps(list(map(_figures, found))))
     for one in found:
         if not one.difference <= one.allowed:
             sys.exit(f"{one.case}: differs from {one.peer} by {one.difference:g} {one.measure}")
-    if "--write" in sys.argv:
-        before, _, after = PAGE.read_text().split(_MARK)
-        PAGE.write_text(_MARK.join([before, text.getvalue(), after]))
 
 
 if __name__ == "__main__":

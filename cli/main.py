@@ -225,6 +225,16 @@ def init(
 
 
 @app.command()
+def schema(
+    train: Annotated[bool, typer.Option("--train", help="That of a train's file instead.")] = False,
+) -> None:
+    """Print the JSON Schema of a scenario's file, for an editor."""
+    from ..formats.schema import json_schema
+
+    print(json.dumps(json_schema(train), indent=2))
+
+
+@app.command()
 def generate(
     source: Source,
     target: Annotated[Target, typer.Option(help="The machine the bundle is for.")] = Target.host,

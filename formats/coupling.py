@@ -24,14 +24,23 @@ _ASSUMED_LENGTH_M = 100.0
 
 class _Brake(Section):
     rate_mps2: float = Field(1.2, ge=0.1, le=5)
+    """The deceleration to which the emergency brake is set."""
     lowest_rate_mps2: float | None = Field(None, ge=0.1, le=5)
+    """The lowest to which it can be set. By default it cannot be changed."""
     highest_rate_mps2: float | None = Field(None, ge=0.1, le=5)
+    """The highest to which it can be set."""
     tolerance_percent: float = Field(8.0, ge=0, le=50)
+    """By how much the real rate may differ, either way."""
     reaction_s: float = Field(0.3, ge=0, le=30)
+    """The longest time until the drives begin to cut off."""
     cut_off_s: float = Field(0.5, ge=0, le=30)
+    """The longest time that they take to do so."""
     build_up_s: float = Field(1.2, ge=0, le=30)
+    """The longest time that the brake then takes to build up."""
     quickest_percent: float = Field(60.0, ge=0, le=100)
+    """The share of those last two times that the quickest brake takes. It has no reaction time."""
     fade: Pairs = Field([[30.0, 1.0], [80.0, 0.92], [160.0, 0.8]], max_length=FADE_POINTS)
+    """The share of the rate that is left at speed, as `[[km/h, share], ...]`."""
 
     def brake(self) -> EmergencyBrake:
         speeds, shares = zip(*((KMH * speed, share) for speed, share in self.fade), strict=True)
@@ -58,26 +67,42 @@ class _OwnPlant(Section):
     """Keys of `[plant]` for one unit alone."""
 
     adhesion: AdhesionValue | None = None
+    """As in `[plant]`, but one value for the whole line."""
     speed_error_percent: float | None = Field(None, ge=-50, le=50)
+    """As in `[plant]`."""
     ahead_speed_error_percent: float | None = Field(None, ge=-50, le=50)
+    """As in `[plant]`."""
     gap_delay_s: float | None = Field(None, ge=0, le=10)
+    """As in `[plant]`."""
     gap_error_m: float | None = Field(None, ge=-100, le=100)
+    """As in `[plant]`."""
 
 
 class _Unit(Section):
     train: str | None = None
+    """The unit's own train file. By default it is the scenario's."""
     load_factor: float = Field(1.0, ge=0.1, le=10)
+    """A factor on its mass, of which its controller knows."""
     brake: _Brake = _Brake()
+    """Keys of `[coupling.brake]` for this unit alone."""
     strength: float | None = Field(None, ge=-1, le=1)
+    """Its real emergency brake, from -1 for the weakest to 1 for the strongest. By default it is the worst
+    for the gaps."""
     plant: _OwnPlant = _OwnPlant()
+    """Its own sensors and rail."""
 
 
 class Messages(Section):
     delay_s: float = Field(0.1, ge=0, le=60)
+    """The time that a message takes."""
     jitter_s: float = Field(0.0, ge=0, le=60)
+    """The most by which that time varies."""
     loss_percent: float = Field(0.0, ge=0, le=100)
+    """The share of messages that are lost."""
     cut_from_s: NonNegative | None = None
+    """From this time no message gets through."""
     cut_until_s: NonNegative | None = None
+    """The time at which they get through again."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -88,7 +113,9 @@ class Messages(Section):
 
 class Emergency(Section):
     at_s: NonNegative
+    """The time of the emergency stop."""
     unit: int = Field(0, ge=0)
+    """The unit that makes it, counted from 0 for the leader."""
 
 
 @dataclass(frozen=True)
@@ -106,12 +133,20 @@ class TrainSet:
 
 class Coupling(Section):
     units: int = Field(3, ge=2, le=MOST_UNITS)
+    """The number of units."""
     gap_error_m: float = Field(0.0, ge=-100, le=10_000)
+    """The followers start this far beyond the spacing policy."""
     brake_configuration: Literal["fixed", "global", "neighbours"] = "fixed"
+    """With `global`, the emergency rates are chosen beforehand to make the set shortest. With `neighbours`,
+    each unit adjusts its own as it runs."""
     brake: _Brake = _Brake()
+    """The emergency brake of every unit."""
     unit: list[_Unit] = Field(default_factory=list)
+    """The units where they differ. The list is repeated along the set."""
     messages: Messages = Messages()
+    """The radio between the units."""
     emergency: Emergency | None = None
+    """An emergency stop by one unit."""
 
     def train_set(
         self, train: Train, read: Callable[[str], Train], data: Path | None, origin: Callable[[str], object]

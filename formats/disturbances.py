@@ -25,28 +25,49 @@ class Disturbances(Section):
     """Each range is that of the `[plant]` key with its name."""
 
     mass_factor: _Range = Field([0.92, 1.08])
+    """The range of the load."""
     resistance_factor: _Range = Field([0.8, 1.25])
+    """The range of the running resistance."""
     brake_factor: _Range = Field([0.85, 1.0])
+    """The range of the air brakes' force."""
     speed_noise_kmh: _Range = Field([0.0, 0.2])
+    """The range of the noise on the speed."""
     position_noise_m: _Range = Field([0.0, 0.2])
+    """The range of the noise on the position."""
     command_delay_s: _Range = Field([0.0, 0.2])
-    # Of the runs, where there are three locomotives or more.
+    """The range of the commands' delay."""
     dropout_percent: float = Field(20.0, ge=0, le=100)
+    """The share of runs that lose a locomotive at a random time, if the train has three or more."""
     speed_error_percent: _Range = Field([-2.0, 2.0])
+    """The range of the speed's error of scale."""
     force_error_percent: _Range = Field([-5.0, 5.0])
+    """The range of the measured forces' error of scale."""
     acceleration_noise_mps2: _Range = Field([0.0, 0.01])
+    """The range of the accelerometer's noise."""
     gap_delay_s: _Range = Field([0.0, 0.3])
+    """The range of the age of the gap's reading."""
     gap_error_m: _Range = Field([-0.3, 0.3])
+    """The range of the gap's error."""
     ahead_speed_error_percent: _Range = Field([-2.0, 2.0])
+    """The range of the error in the speed ahead."""
     clock_offset_s: _Range = Field([-0.5, 0.5])
-    correction_m: _Range = Field([-5.0, 5.0])  # by a balise in the middle of one leg
+    """The range of the offset between clocks."""
+    correction_m: _Range = Field([-5.0, 5.0])
+    """The range of the correction by a balise in the middle of one leg."""
     adhesion: _Range | None = None
+    """The range of the rail's coefficient. It is drawn only if it is given."""
     tick_s: _Range | None = None
+    """The range of the tick. It is drawn only if it is given."""
     driver_delay_s: _Range | None = None
+    """The range of the driver's delay. It is drawn only if it is given."""
     driver_jitter_s: _Range | None = None
+    """The range of its jitter. It is drawn only if it is given."""
     driver_ignores_percent: _Range | None = None
-    restart_percent: float = Field(0.0, ge=0, le=100)  # of the runs
+    """The range of the share of advice that is overlooked. It is drawn only if it is given."""
+    restart_percent: float = Field(0.0, ge=0, le=100)
+    """The share of runs in which the controller is reset at a random time."""
     unmeasured_forces_percent: float = Field(0.0, ge=0, le=100)
+    """The share of runs with no measured forces."""
 
     def drawn(
         self, plant: PlantSettings, run: int, kind: str, train: Train, journey: Journey, duration_s: float

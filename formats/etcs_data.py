@@ -39,13 +39,22 @@ def _in_si_units(rows: list[list[float]]) -> tuple[tuple[float, ...], tuple[floa
 
 class EtcsData(Section):
     emergency_mps2: _Steps
+    """A_brake_emergency: one deceleration, or `[[km/h, m/s²], ...]` with up to 8 steps that each hold from
+    their speed on."""
     service_mps2: _Steps
+    """A_brake_service, in the same form."""
     dry_factor: _Factor
+    """Kdry_rst, the correction factor of the emergency brake on dry rail."""
     wet_factor: _Factor
+    """Kwet_rst, its further factor on wet rail."""
     traction_cut_off_s: _Delay
+    """T_traction, the time to cut off traction."""
     emergency_build_up_s: _Delay
+    """T_be, the emergency brake's build-up time."""
     service_build_up_s: _Delay
+    """T_bs, the service brake's build-up time."""
     speed_uncertainty_percent: float = Field(ge=0, le=20)
+    """V_ura, as a share of the speed."""
 
     def data(self) -> BrakingData:
         return BrakingData(

@@ -19,19 +19,32 @@ _LINE_KEYS = {"tunnels", "neutral_sections", "power_limits", "journey", "from_st
 
 class FleetTrain(Section):
     departure_s: Duration | None = None
+    """When the train is due to leave, on the substation's clock. By default that is one headway after the
+    train before."""
     reverse: bool = False
+    """Whether it runs the other way, between the same stops and in the same total time or slack."""
     task: Task = Task()
+    """Keys of `[task]` for this train alone. Its times count from its own departure, and its positions along
+    its own direction."""
     plant: PlantSettings = PlantSettings()
+    """Keys of `[plant]` for this train alone."""
     silent_from_s: Duration | None = None
+    """From this time on the substation's clock it neither sends nor hears any message."""
 
 
 class Fleet(Section):
     trains: int = Field(1, ge=1)
+    """The number of trains, if more than `train` lists."""
     headway_s: float = Field(60.0, ge=0, le=86_400)
+    """The time between their departures."""
     collaborate: bool = True
+    """Whether the supervisor advises them. Without it, each drives as if it were alone."""
     boost_gamma: float = Field(0.9, gt=0, lt=1)
+    """With `controller.preset = "paper"`, the weight on time while another train brakes."""
     departure_freedom_s: int = Field(0, ge=0, le=60)
+    """In a joint plan, each departure may move by up to this many seconds."""
     train: list[FleetTrain] = Field(default_factory=list, max_length=MOST_LISTED)
+    """The first trains, where they differ from the scenario's own journey."""
 
     @property
     def count(self) -> int:

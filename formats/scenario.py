@@ -65,26 +65,51 @@ class Compute(Section):
     """Where a genetic algorithm or a sweep makes its runs."""
 
     workers: int | None = Field(None, ge=1, le=1024)
+    """The number of local processes. By default there is one for each core."""
     cluster: str | None = None
+    """The address of a Dask scheduler on which the runs are made instead."""
 
 
 class _ScenarioFile(Section, Generic[Controller]):
     format_version: FormatVersion = 1
+    """The version of this file format."""
     name: str | None = None
+    """The prefix of the C symbols and the name of the folders. By default it is the file's name."""
     train: FileName
+    """The train's file. Paths count from the scenario's folder."""
     line: FileName
+    """The line's file, workbook or folder of tables."""
     smoothing_m: NonNegative | None = None
+    """The window over which heights are averaged; 0 for none. By default only a noisy survey is smoothed,
+    over 500 m."""
     category: Name | None = None
+    """The kind of train whose speed limits hold, where the line has several."""
     reverse: bool = False
+    """Whether the line is driven from its far end."""
     task: Task = Task()
+    """What the train is asked to do. Positions are those of its front, and times count from its departure."""
     controller: Controller
+    """The controller, by its `kind`, and its settings."""
     plant: PlantSettings = PlantSettings()
+    """How the simulated train, its sensors and its driver differ from what the controller is told."""
     fleet: Fleet = Fleet()
+    """Several eco-drive trains on one substation."""
     plan: PlanSettings = PlanSettings()
+    """The offline plans, and above all the genetic algorithm."""
     compute: Compute = Compute()
+    """Where a sweep or the genetic algorithm makes its runs. Results do not depend on it."""
     coupling: Coupling | None = None
+    """The units of a virtually coupled set."""
     schedule: ScheduleTable | None = None
+    """The notches of an open-loop run."""
     disturbances: Disturbances = Disturbances()
+    """The ranges from which a sweep draws its plants, evenly. A range sets the key of `[plant]` that has its
+    name."""
+
+
+def any_scenario_file() -> Any:
+    """The model of a file with any kind of controller."""
+    return _ScenarioFile[HeavyHaulSettings | EcoDriveSettings | CouplingSettings | OwnSettings]
 
 
 @dataclass(frozen=True)

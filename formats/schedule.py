@@ -20,7 +20,9 @@ _LONGEST_S = 1e6
 
 class ScheduleTable(Section):
     file: FileName
+    """A table of times, notches and optionally `air_brake_percent`."""
     duration_s: float | None = Field(None, gt=0, le=_LONGEST_S)
+    """How long to run. By default the table's last row ends the run."""
 
 
 @dataclass(frozen=True, eq=False)

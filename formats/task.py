@@ -25,9 +25,13 @@ _AT_STOP_M = 5.0  # as in timetable.c
 
 class _TemporaryLimit(Section):
     from_m: NonNegative
+    """Where the limit begins."""
     to_m: NonNegative
+    """Where it ends."""
     limit_kmh: float = Field(ge=1, le=1000)
+    """The speed limit."""
     known_at_m: float | None = None
+    """Where the controller is told of it. By default that is 3 km before it begins."""
 
     def limit(self) -> TemporaryLimit:
         known_at_m = self.from_m - _NOTICE_M if self.known_at_m is None else self.known_at_m
@@ -42,41 +46,75 @@ class _TemporaryLimit(Section):
 
 class _Signal(Section):
     at_m: NonNegative
+    """Where the signal stands."""
     clears_at_s: Duration
+    """It is red from the start until this time."""
     time_known: bool = True
+    """Whether the controller is told that time."""
 
 
 class Task(Section):
     start_m: NonNegative = 0.0
+    """Where the run starts. On a line with stations the default is the first of them."""
     end_m: NonNegative | None = None
+    """Where it ends. The default is the last station, or else the end of the line."""
     from_station: Name | None = None
+    """The station at which it starts, in place of `start_m`."""
     to_station: Name | None = None
+    """The station at which it ends, in place of `end_m`."""
     start_speed_kmh: NonNegative = 0.0
+    """The speed at the start."""
     end_speed_kmh: NonNegative = 0.0
+    """The speed at the end. A miss of over 1 km/h breaks a limit. Near a speed limit it is due only up to the
+    controller's margin."""
     stops_m: list[NonNegative] | None = None
+    """The stops on the way, at least 5 m from the start. By default they are the line's own."""
     dwell_s: Annotated[list[Duration], BeforeValidator(listed)] = Field([30.0])
+    """The time at each stop on the way, as one value or one for each. A late train still dwells in full."""
     time_s: Duration | None = None
+    """The time for the whole journey, dwells included."""
     arrivals_s: list[Duration] | None = None
+    """The arrival at each stop and at the end, in place of `time_s`."""
     slack_percent: float | None = Field(None, ge=0, le=1000)
+    """The running time beyond the shortest, where no time is given. The default is 10, but 5 for heavy haul
+    and 0 for a coupled set."""
     reference_kmh: Pairs | None = None
+    """A reference speed as `[[position_m, km/h], ...]`. Each holds from its position on."""
     curve: FileName | None = None
+    """A target curve in place of that: a table with a position, a speed, and optionally a time and
+    `air_brake_percent`. A plan's `curve.csv` is one."""
     stop_tolerance_m: Positive | None = None
+    """A larger miss of a stop, or a larger roll-back, breaks a limit. The default is 1, but 3 for a human
+    driver, 10 for heavy haul and 0.5 for a coupled set."""
     time_tolerance_s: Positive | None = None
+    """A later arrival breaks a limit. The default is 2, but 3 for your own controller, 6 for a human driver,
+    and for heavy haul 30 or 1% of the time if that is more."""
     temporary_limit: Annotated[list[_TemporaryLimit], BeforeValidator(listed)] | None = None
+    """Speed limits of which the controller hears only on the way."""
     signals: Annotated[list[_Signal], BeforeValidator(listed)] | None = None
+    """Red signals. Passing one before it clears breaks a limit."""
     journey: FileName | None = None
+    """A timetable or a TTOBench journey, which gives the run's ends, stops and windows."""
     passing: Annotated[list[Passing], BeforeValidator(listed), Field(max_length=MOST_POINTS)] | None = None
+    """Windows for the time and the speed at places that are no stops."""
     arrival_windows: (
         Annotated[list[Window], BeforeValidator(listed), Field(max_length=MOST_POINTS)] | None
     ) = None
+    """Windows for the arrival at a stop or at the end."""
     departure_windows: (
         Annotated[list[Window], BeforeValidator(listed), Field(max_length=MOST_POINTS)] | None
     ) = None
+    """Windows for the departure from a stop on the way."""
     tunnels: Annotated[list[TunnelKeys], BeforeValidator(listed)] | None = None
+    """Tunnels beside those of the line's file."""
     neutral_sections: Annotated[list[Stretch], BeforeValidator(listed)] | None = None
+    """Stretches with no traction and no electric braking, beside those of the line's file."""
     power_limits: Annotated[list[PowerLimitKeys], BeforeValidator(listed)] | None = None
+    """Limits on the whole train's power at the wheel. Where they overlap, the lowest holds."""
     supervision: Literal["none", "etcs"] | None = None
+    """With `etcs`, the train stays under the ETCS permitted curve. By default there is none."""
     release_speed_kmh: float | None = Field(None, ge=5, le=100)
+    """The lowest speed to which the ETCS curves of a stop fall. The default is 40."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -26,9 +26,13 @@ _NEAR_M = 5.0  # of a stop, a window is that stop's
 
 class Window(Section):
     at_m: NonNegative | None = None
+    """The place."""
     station: Name | None = None
+    """The place by its station's name, instead."""
     earliest_s: Duration = 0.0
+    """The earliest time."""
     latest_s: Duration | None = None
+    """The latest time."""
 
     @model_validator(mode="after")
     def _placed(self) -> Self:
@@ -45,7 +49,9 @@ class Window(Section):
 
 class Passing(Window):
     min_kmh: float = Field(0.0, ge=0, le=1000)
+    """The lowest speed there."""
     max_kmh: float | None = Field(None, ge=1, le=1000)
+    """The highest speed there."""
 
     @model_validator(mode="after")
     def _speeds_ordered(self) -> Self:

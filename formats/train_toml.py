@@ -32,10 +32,15 @@ def _effort(
 
 class _Gear(Section):
     slack_mm: NonNegative = 0.0
+    """The free play of the whole joint, which is two such gears in series."""
     preload_kn: NonNegative = 0.0
+    """The force below which the gear does not yield."""
     loading_kn: Pairs
+    """One gear's force as it is compressed, as `[[mm, kN], ...]`. The curve ends at the solid stop."""
     unloading_kn: Pairs
+    """Its force as it is released, in the same form."""
     solid_kn_per_mm: float = Field(400.0, gt=0, le=1e4)
+    """One gear's stiffness below the preload, between the two curves and past the stop."""
 
     def joint(self) -> DraftGear:
         """Two such gears in series."""
@@ -66,24 +71,44 @@ class _Gear(Section):
 
 class _Vehicle(Section):
     mass_t: float = Field(ge=0.5, le=50_000)
+    """The mass, with the load."""
     length_m: float = Field(gt=0, le=5000)
+    """The length over the couplers."""
     rotating_mass_factor: float = Field(1.0, ge=1, le=2)
+    """The inertia over the mass."""
     resistance_n: NonNegative = 0.0
+    """The constant term A of the Davis formula."""
     resistance_n_per_mps: NonNegative = 0.0
+    """Its term B, which goes with the speed."""
     resistance_n_per_mps2: NonNegative = 0.0
+    """Its term C, which goes with the speed squared."""
     traction_kn: Annotated[Pairs, BeforeValidator(level_curve)] = Field([[0.0, 0.0]])
+    """The tractive effort: one force, or `[[km/h, kN], ...]`, which is level beyond its ends. It makes the
+    vehicle a locomotive."""
     traction_power_kw: Positive | None = None
+    """A cap on that curve, at the wheel."""
     dynamic_brake_kn: Annotated[Pairs, BeforeValidator(level_curve)] = Field([[0.0, 0.0]])
+    """The dynamic brake's effort, in the same form. It too makes the vehicle a locomotive."""
     dynamic_brake_power_kw: Positive | None = None
+    """A cap on that curve, at the wheel."""
     traction_notches: _Notches | None = None
+    """For open-loop runs, `[[% of force, % of power], ...]`. By default there are eight."""
     dynamic_brake_notches: _Notches | None = None
+    """The same for the dynamic brake."""
     auxiliary_kw: NonNegative = 0.0
+    """The power that is drawn all the time."""
     air_brake_kn: NonNegative = 0.0
+    """The air brake's force at full service."""
     drive_lag_s: float = Field(0.5, ge=0, le=60)
+    """The first-order time constant of the drive."""
     air_brake_lag_s: float = Field(0.5, ge=0, le=60)
+    """The first-order time constant of the air brake."""
     traction_efficiency: float = Field(1.0, gt=0, le=1)
+    """The efficiency from the supply to the wheel. A locomotive without it is lossless, with a warning."""
     regeneration_efficiency: float = Field(0.0, ge=0, le=1)
+    """The efficiency from the wheel back to the supply."""
     draft_gear: str | None = None
+    """The name of the draft gear in the joint behind the vehicle. By default it is the standard one."""
 
     def vehicle(self, name: str, gear: DraftGear) -> Vehicle:
         return Vehicle(
@@ -106,8 +131,11 @@ class _Vehicle(Section):
 
 class _Block(Section):
     vehicle: str
+    """The name of one of the `vehicles`."""
     count: int = Field(1, ge=1)
+    """How many of them stand in a row."""
     drawbar_group: int = Field(1, ge=1)
+    """They run in groups of this many, with no slack within a group."""
 
     def vehicles(self, kind: Vehicle) -> list[Vehicle]:
         """Within each group the joints have no slack."""
@@ -119,12 +147,20 @@ class _Block(Section):
 
 class _Pipe(Section):
     propagation_mps: float = Field(250.0, ge=10, le=1e4)
+    """The speed of the signal along the pipe."""
     build_up_s: float = Field(18.0, ge=0.1, le=300)
+    """The time in which an application builds up to 95%."""
     emergency_build_up_s: float = Field(10.0, ge=0.1, le=300)
+    """The same for an emergency application."""
     release_s: float = Field(24.0, ge=0.1, le=300)
+    """The time in which a release goes 95% of the way."""
     recharge_s: float = Field(120.0, ge=1, le=900)
+    """The time in which the reservoirs refill to 95%. A new application sooner after a release breaks a
+    limit."""
     smallest_reduction_percent: _Percent = 30.0
+    """A lighter application, as a share of full service, breaks a limit."""
     lowest_release_kmh: float = Field(30.0, ge=0, le=200)
+    """A release below this speed, other than at rest, breaks a limit."""
 
     def pipe(self) -> BrakePipe:
         times = self.build_up_s, self.emergency_build_up_s, self.release_s, self.recharge_s
@@ -133,20 +169,33 @@ class _Pipe(Section):
         )
 
 
-class _TrainFile(Section):
+class TrainFile(Section):
     format_version: FormatVersion = 1
+    """The version of this file format."""
     name: str | None = None
+    """The train's name. By default it is the file's."""
     formation: list[_Block] = Field(min_length=1)
+    """The vehicles, from the front."""
     max_speed_kmh: Positive | None = None
+    """The train's top speed."""
     max_acceleration_mps2: Positive | None = None
+    """Its highest acceleration. The heavy-haul controller only plans with it."""
     max_deceleration_mps2: Positive | None = None
+    """Its highest deceleration. The heavy-haul controller only plans with it."""
     curve_resistance_m: NonNegative = Train.curve_resistance_m
+    """A curve resists like a gradient of this length over its radius."""
     remote_delay_s: float = Field(0.0, ge=0, le=20)
+    """The time before a locomotive behind the leading ones acts."""
     brake_pipe: _Pipe | None = None
+    """A conventional air brake. Without this table the brakes are controlled electronically (ECP)."""
     etcs: EtcsData | None = None
+    """The braking data of a gamma train, for ETCS supervision. The names are those of SUBSET-026."""
     tunnel_factors: Pairs | None = None
+    """The factor on the air resistance in a tunnel, as `[[m², factor], ...]` by its cross-section."""
     vehicles: dict[str, _Vehicle]
+    """The kinds of vehicle, by name."""
     draft_gears: dict[str, _Gear] = Field(default_factory=dict)
+    """The kinds of draft gear, by name."""
 
     @model_validator(mode="after")
     def _names_resolve(self) -> Self:
@@ -166,7 +215,7 @@ class _TrainFile(Section):
 
 
 def read_train_toml(path: Path) -> Train:
-    file = validate(_TrainFile, read_toml(path), path)
+    file = validate(TrainFile, read_toml(path), path)
     kinds = {
         name: entry.vehicle(
             name, file.draft_gears[entry.draft_gear].joint() if entry.draft_gear else ASSUMED_GEAR

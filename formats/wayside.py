@@ -28,7 +28,9 @@ _Power = Annotated[float, Field(ge=0, le=1e6)]
 
 class Stretch(Section):
     from_m: NonNegative
+    """Where it begins."""
     to_m: NonNegative
+    """Where it ends."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -39,11 +41,14 @@ class Stretch(Section):
 
 class TunnelKeys(Stretch):
     cross_section_m2: float = Field(ge=CROSS_SECTIONS_M2[0], le=CROSS_SECTIONS_M2[1])
+    """The tunnel's cross-section."""
 
 
 class PowerLimitKeys(Stretch):
     traction_kw: _Power | None = None
+    """The most power for traction."""
     regeneration_kw: _Power | None = None
+    """The most power of the dynamic brake."""
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:

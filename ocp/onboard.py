@@ -21,13 +21,19 @@ AdhesionValue = Annotated[Any, PlainValidator(checked_adhesion)]
 
 
 class OnboardSettings(Section):
-    """docs/operation.md explains each key."""
+    """The keys of `[controller]` that every kind has."""
 
     backend: Literal["acados", "portable"] = "acados"
+    """The solver. `portable` is plain C99 that needs only libm."""
     speed_tolerance_percent: float = Field(2.0, ge=0, le=20)
+    """The speed may read wrong by this share. Every limit is lowered by it, and then by
+    `speed_margin_kmh`."""
     position_jump_m: float = Field(50.0, ge=0, le=1000)
+    """A correction of position up to this is taken without braking, even if it is not announced."""
     signal_margin_m: float = Field(10.0, ge=0, le=1000)
+    """The train stops this far short of the end of authority."""
     adhesion: AdhesionValue | None = None
+    """The adhesion that is assumed: a coefficient, `"dry"` or `"wet"`. By default it is no limit."""
 
     @property
     def speed_tolerance(self) -> float:

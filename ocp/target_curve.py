@@ -16,31 +16,56 @@ INFEASIBLE = 100.0
 
 
 class PlanSettings(Section):
-    """`[plan]`; docs/target-curves.md explains the keys of the genetic algorithm."""
+    """`[plan]`."""
 
     conventions: Literal["railmpc", "trainruns"] = "railmpc"
+    """With `trainruns`, the fastest run is computed as TrainRuns.jl does it."""
     preset: Literal["default", "paper"] = "default"
+    """By default the fitness goes mostly by the larger of the two peak forces. With `paper`, each counts by
+    itself."""
     safety_weight: _Weight = 0.5
+    """The weight on coupler forces in the fitness."""
     punctuality_weight: float = Field(0.3, gt=0, le=1)
+    """The weight on missed time."""
     energy_weight: _Weight = 0.2
+    """The weight on net energy."""
     energy_allowance_percent: float = Field(3.0, ge=0, le=100)
+    """The energy that a curve may take beyond that of the controller with no curve. More buys gentler
+    curves."""
     force_weights: Annotated[list[_Weight], Field(min_length=3, max_length=3)] = Field([0.4, 0.4, 0.2])
+    """The weights on peak tension, on peak compression and on the time at high force."""
     high_force_share: float = Field(0.75, gt=0, le=1)
+    """A force is high above this share of the limit."""
     coupler_limit_kn: float = Field(1000.0, ge=1)
+    """The highest coupler force in normal running."""
     emergency_limit_kn: float = Field(2250.0, ge=1)
+    """The highest coupler force in an emergency application."""
     max_acceleration_mps2: float = Field(0.5, ge=0.05, le=5)
+    """The curve's highest acceleration."""
     max_deceleration_mps2: float = Field(0.5, ge=0.05, le=5)
+    """Its highest deceleration."""
     max_jerk_mps3: float = Field(0.2, ge=0.01, le=10)
+    """Its highest jerk."""
     speed_margin_kmh: float = Field(1.0, ge=0.2, le=50)
+    """It stays this far below every limit, after the controller's speed tolerance."""
     rates: Literal["adaptive", "fixed", "cma-es", "random"] = "adaptive"
+    """The search: the genetic algorithm with `adaptive` or `fixed` rates, CMA-ES, or `random` draws."""
     seeded: bool = True
+    """Whether the first generation includes least-energy plans with capped efforts."""
     population: int = Field(60, ge=4, le=10_000)
+    """The number of candidates in a generation."""
     generations: int = Field(200, ge=1, le=100_000)
+    """The number of generations on the grouped train."""
     full_generations: int = Field(6, ge=0, le=10_000)
+    """The number of further generations, of 12 candidates each, on the full plant."""
     genes: int | None = Field(None, ge=2, le=1000)
+    """The number of genes. By default there is one for each 1.6 km, from 8 to 64."""
     wagon_groups: int = Field(6, ge=1)
+    """The number of masses into which the grouped train merges its wagons."""
     seed: int = Field(0, ge=0, lt=2**32)
+    """The seed of the search."""
     pareto: bool = False
+    """Whether NSGA-II searches for the front of time, energy and peak force."""
 
     @model_validator(mode="after")
     def _weighs_something(self) -> Self:

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -108,10 +109,12 @@ def swept(
         raise InputError(
             f"a sweep needs values to vary, or a number of random runs; from 1 to {MOST_RUNS} runs in all"
         )
-    if "<" in getattr(scenario.cost, "__qualname__", "") + (scenario.own.name if scenario.own else ""):
+    try:
+        pickle.dumps((scenario.cost, scenario.own))  # a pool that fails to do so can hang
+    except (pickle.PicklingError, AttributeError, TypeError):
         raise InputError(
             "a sweep sends your function to the workers, so define it by def at the top of a module"
-        )
+        ) from None
     cases = list(_cases(scenario, vary, random))  # so that a bad value is refused before any run
     prints = (case.fingerprint() for _, case in cases[:: max(random, 1)])
     rows = _made(

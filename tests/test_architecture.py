@@ -7,9 +7,9 @@ from graphlib import TopologicalSorter
 
 import pytest
 from benchmarks.campaigns.faults import CONTROLLERS as VARIANTS
+from benchmarks.campaigns.faults import scenario_of
 from support import ROOT
 
-from railmpc.formats import load_scenario
 from railmpc.runners.loops import closed_loop
 
 FOLDERS = ["models", "ocp", "formats", "codegen", "planning", "runners", "cli"]
@@ -110,6 +110,6 @@ def test_tuned_numbers_stand_in_tuning_h_with_their_reasons():
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_a_bundle_holds_one_controller_and_nothing_offline(variant):
-    sources = closed_loop(load_scenario(*VARIANTS[variant])).controlled.controller.design.sources
+    sources = closed_loop(scenario_of(variant)).controlled.controller.design.sources
     folders = {path.split("/")[1] for path in sources if re.match(r"src/.*/", path)}
     assert len(folders) == 2 and "common" in folders and folders < {"common", *CONTROLLERS}

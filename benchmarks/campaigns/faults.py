@@ -17,10 +17,11 @@ from typing import Any
 from benchmarks.common import silenced, table  # isort: skip
 import numpy as np
 from benchmarks.probe import Probed, recorded, solver_file
+from examples.own_controller.main import ato_tracker
 
 from railmpc.codegen.controller import STATUS
 from railmpc.codegen.structs import Struct
-from railmpc.formats import load_scenario
+from railmpc.formats import Scenario, load_scenario
 from railmpc.models.chain import Chain
 
 _SHORT = {"task.start_m": 9800, "task.end_m": 12_600, "task.stops_m": [11_000], "task.slack_percent": 20}
@@ -46,6 +47,7 @@ CONTROLLERS: dict[str, tuple[str, dict[str, Any]]] = {
         "virtual-coupling/speed-varying",
         {"controller.method": "data-driven", "controller.preset": "paper"},
     ),
+    "your own MPC": ("eco-drive", {"task.end_m": 3000, "task.stops_m": [1200]}),
 }
 MPCS = [name for name in CONTROLLERS if name.split()[-1] not in ("GPC", "PID", "feedback", "learned")]
 OK, SOLVER_FAILED, BAD_INPUT = map(STATUS.number, ("ok", "solver_failed", "bad_input"))
@@ -65,6 +67,12 @@ _LONGEST = 30  # steps in a spell
 Spoil = Callable[[np.ndarray], object]
 
 
+def scenario_of(name: str, changes: dict[str, Any] | None = None) -> Scenario:
+    example, own = CONTROLLERS[name]
+    scenario = load_scenario(example, own | (changes or {}))
+    return scenario.with_mpc(ato_tracker) if name == "your own MPC" else scenario
+
+
 def slots(struct: Struct, start: int = 0, prefix: str = "") -> Iterator[tuple[str, int]]:
     """Each double's name, and its place counted in doubles."""
     for member in struct.members:
@@ -79,8 +87,7 @@ class Trial:
     """One controller, its recorded run, and the limits of its commands."""
 
     def __init__(self, name: str, backend: str = "acados") -> None:
-        example, changes = CONTROLLERS[name]
-        scenario = self.scenario = load_scenario(example, changes | {"controller.backend": backend})
+        scenario = self.scenario = scenario_of(name, {"controller.backend": backend})
         self.controller, self.steps, _ = recorded(scenario)
         design, train = self.controller.design, scenario.train
         self._switch: Any = [0, 0]

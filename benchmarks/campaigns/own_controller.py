@@ -1,6 +1,5 @@
 """The example's ATO tracker, and a proportional law in Python, on random journeys."""
 
-import runpy
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,15 +7,13 @@ from pathlib import Path
 from benchmarks.campaigns.journeys import journey  # isort: skip
 import numpy as np
 from benchmarks.common import silenced, table
+from examples.own_controller.main import ato_tracker
 
 from railmpc.formats import Scenario
 from railmpc.models.errors import InputError
 from railmpc.runners import run
 
 SEEDS = range(800_000, 800_030)
-ato_tracker = runpy.run_path(str(Path(__file__).parents[2] / "examples/own_controller/main.py"))[
-    "ato_tracker"
-]
 
 
 def proportional(s: Mapping[str, float]) -> float:

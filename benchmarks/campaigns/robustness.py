@@ -9,13 +9,12 @@ from railmpc.formats import load_scenario
 from railmpc.runners import sweep
 
 OBSERVED = {"controller.sensors": "locomotives"}
-# The example is the paper's, with exact sensors. This table replaces its own, so the default tolerances hold.
-DATA_DRIVEN = {"controller": {"kind": "virtual-coupling", "method": "data-driven"}}
+
 CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "Heavy haul, locomotive sensors": ("heavy-haul", OBSERVED),
     "Eco-drive": ("eco-drive", {}),
     "Virtual coupling, NMPC": ("virtual-coupling", {}),
-    "Virtual coupling, data-driven": ("virtual-coupling/speed-varying", DATA_DRIVEN),
+    "Virtual coupling, data-driven": ("virtual-coupling", {"controller.method": "data-driven"}),
     "Heavy haul, brake pipe, locomotive sensors": ("target-curve", OBSERVED),
 }
 

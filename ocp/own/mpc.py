@@ -37,58 +37,11 @@ SIGNALS = {
 """These are looked up for each stage, at the place and speed that the last plan had there."""
 _LEAST_CURVATURE = 1e-6  # so that the QP has one solution even where the cost leaves a variable free
 _SUBSTEPS = 2
-_C_WORDS = {
-    *[
-        "auto",
-        "break",
-        "case",
-        "char",
-        "const",
-        "continue",
-        "default",
-        "do",
-        "double",
-        "else",
-        "enum",
-        "extern",
-        "float",
-        "for",
-        "goto",
-        "if",
-        "inline",
-    ],
-    *[
-        "int",
-        "long",
-        "register",
-        "restrict",
-        "return",
-        "short",
-        "signed",
-        "sizeof",
-        "static",
-        "struct",
-        "switch",
-        "typedef",
-        "union",
-        "unsigned",
-    ],
-    *[
-        "void",
-        "volatile",
-        "while",
-        "class",
-        "new",
-        "delete",
-        "template",
-        "this",
-        "public",
-        "private",
-        "bool",
-        "true",
-        "false",
-    ],
-}
+_C_WORDS = (
+    "auto|bool|break|case|char|class|const|continue|default|delete|do|double|else|enum|extern|false|float|for"
+    "|goto|if|inline|int|long|new|private|public|register|restrict|return|short|signed|sizeof|static|struct"
+    "|switch|template|this|true|typedef|union|unsigned|void|volatile|while"
+)
 
 
 class Mpc:
@@ -128,7 +81,7 @@ class Mpc:
         """A number set at run time, by `controller.parameters.NAME` or in C `settings.parameters.NAME`."""
         if (
             not re.fullmatch("[a-z][a-z0-9_]*", name)
-            or name in _C_WORDS
+            or re.fullmatch(_C_WORDS, name)
             or not (_is_number(default) and math.isfinite(default))
         ):
             raise InputError(

@@ -46,10 +46,9 @@ def own_runs(plans: Sequence[Plan], departures_s: Sequence[float]) -> list[Run]:
     runs = []
     for train, (plan, departure_s) in enumerate(zip(plans, departures_s, strict=True)):
         course, spent_s = plan.course, plan.course.running_s(plan.speed_mps)
-        works_j = (force_n * course.length_m for force_n in plan.forces_n[:2])
-        supply_j = (
-            course.train.supply_j(*works_j, course.length_m, spent_s) - course.train.auxiliary_w * spent_s
-        )
+        pulled_j, braked_j = (force_n * course.length_m for force_n in plan.forces_n[:2])
+        supply_j = course.train.supply_j(pulled_j, braked_j, course.length_m, spent_s)
+        supply_j -= course.train.auxiliary_w * spent_s
         for first, last in zip([0, *course.stop_nodes], course.stop_nodes, strict=False):
             cells, nodes = slice(first, last), slice(first, last + 1)
             time_s = np.cumsum([0.0, *spent_s[cells]])

@@ -8,14 +8,13 @@ from functools import cache
 
 import numpy as np
 import pytest
-from benchmarks.campaigns.faults import CONTROLLERS, MPCS, Trial, slots
+from benchmarks.campaigns.faults import CONTROLLERS, MPCS, Trial, scenario_of, slots
 from support import ROOT, shell
 
 from railmpc.codegen import memory, toolchain
 from railmpc.codegen.controller import Controller
 from railmpc.codegen.offline.footprint import footprint
 from railmpc.codegen.sources import with_prefix
-from railmpc.formats import load_scenario
 from railmpc.models.errors import InputError
 from railmpc.runners import api, generate
 
@@ -149,7 +148,7 @@ def for_cortex_m7(tmp_path, monkeypatch):
     monkeypatch.setenv("CFLAGS", "-Werror")
 
     def generated(name):
-        scenario = load_scenario(*CONTROLLERS[name])
+        scenario = scenario_of(name)
         monkeypatch.setattr(
             api, "_RECORDED_MASS_STEPS", 300 if scenario.controller.kind == "heavy-haul" else 20
         )

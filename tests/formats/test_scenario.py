@@ -87,3 +87,10 @@ def test_files_of_format_version_1_open_whole():
         1.05,
         2,
     )
+
+
+def test_a_changed_time_replaces_its_alternatives():
+    slack = load_scenario("eco-drive", {"task.slack_percent": 15})
+    timed = slack.changed({"task.arrivals_s": [300, 700]})
+    assert timed.fingerprint() == load_scenario("eco-drive", {"task.arrivals_s": [300, 700]}).fingerprint()
+    assert timed.changed({"task.slack_percent": 15}).fingerprint() == slack.fingerprint()

@@ -3,10 +3,10 @@
 
 #include "coupling/laws/horizon.h"
 
-#define WEIGHTS (2 * MODEL_PAST_STEPS + 3)
+#define PREDICTOR_WEIGHTS (2 * MODEL_PAST_STEPS + 3)
 
 typedef struct {
-    double own[WEIGHTS], ahead[WEIGHTS];
+    double own[PREDICTOR_WEIGHTS], ahead[PREDICTOR_WEIGHTS];
     double speed_mps[MODEL_SPEEDS], per_speed_s[MODEL_SPEEDS], per_acceleration_s2[MODEL_SPEEDS];
     double tightening_m[STEPS];
 } learnt;
@@ -18,7 +18,7 @@ static int usable(const double *values, int count, int expected)
 
 rmpc_law *rmpc_law_create(rmpc_pool *pool, const rmpc_settings *s)
 {
-    if (!usable(s->gain, s->gain_count, 2 * WEIGHTS) ||
+    if (!usable(s->gain, s->gain_count, 2 * PREDICTOR_WEIGHTS) ||
         !usable(s->spread, s->spread_count, 3 * MODEL_SPEEDS) ||
         !usable(s->tightening, s->tightening_count, STEPS))
         return NULL;
@@ -26,7 +26,7 @@ rmpc_law *rmpc_law_create(rmpc_pool *pool, const rmpc_settings *s)
     learnt *data = rmpc_pool_take(pool, 1, sizeof *data);
     if (!law || !data) return NULL;
     memcpy(data->own, s->gain, sizeof data->own);
-    memcpy(data->ahead, s->gain + WEIGHTS, sizeof data->ahead);
+    memcpy(data->ahead, s->gain + PREDICTOR_WEIGHTS, sizeof data->ahead);
     memcpy(data->tightening_m, s->tightening, sizeof data->tightening_m);
     for (int i = 0; i < MODEL_SPEEDS; i++) {
         if (i && s->spread[3 * i] <= data->speed_mps[i - 1]) return NULL;

@@ -6,7 +6,7 @@
 #include "own/law.h"
 
 #define STATES COUNT(model_state_source)
-#define INPUTS COUNT(model_input_min)
+#define OWN_INPUTS COUNT(model_input_min)
 
 struct rmpc_law {
     rmpc_solver *solver;
@@ -53,7 +53,7 @@ static void guess(rmpc_law *law, const rmpc_view *view)
             x[i] = model_state_source[i] >= 0 ? measured[model_state_source[i]] : law->warm ? x[i] : 0;
         if (law->warm) continue;
         x[0] = k * RMPC_STEP_S * x[1];
-        for (int i = 0; i < INPUTS; i++)
+        for (int i = 0; i < OWN_INPUTS; i++)
             stage->input.values[i] = clamp(0, model_input_min[i], model_input_max[i]);
     }
 }
@@ -72,7 +72,7 @@ double rmpc_law_step(rmpc_law *law, rmpc_view *view)
     fill(&least, sizeof least, 0);
     fill(&most, sizeof most, SOLVER_FAR);
     law->warm = rmpc_solver_iterate(law->solver, law->stages, &least, &most) >= 0;
-    double point[STATES + INPUTS];
+    double point[STATES + OWN_INPUTS];
     memcpy(point, &law->stages[1].state, sizeof law->stages->state);
     memcpy(point + STATES, &law->stages->input, sizeof law->stages->input);
     return law->warm ? model_command(point, &law->stages->parameters).force : NAN;
