@@ -2,13 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := models ocp formats codegen planning runners cli
 
-.PHONY: demo test lint bench
+.PHONY: demo test quick lint manual bench results
 
 demo: .venv/installed
 	$(BIN)/railmpc demo
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
+
+quick: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal $(QUICK)
+
+manual: .venv/installed-dev
+	$(BIN)/mkdocs build
+
+results: .venv/installed-dev
+	$(BIN)/python -m benchmarks.manual.tables
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.manual.tables benchmarks.speed

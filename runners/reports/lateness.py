@@ -38,11 +38,12 @@ def _on_the_way(
     rows = (trace["position_m"] > from_m + _AT_STOP_M) & (trace["position_m"] < to_m - _AT_STOP_M)
     spent_s = np.diff(trace["time_s"], append=trace["time_s"][-1])[rows]
     leg = {name: column[rows] for name, column in trace.items()}
-    causes = [
-        f"the signal at {line.place(signal.at_m)} was red until {signal.clears_at_s:.0f} s"
+    held = [
+        signal
         for signal in journey.signals
         if from_m <= signal.at_m < to_m and simulation.passed_s.get(signal, np.inf) < signal.clears_at_s + 60
     ]
+    causes = [f"the signal at {line.place(one.at_m)} was red until {one.clears_at_s:.0f} s" for one in held]
     if (stood_s := spent_s[leg["speed_mps"] <= 0].sum()) > _NOTABLE_S:
         causes.append(f"it stood for {stood_s:.0f} s")
     causes += [
@@ -54,14 +55,16 @@ def _on_the_way(
     causes += ["a locomotive lost its drives"] * bool(plant.dropout)
     raised = {one["alert"] for one in simulation.raised if from_m <= one["position_m"] < to_m}
     causes += ["the rail was slippery"] * ("low_adhesion" in raised)
-    if rows.any():
-        share = _flat_out_share(simulation, leg, spent_s)
+    free = leg["time_s"] >= max((one.clears_at_s for one in held), default=-np.inf)
+    if free.any():  # until then, hurrying would have been of no use
+        share = _flat_out_share(simulation, {name: one[free] for name, one in leg.items()}, spent_s[free])
         verdict = (
             "so it could not have gone much faster"
             if share > _FLAT_OUT_SHARE
             else "and coasted or cruised for the rest"
         )
-        causes.append(f"it was at full effort, at a limit or braking for {share:.0%} of the way, {verdict}")
+        effort = f"it was at full effort, at a limit or braking for {share:.0%} of the time, {verdict}"
+        causes.append("after that " * bool(held) + effort)
     return causes
 
 

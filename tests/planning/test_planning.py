@@ -96,7 +96,7 @@ def test_the_trainruns_cases(data, train, column, path):
         for name in ("trainruns", "railmpc")
     )
     assert as_theirs == pytest.approx(TRAINRUNS_S[train][column], rel=0.001)
-    # Their explicit 20 m steps and one-point gradient are worth up to 0.6%; see docs/planning.md.
+    # Their explicit 20 m steps and one-point gradient are worth up to 0.6%; see the manual's validation.
     assert ours == pytest.approx(as_theirs, rel=0.007)
 
 

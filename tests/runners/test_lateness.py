@@ -28,10 +28,9 @@ def test_a_temporary_limit_is_named_on_its_own_leg_alone():
             {"plant.departure_delay_s": 60},
             r"left \S+ \S+ 60 s late and made up \d+ s.*not have gone much faster",
         ),
-        ({"task.signals": {"at_m": 900, "clears_at_s": 120}}, r"on time and lost.*red until 120 s"),
         (
-            {"task.temporary_limit": {"from_m": 500, "to_m": 560, "limit_kmh": 25, "known_at_m": 100}},
-            "limit of 25 km/h began at",
+            {"task.signals": {"at_m": 900, "clears_at_s": 120}},
+            r"on time and lost.*red until 120 s; after that.*not have gone",
         ),
         ({"plant.mass_factor": 3}, "is heavier"),
     ],
