@@ -1,6 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := models ocp formats codegen planning runners cli
+QUICK := tests/formats tests/runtime tests/planning/test_planning.py tests/planning/test_etcs.py \
+	tests/runners/test_own_controller.py tests/runners/test_lateness.py \
+	tests/runners/test_heavy_haul_loop.py::test_it_keeps_a_given_time \
+	tests/runners/test_coupling_loop.py::test_station_to_station_at_80
 
 .PHONY: demo test quick lint manual bench results
 

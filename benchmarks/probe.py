@@ -73,7 +73,7 @@ def replaying(controller: Controller, steps: Sequence[Step]) -> Pass:
 
     def replay() -> list[tuple[Any, float]]:
         controller.reset()
-        return [timed(controller._step, controller._handle, ctypes.byref(given), output) for given in inputs]
+        return [timed(controller._step, controller.handle, ctypes.byref(given), output) for given in inputs]
 
     return replay
 

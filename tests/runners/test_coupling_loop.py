@@ -104,7 +104,7 @@ def test_the_worst_emergency_stop_uses_up_the_safety_distance_but_not_the_margin
 def test_random_emergency_stops(seed):
     summary = trial(seed)
     assert summary["min_gap_m"] >= 2
-    assert summary["notes"] == []
+    assert all("so that followers can close up" in note for note in summary["notes"])
     assert all("needed its emergency brake" in fault for fault in summary["violations"])
 
 

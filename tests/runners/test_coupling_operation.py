@@ -235,7 +235,9 @@ def test_a_signal_that_turns_red_is_kept_to_or_raises_an_alert_at_once(usual):
 def test_every_law_runs_on_the_worst_sensors_at_a_slow_tick(method):
     usual = load_scenario("virtual-coupling").controller
     declared = {key: getattr(usual, key.removeprefix("controller.")) for key in EXACT}
+    method, _, preset = method.partition(", ")
     law = {"controller.method": method, "controller.generations": 20, "controller.record_steps": 800}
+    law["controller.preset"] = preset or "default"
     faults = {"plant.tick_s": 0.3, "coupling.emergency.at_s": 60, "coupling.messages.cut_from_s": 59.9}
     result = run(scenario(declared | law | WORST | faults, "/cruising"))
     follower = of_unit(result, 1)

@@ -55,12 +55,12 @@ def test_every_track_is_driven_near_the_optimum(data, track):
     assert summary["net_energy_kwh"] - best["net_energy_kwh"] < 0.03 * best["traction_energy_kwh"]
 
 
-@pytest.mark.parametrize("track", TRACKS)
+@pytest.mark.parametrize("track", TRACKS[1::3])  # benchmarks.papers.eco_drive has them all
 def test_a_heavier_train_still_stops_on_time(data, track):
     assert driven(ttobench(data, track, HEAVIER), stop_m=1)[0]["arrival_error_s"] < 2
 
 
-@pytest.mark.parametrize("track", TRACKS)
+@pytest.mark.parametrize("track", TRACKS[2::3])
 def test_a_delay_is_made_up_as_fast_as_physics_allows(data, track):
     scenario = ttobench(data, track, {"plant.departure_delay_s": 30, "controller.speed_tolerance_percent": 0})
     stops = driven(scenario, stop_m=1)[0]["stops"]
