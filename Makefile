@@ -6,13 +6,16 @@ QUICK := tests/formats tests/runtime tests/planning/test_planning.py tests/plann
 	tests/runners/test_heavy_haul_loop.py::test_it_keeps_a_given_time \
 	tests/runners/test_coupling_loop.py::test_station_to_station_at_80
 
-.PHONY: demo test quick lint manual bench results
+.PHONY: demo test exhaustive quick lint manual bench results
 
 demo: .venv/installed
 	$(BIN)/railmpc demo
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal
+
+exhaustive:
+	EVERY_LAW=1 $(MAKE) test
 
 quick: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal $(QUICK)

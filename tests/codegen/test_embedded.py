@@ -23,6 +23,11 @@ STRICT = "-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"
 every = pytest.mark.parametrize("name", CONTROLLERS)
 
 
+def sample(*names):
+    """The slowest checks take these laws, or all with `make exhaustive`. Each law has the other checks."""
+    return list(CONTROLLERS) if os.environ.get("EVERY_LAW") else list(names)
+
+
 def on_both_back_ends(portable, acados=CONTROLLERS):
     cases = [*((name, "acados") for name in acados), *((name, "portable") for name in portable)]
     return pytest.mark.parametrize(("name", "backend"), cases)
@@ -99,7 +104,7 @@ def with_faults(one):
     return fed
 
 
-@every
+@pytest.mark.parametrize("name", sample(*DEFAULTS, "GPC", "your own MPC"))
 def test_it_moves_and_its_example_runs_as_c_and_as_cpp(name, bundled, tmp_path):
     bundle, prefix = bundled(name)
     tools = tmp_path / "tools"  # a path with no Python on it
@@ -178,7 +183,7 @@ def test_the_readme_runs_a_cortex_m7_and_the_replay_there_can_fail(for_cortex_m7
     assert "1 tests failed" in shell("sh", "-ec", block(bundle, "sh"), cwd=bundle, check=False).stdout
 
 
-@every
+@pytest.mark.parametrize("name", sample(*DEFAULTS, "GPC"))
 def test_a_whole_run_on_aarch64_gives_the_hosts_commands(name, bundled):
     needs("aarch64-linux-gnu-gcc", "qemu-aarch64")
     (bundle, prefix), one = bundled(name, target="aarch64"), trial(name)
@@ -204,7 +209,9 @@ def test_a_whole_run_on_aarch64_gives_the_hosts_commands(name, bundled):
     assert there == [out.get("mode") for _, _, out in one.steps]
 
 
-@on_both_back_ends(MPCS)
+@on_both_back_ends(
+    MPCS, sample("heavy-haul MPC", "coupling NMPC", *(name for name in CONTROLLERS if name not in MPCS))
+)
 def test_sanitizers_are_clean_over_a_whole_run_and_faults_in_threads(name, backend, bundled):
     (bundle, prefix), one = bundled(name, backend), trial(name, backend)
     includes = [f"-isystem{toolchain.acados_root() / part}" for part in toolchain.ACADOS_INCLUDES]
