@@ -17,7 +17,7 @@ from railmpc.codegen.offline.plant import Plant, accurate_step_s
 from railmpc.formats import load_scenario
 from railmpc.formats.builtin import EXAMPLES
 from railmpc.formats.table import table_text
-from railmpc.planning.genetic.target_curve import evolve
+from railmpc.planning.genetic import target_curve
 from railmpc.runners import run
 
 _FIRST_STEP = """
@@ -101,11 +101,9 @@ def started_s(*command: str | Path) -> str:
 
 def rates() -> list[tuple[str, str]]:
     search = {"plan.full_generations": 0, "compute.workers": 1}
+    scenarios = (load_scenario("target-curve", search | {"plan.generations": n}) for n in (1, 30))
     (short, short_s), (long, long_s) = (
-        timed(
-            evolve, load_scenario("target-curve", search | {"plan.generations": n}), lambda share: None, None
-        )
-        for n in (1, 30)
+        timed(target_curve.evolve, one, target_curve.timed(one), lambda share: None) for one in scenarios
     )
     return [
         (
