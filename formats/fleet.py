@@ -19,8 +19,8 @@ _LINE_KEYS = {"tunnels", "neutral_sections", "power_limits", "journey", "from_st
 
 class FleetTrain(Section):
     departure_s: Duration | None = None
-    """When the train is due to leave, on the substation's clock. By default that is one headway after the
-    train before."""
+    """When the train is due to leave, on the substation's clock. By default that is its number in the list,
+    counted from 0, times the headway."""
     reverse: bool = False
     """Whether it runs the other way, between the same stops and in the same total time or slack."""
     task: Task = Task()

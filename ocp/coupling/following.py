@@ -41,6 +41,22 @@ def tracking(relative: Any, jerk: Any, state: Vector, p: Vector) -> dict[str, An
     }
 
 
+def keeping_clear(row: str, clearance: Any) -> dict[str, Any]:
+    """The soft bounds of a follower that predicts its own motion, and the tuning of their QP."""
+    return {
+        "bounded_states": ("speed_mps", "force_mps2"),
+        "constraints": Vector(**{row: clearance}),
+        "terminal_constraints": Vector(**{row: clearance}),
+        "soft": {row: BREACH, "speed_mps": BREACH, "force_mps2": BREACH},
+        "no_maximum": (row,),
+        "qp_tolerance": 1e-4,
+        "qp_barrier": 100.0,
+        "qp_mode": "SPEED",
+        "qp_warm": True,
+        "qp_block": 5,
+    }
+
+
 def nmpc(settings: CouplingSettings) -> Problem:
     """The unit ahead follows its plan whatever this one does, so its states are parameters.
 
@@ -61,18 +77,9 @@ def nmpc(settings: CouplingSettings) -> Problem:
         input=u,
         parameters=p,
         next_state=unit.advanced(x.all, u.all, p["lag_s"], settings.step_s),
-        bounded_states=("speed_mps", "force_mps2"),
-        constraints=Vector(clearance_m=clearance),
-        terminal_constraints=Vector(clearance_m=clearance),
-        soft={"clearance_m": BREACH, "speed_mps": BREACH, "force_mps2": BREACH},
-        no_maximum=("clearance_m",),
-        qp_tolerance=1e-4,
-        qp_barrier=100.0,
-        qp_mode="SPEED",
-        qp_warm=True,
-        qp_block=5,
         functions=[surrogate_function()],
         signals=dict(zip((*RELATIVE_STATE, "jerk_mps3"), [*ca.vertsplit(relative), u.all], strict=True)),
+        **keeping_clear("clearance_m", clearance),
         **tracking(relative, u.all, x, p),
     )
 

@@ -19,7 +19,7 @@ from ...models.errors import InputError
 from ...models.line import Array
 from ..problem import Problem, Vector, c_function
 from .data_driven import HELD_OUT, checked_hankel
-from .following import BREACH, tracking
+from .following import keeping_clear, tracking
 from .settings import CouplingSettings
 
 SPEEDS = 9  # at which the slopes are fitted
@@ -127,20 +127,11 @@ def problem(settings: CouplingSettings) -> Problem:
         input=u,
         parameters=p,
         next_state=next_state,
-        bounded_states=("speed_mps", "force_mps2"),
-        constraints=Vector(spacing_error_m=spacing),
-        terminal_constraints=Vector(spacing_error_m=spacing),
-        soft={"spacing_error_m": BREACH, "speed_mps": BREACH, "force_mps2": BREACH},
-        no_maximum=("spacing_error_m",),
-        qp_tolerance=1e-4,
-        qp_barrier=100.0,
-        qp_mode="SPEED",
-        qp_warm=True,
-        qp_block=5,
         functions=[
             c_function(
                 "predict", {"state": x.all, "jerk": u.all, "weights": p["weights"]}, {"next": next_state}
             )
         ],
+        **keeping_clear("spacing_error_m", spacing),
         **tracking(ca.vertcat(spacing, p["ahead"] - motion, motion), u.all, x, p),
     )

@@ -6,7 +6,7 @@ the unit ahead. Each unit passes that on just as the next meets the same gradien
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -38,6 +38,12 @@ def _response(
     return distance_m, pitch_m, (faster - level) / _PROBE_MPS, (ahead_faster - level) / _PROBE_MPS
 
 
+def _lagged(values: Array, share: float) -> Array:
+    """Through a first-order lag, from 0. scipy.signal has this, but would slow the start of every run."""
+    found = accumulate(values.tolist(), lambda last, value: last + share * (value - last), initial=0.0)
+    return np.fromiter(found, float)[1:]
+
+
 def overshoots_mps(
     units: Sequence[Unit], settings: CouplingSettings, line: Line, at_m: Array, speed_mps: float
 ) -> Array:
@@ -45,8 +51,6 @@ def overshoots_mps(
 
     Each keeps the spacing policy, linearised: h_v dv/dt + v = v_ahead - h_a dv_ahead/dt - dh/dt.
     """
-    from scipy.signal import lfilter  # slow to import
-
     dt = (at_m[1] - at_m[0]) / speed_mps
     responses = {
         pair: _response(*pair, settings, line, at_m, speed_mps) for pair in dict.fromkeys(pairwise(units))
@@ -59,7 +63,7 @@ def overshoots_mps(
             ahead_mps
             - np.diff(ahead_s * ahead_mps + distance_m, prepend=ahead_s * ahead_mps[0] + distance_m[0]) / dt
         )
-        faster_mps = lfilter([dt], [own_s + dt, -own_s], drive)
+        faster_mps = _lagged(drive, dt / (own_s + dt))
         most_mps = np.maximum(most_mps, faster_mps)
     return most_mps
 

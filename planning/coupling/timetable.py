@@ -48,8 +48,10 @@ def timetable(train_set: TrainSet, line: Line, journey: Journey, settings: Coupl
 
 def _with_headroom(free: Timetable, train_set: TrainSet, line: Line, journey: Journey) -> Timetable:
     """The leader keeps the headroom that the followers need, unless the task then goes worse."""
+    if "headroom_kmh" in free.settings.model_fields_set:
+        return free
     lower = leaders_line(train_set.units, free.settings, line)
-    if "headroom_kmh" in free.settings.model_fields_set or (lower.limit_mps == line.limit_mps).all():
+    if (lower.limit_mps == line.limit_mps).all():
         return free
     try:
         roomy = _unhindered(train_set, journey.restricting(lower), journey, free.settings)

@@ -110,9 +110,9 @@ def evolve(
     checkpoint: str | Path | None = None,
     onboard_j: float | None = None,
 ) -> Evolved:
-    lowest = floors(task)
     saved = Checkpoint(checkpoint, scenario.fingerprint())
     saved.load()  # refuses another's before any work is done
+    lowest = floors(task)
     full = Trials(task, full=True)  # compiled once, before the workers start
     with workers(scenario.compute.workers, scenario.compute.cluster) as pool:
         search = prepared(task, lowest.larger_n, pool, onboard_j)
